@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 from testbed.errors import InputError, Problem
 from testbed.results import layout
 from testbed.results.exercise import MOST_MARKS, ExerciseScore
+from testbed.results.shapes import RESTORE, check_tables
 from testbed.results.summary import Summary
 from testbed.results.tables import Tables
 from testbed.results.verdict import TROUBLES
@@ -71,13 +72,12 @@ _SUMMARY = get_type_hints(Summary) | {
     "expectations": [_VERDICT],
     "passed": bool,
 }
-_RESTORE = "Undo the edit, or copy the folder again."
 _RESCORE = "Undo the edit, or delete this file to have the run scored from its tables."
 
 
 def check_folder(folder: Path) -> None:
     manifest = layout.read_json(folder, layout.MANIFEST)
-    _check(manifest, _MANIFEST, folder / layout.MANIFEST, _RESTORE)
+    _check(manifest, _MANIFEST, folder / layout.MANIFEST, RESTORE)
     present = Tables(folder).names()
     needed = ["buses", *("channels", "wiring") * bool(manifest["groups"])]
     if (folder / layout.SUMMARY).exists():
@@ -92,6 +92,7 @@ def check_folder(folder: Path) -> None:
     if missing := [name for name in needed if name not in present]:
         cause = f"its table '{missing[0]}' is missing"
         raise InputError(cause, "Copy the whole folder again.", str(folder))
+    check_tables(folder, manifest["groups"])
 
 
 def _check(content: Any, shape: Any, file: Path, fix: str) -> None:

@@ -8,6 +8,7 @@ from testbed.errors import InputError
 from testbed.grid.arrays import Complexes, Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, Settings
+from testbed.results.shapes import RESTORE
 from testbed.results.tables import Columns, Tables
 
 
@@ -24,6 +25,8 @@ def places_of_nodes(grid: Grid) -> Ints:
 def read_network(grid: Grid, tables: Tables, number: int) -> Network:
     for part in tables.parts("networks"):
         for settings in part["settings"][part["network"] == number]:
+            if len(settings) != len(Settings.base(grid).vector):
+                raise InputError("the table 'networks' is of another grid", RESTORE)
             return Network(grid, Settings(grid, settings.copy()))
     raise InputError(f"the table 'networks' has lost its row {number}")
 

@@ -26,7 +26,7 @@ class Tables:
         self._written: dict[str, int] = {}
 
     def names(self) -> list[str]:
-        return sorted(path.name for path in self._root.glob("*") if self._files(path.name))
+        return sorted(path.name for path in self._root.glob("*") if self.files(path.name))
 
     def append(self, name: str, columns: Mapping[str, Any]) -> None:
         number = self._written[name] = self._written.get(name, 0) + 1
@@ -47,7 +47,7 @@ class Tables:
         self, name: str, columns: Sequence[str] | None = None, since: float = 0
     ) -> Iterator[Columns]:
         """Parts that end before the time ``since`` are skipped."""
-        for path in self._files(name):
+        for path in self.files(name):
             if since and _last(path, "time") < since:
                 continue
             table = _read(path, columns)
@@ -58,13 +58,14 @@ class Tables:
 
     def last(self, name: str, column: str) -> Any:
         """Return the value in a table's last row, or None without one."""
-        files = self._files(name)
+        files = self.files(name)
         return _last(files[-1], column) if files else None
 
     def frame(self, name: str) -> Any:
-        return pa.concat_tables(_read(path, None) for path in self._files(name)).to_pandas()
+        parts = (_read(path, None) for path in self.files(name))
+        return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
-    def _files(self, name: str) -> list[Path]:
+    def files(self, name: str) -> list[Path]:
         """File managers leave the likes of '._000001.parquet' and '000001 - Copy.parquet'."""
         return sorted(path for path in (self._root / name).glob("*.parquet") if path.stem.isdigit())
 

@@ -1,7 +1,9 @@
 import json
 import shutil
+from itertools import permutations
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import testbed
@@ -60,3 +62,46 @@ def test_what_editors_and_file_managers_do_changes_nothing(sound, copy):
     assert run.summary == sound.summary
     assert run.vm().equals(sound.vm())
     assert "ieee9" in run.write_report().read_text("utf-8")
+
+
+def first_part(folder, table):
+    return folder / "tables" / table / "000001.parquet"
+
+
+def test_a_part_of_another_table_is_refused(sound, copy, cli):
+    for source, target in permutations(sound.tables, 2):
+        shutil.copy(first_part(sound.folder, source), first_part(copy, target))
+        with pytest.raises(testbed.InputError, match=f"no part of the table '{target}'"):
+            testbed.open_run(copy)
+        shutil.copy(first_part(sound.folder, target), first_part(copy, target))
+    shutil.copy(first_part(copy, "buses"), first_part(copy, "truth"))
+    refused_by_all(cli, copy, "'truth': it lacks the columns time, network")
+
+
+@pytest.mark.parametrize(
+    ("table", "edit", "words"),
+    [
+        ("truth", lambda t: t.assign(vm=[row[1:] for row in t.vm]), "'vm' have 8 places, not 9"),
+        ("pmus-0", lambda t: t.assign(fate=t.real), "'fate' have 12 places, not 3"),
+        ("truth", lambda t: t.assign(time=t.time.astype(str)), "'time' does not hold numbers"),
+        ("truth", lambda t: t.assign(va=1.0), "'va' does not hold lists"),
+        ("truth", lambda t: t.assign(remark=""), "too many"),
+        ("truth", lambda t: t.head(0), "no rows"),
+        ("wiring", lambda t: t.assign(group="rtus-0"), "does not fit its devices"),
+        ("networks", lambda t: t.assign(settings=[[1.0]] * len(t)), "of another grid"),
+        ("settings-pmus-0", lambda t: t.assign(settings=[[1.0]] * len(t)), "have 1 places"),
+    ],
+)
+def test_a_part_of_another_shape_is_refused(copy, table, edit, words):
+    edit(pd.read_parquet(part := first_part(copy, table))).to_parquet(part, index=False)
+    with pytest.raises(testbed.InputError, match=words):
+        testbed.replay(copy)
+
+
+def test_a_part_that_went_through_pandas_reads_as_before(sound, copy):
+    table = pd.read_parquet(part := first_part(copy, "truth"))
+    table.head(2).to_parquet(part, index=False)
+    table.iloc[2:, ::-1].to_parquet(part.with_stem("000002"), index=False, row_group_size=2)
+    run = testbed.open_run(copy)
+    assert run.vm().equals(sound.vm())
+    assert run.table("truth").load_mw.equals(table.load_mw)

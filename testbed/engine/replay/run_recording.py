@@ -21,6 +21,7 @@ from testbed.results import layout
 from testbed.results.layout import Ending
 from testbed.results.reports import Report
 from testbed.results.scoring import LOG_COLUMNS, last_instant
+from testbed.results.shapes import RESTORE, check_settings
 from testbed.results.states import places_of_nodes, read_network, read_voltage
 from testbed.results.tables import Columns, Tables
 
@@ -69,13 +70,14 @@ class RunRecording(Recording):
         if station.name in names and settings not in names:
             cause = f"the table {settings} is missing"
             raise InputError(cause, "Copy the whole folder again.", str(self._folder))
+        check_settings(self._tables, settings, len(station.sites.setting_slots))
         return self._rows(station.name, start)
 
     def history(self, field: Field, start: int) -> Iterator[Moment]:
         buses, recorded = field.plant.grid.buses, self._tables.whole("buses", ["bus", "inner"])
         if not np.array_equal(recorded["bus"][np.logical_not(recorded["inner"])], buses):
             cause = "the grid that scenario.yaml names does not fit the table buses"
-            raise InputError(cause, "Undo the edit, or copy the folder again.", str(self._folder))
+            raise InputError(cause, RESTORE, str(self._folder))
         return heapq.merge(self._truth(field, start), self._log(field, start), key=lambda m: m[0])
 
     def deferrals(self, method: str) -> dict[int, int | None]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.model import Grid
+from testbed.results.shapes import check_settings
 from testbed.studies.exporting.feeds import Group
 from testbed.studies.exporting.source import Source
 
@@ -46,6 +47,7 @@ class Breakers:
     def __init__(self, source: Source, group: Group) -> None:
         table, ends = f"settings-{group.name}", source.grid.branches.nodes.ravel()
         self.is_recorded = table in source.names
+        check_settings(source.tables, table, len(setting_names(source.grid, group.nodes)))
         chosen = (group.terminals >= 0) & (np.array(group.kinds) != "q") & self.is_recorded
         self._owner = group.owner[chosen]
         self.names = [

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
+from testbed.results.shapes import check_settings
 from testbed.results.tables import Columns
 from testbed.studies.exporting.feeds import Group, groups_of
 from testbed.studies.exporting.settings import setting_names
@@ -108,6 +109,8 @@ def _headings(source: Source, table: str, key: str, column: NDArray[Any]) -> lis
         names = setting_names(source.grid)
     elif key == "settings" and group in source.manifest["groups"]:
         names = setting_names(source.grid, source.grid.nodes(source.buses_of(group)))
+    if names and key == "settings":
+        check_settings(source.tables, table, len(names))
     return names if len(names) == column.shape[1] else []
 
 
