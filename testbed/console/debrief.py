@@ -21,7 +21,7 @@ from testbed.results.tables import Tables
 from testbed.runner import Output, carry_out, new_simulation
 from testbed.scenario.events import Event
 from testbed.scenario.hardware import Serve
-from testbed.scenario.loading import load_scenario
+from testbed.scenario.loading import checked_scenario, read_recorded
 from testbed.scenario.schema import Scenario
 
 MOST_ROWS, MOST_MONITORS = 80, 2
@@ -40,7 +40,8 @@ def write_debrief(folder: str | os.PathLike[str]) -> Path:
 def debrief_of(run: Run, scenario: Scenario | None) -> Path:
     """The scenario as it was given still knows where its plug-ins are."""
     manifest = layout.read_json(run.folder, layout.MANIFEST)
-    idle = _doing_nothing(run, scenario or load_scenario(run.folder / layout.SCENARIO))
+    scenario = scenario or checked_scenario(*read_recorded(run.folder / layout.SCENARIO))
+    idle = _doing_nothing(run, scenario)
     page = render(
         __package__,
         "debrief.html",

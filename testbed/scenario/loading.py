@@ -17,10 +17,12 @@ from testbed.scenario.origin import Findings, Origin
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.schema import FRAMES, Scenario
 from testbed.scenario.shipped_files import shipped_scenarios
-from testbed.scenario.yaml_reader import read_yaml
+from testbed.scenario.yaml_reader import MOST_VALUES, read_yaml
 
 MOST_BYTES = MEGABYTE
 MOST_INSTANTS = 100_000_000
+RECORDED_ROOM = 20
+"""A run's copy has its defaults and aliases written out, so it may be so many times as large."""
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -36,6 +38,10 @@ def read_scenario(source: ScenarioSource) -> tuple[dict[str, Any], Origin]:
     if isinstance(source, Mapping):
         return json.loads(json.dumps(dict(source), default=_plain)), Origin()
     return _read_file(source)
+
+
+def read_recorded(path: Path) -> tuple[dict[str, Any], Origin]:
+    return _read_file(path, RECORDED_ROOM)
 
 
 def checked_scenario(data: dict[str, Any], origin: Origin) -> Scenario:
@@ -60,7 +66,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _read_file(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Origin]:
+def _read_file(source: str | os.PathLike[str], room: int = 1) -> tuple[dict[str, Any], Origin]:
     path, shipped = Path(source), shipped_scenarios()
     if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on an overlong name
         if str(source) in shipped:
@@ -68,7 +74,7 @@ def _read_file(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Origin]:
         elif not path.suffix and not os.path.exists(path):  # noqa: PTH110
             cause = f"'{source}' is neither a file nor a shipped scenario"
             raise InputError(cause, suggest(source, shipped))
-    data, lines = read_yaml(read_text(path, MOST_BYTES), str(path))
+    data, lines = read_yaml(read_text(path, room * MOST_BYTES), str(path), room * MOST_VALUES)
     if not isinstance(data, dict):
         raise InputError(
             "this is not a scenario",

@@ -9,7 +9,7 @@ from typing import Any
 
 from testbed.errors import InputError, Problem, listing
 from testbed.grid_names import is_file
-from testbed.scenario.loading import ScenarioSource, checked_scenario, read_scenario
+from testbed.scenario.loading import ScenarioSource, checked_scenario, read_recorded, read_scenario
 from testbed.scenario.origin import Origin
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.saving import resolved
@@ -79,7 +79,7 @@ def for_field_data(source: ScenarioSource, overrides: Mapping[str, Any]) -> Comp
 
 def _recorded(file: Path) -> tuple[dict[str, Any], Origin]:
     """Its paths are made absolute, as another file may take over as the origin."""
-    data, origin = read_scenario(file)
+    data, origin = read_recorded(file)
     data = resolved(checked_scenario(data, origin))
     sections = [
         *((event.get("profile", {}), "file") for event in data.get("events", [])),

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 import warnings
+from itertools import islice
 from typing import Any
 
 from ruamel.yaml import YAML
+from ruamel.yaml.composer import MaxDepthExceededError
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
@@ -14,6 +16,7 @@ from testbed.errors import InputError
 from testbed.scenario.origin import normal_path
 
 DEEPEST = 20
+MOST_VALUES = 100_000
 MOST_REPEATED = 100_000
 """The values that aliases may add, which stops a small file from filling the memory."""
 LETTERS_PER_VALUE = 100
@@ -21,6 +24,9 @@ LETTERS_PER_VALUE = 100
 
 _TAG = "tag:yaml.org,2002:"
 _FLOAT = re.compile(r"[+-]?(\d{1,100}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?")
+_COMMENT_LINE = re.compile(r"^[ \t]*+#.*", re.MULTILINE)
+_VALUE = re.compile(r"[\[{]|-(?= ++-\s)|[^\s,:\[\]{}][^\n,:\[\]{}]*+|:(?= *+,)")
+"""A bracket, or what stands between punctuation. Text with commas counts as several."""
 _FIXES = {
     "'\\t'": "Indent with spaces, not tabs.",
     "mapping values are not allowed": "Check the indentation, or put text with ': ' in quotes.",
@@ -29,23 +35,36 @@ _FIXES = {
 }
 
 
-def read_yaml(text: str, file: str) -> tuple[Any, dict[tuple[str, ...], int]]:
+def read_yaml(
+    text: str, file: str, most_values: int = MOST_VALUES
+) -> tuple[Any, dict[tuple[str, ...], int]]:
     """Return the data, and the line of each path into it."""
     # Text copied from a web page is often indented with no-break spaces.
     text = text.replace("\u00a0", " ")
-    reader = _Reader(file)
+    _check_count(text, file, most_values)
+    reader, yaml = _Reader(file), YAML(typ="safe", pure=True)
+    yaml.max_depth = 2 * DEEPEST  # The scanner slows down with each open bracket.
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            root = YAML(typ="safe", pure=True).compose(text)
+            root = yaml.compose(text)
+    except MaxDepthExceededError:
+        raise InputError(f"it is nested more than {DEEPEST} deep", file=file) from None
     except YAMLError as error:
         raise _syntax_error(error, text, file) from None
-    except RecursionError:
-        raise InputError(f"it is nested more than {DEEPEST} deep", file=file) from None
     except (AssertionError, OverflowError, ValueError):  # These escape from ruamel's scanner.
         fix = "Put a Windows path in single quotes, and remove any '%YAML' line."
         raise InputError("this is not valid YAML", fix, file) from None
     return (None if root is None else reader.read(root, ())), reader.lines
+
+
+def _check_count(text: str, file: str, most: int) -> None:
+    """Count roughly, as the parser would take seconds to get that far."""
+    text = _COMMENT_LINE.sub("", text)
+    if beyond := next(islice(_VALUE.finditer(text), most, None), None):
+        cause = f"it is over the limit of {most:,} keys and values"
+        fix = "Put a long series of loads in a profile's file, and write 'all' for every bus."
+        raise InputError(cause, fix, file, text.count("\n", 0, beyond.start()) + 1)
 
 
 class _Reader:

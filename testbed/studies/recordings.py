@@ -9,15 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from testbed.errors import InputError
-from testbed.files.text import MEGABYTE, read_text
 from testbed.results import layout
 from testbed.results.run import Run, open_run
 from testbed.results.tables import Columns
-from testbed.scenario.loading import checked_scenario
-from testbed.scenario.origin import Origin
+from testbed.scenario.loading import checked_scenario, read_recorded
 from testbed.scenario.saving import resolved
-from testbed.scenario.yaml_reader import read_yaml
 
 if TYPE_CHECKING:
     from testbed.grid.model import Grid
@@ -34,11 +30,7 @@ def opened(run: RunSource) -> Run:
 
 def recorded_scenario(run: Run) -> dict[str, Any]:
     """Return the scenario as plain data. It is checked, as it may have been edited."""
-    path = run.folder / layout.SCENARIO
-    content, lines = read_yaml(read_text(path, 20 * MEGABYTE), str(path))
-    if not isinstance(content, dict):
-        raise InputError("this file is damaged", file=str(path))
-    return resolved(checked_scenario(content, Origin(str(path), run.folder, lines)))
+    return resolved(checked_scenario(*read_recorded(run.folder / layout.SCENARIO)))
 
 
 def recorded_grid(run: Run) -> Grid:

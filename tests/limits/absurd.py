@@ -34,6 +34,9 @@ def cases():
     merges = "".join(f"a{i + 1}: &a{i + 1} {{<<: [{f'*a{i},' * 9}]}}\n" for i in range(12))
     yield "scenario", "a0: &a0 {x: 1}\n" + merges, "expands to more"
     yield "scenario", f"{START}events: [&a {{at: {'x' * LONG}}}{', *a' * 2000}]", "expands to more"
+    yield "scenario", f"{START}events: [{'1,' * 400_000}]", "100,000 keys and values"
+    yield "scenario", f"{START}events:\n" + "- - - 1\n" * 40_000, "100,000 keys and values"
+    yield "scenario", f"{START}events: {'[' * 300}{'1,' * 90_000}", "more than 20 deep"
     yield "scenario", "&a {<<: *a}", "more than 20 deep"
     yield "scenario", f"{START}step: {'1' * LONG} a b", "not a time"
     yield "scenario", START + "pmus: [{buses: all, rate: 1e9}]", "at most 1000"
