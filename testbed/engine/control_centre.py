@@ -15,6 +15,7 @@ from testbed.engine.controlling import CommandPath, Controlling
 from testbed.engine.desks import Desk
 from testbed.engine.estimating import Estimating, Listener
 from testbed.engine.field import Field
+from testbed.engine.idle_methods import controller_notices, monitor_notices
 from testbed.engine.metering_checks import check_frames_suffice, check_observability, unseen_among
 from testbed.engine.methods import BUILT_IN, Maker
 from testbed.engine.models import Models, Untrained
@@ -171,6 +172,9 @@ class ControlCentre:
             )
         if isinstance(section, Voltage) and isinstance(section.buses, list):
             self._note_unseen(name, np.array(section.buses), source)
+        if section.method == "frequency":
+            self._need_frequency()
+        field.notices += monitor_notices(self._scenario, name, monitoring.interval)
         if not monitoring.judges_estimator:
             field.plant.watchers.append(monitoring.on_truth)
         self._listeners(source).append(monitoring.on_estimate)
@@ -190,5 +194,10 @@ class ControlCentre:
             source = scenario.source_of(scenario.monitor_of(name))
         if source and section.method == "undervoltage":
             self._note_unseen(name, controller.buses, source)
-        if section.method == "underfrequency" and "pmu" not in field.concentrators:
+        if section.method == "underfrequency":
+            self._need_frequency()
+        field.notices += controller_notices(scenario, name)
+
+    def _need_frequency(self) -> None:
+        if "pmu" not in self._field.concentrators:
             raise InputError("only PMUs tell the control centre the frequency", "Add some.")

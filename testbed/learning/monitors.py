@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from testbed.errors import InputError
 from testbed.estimation.direct import outflow
 from testbed.estimation.interface import Estimate
 from testbed.grid.model import Grid
@@ -11,7 +12,7 @@ from testbed.learning.attributes import angle_attributes, var_attributes
 from testbed.learning.model import ModelSource, load_model
 from testbed.learning.tree import Tree
 from testbed.security.interface import Assessment
-from testbed.security.threshold import Threshold
+from testbed.security.threshold import Threshold, ceiling
 from testbed.security.voltage import VoltageMonitor
 
 
@@ -52,11 +53,13 @@ class TreeMonitor(_TreeReader):
         *,
         model: ModelSource,
         above: float = 0.5,
-        hysteresis: float = 0.2,
+        hysteresis: float | None = None,
         smoothing: float = 0.5,
     ) -> None:
+        if above >= 1:
+            raise InputError("no share is above 100 %, so it could never alarm", "Lower 'above'.")
         super().__init__(grid, model, "tree", smoothing)
-        self.threshold, self._alarm = above, Threshold(above, hysteresis, is_floor=False)
+        self.threshold, self._alarm = above, ceiling(above, hysteresis, 0.2)
 
     def assess(self, estimate: Estimate) -> Assessment | None:
         if (share := self._read(estimate)) is None:
@@ -97,7 +100,7 @@ class CriticalMonitor(VoltageMonitor):
         model: ModelSource,
         low: float = 0.9,
         high: float = 1.1,
-        hysteresis: float = 0.005,
+        hysteresis: float | None = None,
     ) -> None:
         loaded = load_model(model)
         loaded.check_fit("critical", grid)

@@ -36,7 +36,7 @@ class Controller(Method):
 
 class Stage(Section):
     after: Seconds
-    shed: Share
+    shed: Share = Field(gt=0)
     buses: Buses = "all"
 
 
@@ -68,15 +68,17 @@ class Relay(Controller):
 
 
 class UndervoltageShed(Relay):
-    below: PerUnit = 0.9
+    below: PerUnit = Field(0.9, gt=0)
     after: Seconds = 3.0
-    shed: Share = Field(0.05, gt=0)
-    most: Share = 0.3
+    shed: Share | None = Field(None, gt=0)
+    """5 %, or ``most`` if that is less."""
+    most: Share | None = Field(None, gt=0)
+    """30 %, or ``shed`` if that is more."""
 
 
 class FrequencyStage(Section):
     below: Number
-    shed: Share
+    shed: Share = Field(gt=0)
     after: Seconds = 0.1
 
 
@@ -107,7 +109,7 @@ class Capacitors(Persistent):
         | None
     ) = None
     """For each bus, its Mvar, or a list of steps."""
-    high: PerUnit = 1.05
+    high: PerUnit = Field(1.05, gt=0)
 
 
 class TapBlock(Controller):
@@ -131,8 +133,8 @@ class ShiftGeneration(Persistent):
 
 
 class LeastShed(Persistent):
-    margin: Factor = Field(0.15, le=5)
-    most: Share = 0.5
+    margin: Factor = Field(0.15, gt=0, le=5)
+    most: Share = Field(0.5, gt=0)
     buses: Buses = "all"
     every: Period = 10.0
     q_limits: bool = True

@@ -39,13 +39,14 @@ class Monitor(Method):
 class Band(Monitor):
     low: PerUnit = 0.9
     high: PerUnit = 1.1
-    hysteresis: PerUnit = 0.005
+    hysteresis: PerUnit | None = None
+    """0.005, or less in a narrow band."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.low >= self.high:
             raise Refusal(f"low ({self.low:g}) is not below high ({self.high:g})", key="low")
-        if 2 * self.hysteresis >= self.high - self.low:
+        if 2 * (self.hysteresis or 0) >= self.high - self.low:
             fix = "Keep it under half the band."
             raise Refusal("with this much, an alarm could never clear", fix, "hysteresis")
         return self
@@ -73,7 +74,8 @@ class Health(Monitor):
     """For each degree of freedom."""
     condition: Number = Field(1e15, gt=0)
     singular_fall: Number = Field(10.0, gt=1)
-    hysteresis: Share = Field(0.2, le=0.9)
+    hysteresis: Share | None = Field(None, le=0.9)
+    """20 %, or half the room that its limit leaves if that is less."""
 
 
 class Criterion(Loadability):
@@ -91,20 +93,23 @@ class Contingency(Loadability):
 class SingularValue(Monitor):
     period: Seconds = 1.0
     below: Share = 0.6
-    hysteresis: Share = 0.05
+    hysteresis: Share | None = None
+    """5 %, or half the room that its limit leaves if that is less."""
 
 
 class LIndex(Monitor):
     period: Seconds = 1.0
     above: Factor = 0.5
-    hysteresis: Share = 0.03
+    hysteresis: Share | None = None
+    """0.03, or half the room that its limit leaves if that is less."""
 
 
 class Reserve(Monitor):
     period: Seconds = 1.0
     generators: BusList | None = None
     below: Share = 0.25
-    hysteresis: Share = 0.05
+    hysteresis: Share | None = None
+    """5 %, or half the room that its limit leaves if that is less."""
 
 
 class OnPhasors(Monitor):
@@ -117,19 +122,22 @@ class Thevenin(OnPhasors):
     window: Period = 1.0
     change: Share = Field(0.01, gt=0)
     above: Factor = 0.7
-    hysteresis: Share = 0.1
+    hysteresis: Share | None = None
+    """0.1, or half the room that its limit leaves if that is less."""
 
 
 class Angle(OnPhasors):
     buses: BusList | None = None
     pairs: list[Annotated[list[Whole], Field(min_length=2, max_length=2)]] | None = None
     above: Number = Field(30.0, gt=0, lt=180)
-    hysteresis: Number = Field(1.0, ge=0, le=90)
+    hysteresis: Number | None = Field(None, ge=0, le=90)
+    """1°, or half the room that its limit leaves if that is less."""
 
 
 class FrequencyBand(OnPhasors):
     beyond: Number = Field(0.2, gt=0, le=10)
-    hysteresis: Number = Field(0.05, ge=0, le=10)
+    hysteresis: Number | None = Field(None, ge=0, le=10)
+    """0.05 Hz, or half the room that its limit leaves if that is less."""
 
 
 class AnyTree(Learned, OnPhasors):
@@ -138,8 +146,17 @@ class AnyTree(Learned, OnPhasors):
 
 
 class Tree(AnyTree):
-    above: Share = 0.5
-    hysteresis: Share = 0.2
+    above: Share = Field(0.5, gt=0, lt=1)
+    hysteresis: Share | None = None
+    """20 %, or half the room that its limit leaves if that is less."""
+
+    @model_validator(mode="after")
+    def _check_hysteresis(self) -> Self:
+        """The monitor would refuse it too, but only after its training."""
+        if (self.hysteresis or 0) >= self.above:
+            fix = "Keep it under 'above'."
+            raise Refusal("with this much, an alarm could never clear", fix, "hysteresis")
+        return self
 
 
 class RegressionTree(AnyTree):

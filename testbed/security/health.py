@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 
+from testbed.errors import InputError
 from testbed.estimation.interface import Estimate, EstimationFailed
 from testbed.grid.model import Grid
 from testbed.security.interface import Assessment
+from testbed.security.threshold import hysteresis_within
 
 LEAST_FREEDOM = 10
 """With fewer degrees of freedom, chance alone can multiply the objective."""
@@ -30,10 +32,15 @@ class HealthMonitor:
         objective: float = 10.0,
         condition: float = 1e15,
         singular_fall: float = 10.0,
-        hysteresis: float = 0.2,
+        hysteresis: float | None = None,
     ) -> None:
         self._limits = iterations, objective, condition, singular_fall
-        self._hysteresis, self._first_singular, self._alarm = hysteresis, math.nan, False
+        # At best there is one iteration, a condition number of 1, and no fall.
+        if (tightest := min(iterations, condition, singular_fall)) < 1 or objective <= 0:
+            raise InputError("no estimate keeps to these limits, so an alarm could never clear")
+        room = 1 - 1 / tightest
+        self._hysteresis = hysteresis_within(room, hysteresis, 0.2)
+        self._first_singular, self._alarm = math.nan, False
 
     def assess(self, estimate: Estimate) -> Assessment | None:
         if (health := estimate.health) is None:

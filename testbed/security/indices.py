@@ -18,7 +18,7 @@ from testbed.grid.network import State
 from testbed.grid.solvers import base_state
 from testbed.security.interface import Assessment
 from testbed.security.stress import Excitation, OperatingPoint, stand_in_caveat, stand_ins
-from testbed.security.threshold import Threshold
+from testbed.security.threshold import ceiling, floor
 
 
 class _Limits:
@@ -39,8 +39,8 @@ class SingularValueMonitor:
 
     quantity = "Smallest singular value (share of the base)"
 
-    def __init__(self, grid: Grid, *, below: float = 0.6, hysteresis: float = 0.05) -> None:
-        self.threshold, self._alarm = below, Threshold(below, hysteresis, is_floor=True)
+    def __init__(self, grid: Grid, *, below: float = 0.6, hysteresis: float | None = None) -> None:
+        self.threshold, self._alarm = below, floor(below, hysteresis, 0.05)
         self._spectrum, self._limits = Spectrum(), _Limits()
         self._base = self._smallest(base_state(grid))
 
@@ -76,8 +76,8 @@ class LIndexMonitor:
 
     quantity = "Largest L-index"
 
-    def __init__(self, grid: Grid, *, above: float = 0.5, hysteresis: float = 0.03) -> None:
-        self.threshold, self._alarm = above, Threshold(above, hysteresis, is_floor=False)
+    def __init__(self, grid: Grid, *, above: float = 0.5, hysteresis: float | None = None) -> None:
+        self.threshold, self._alarm = above, ceiling(above, hysteresis, 0.03)
         self._limits = _Limits()
 
     def assess(self, estimate: Estimate) -> Assessment | None:
@@ -115,9 +115,9 @@ class ReserveMonitor:
         *,
         generators: Sequence[int] | None = None,
         below: float = 0.25,
-        hysteresis: float = 0.05,
+        hysteresis: float | None = None,
     ) -> None:
-        self.threshold, self._alarm = below, Threshold(below, hysteresis, is_floor=True)
+        self.threshold, self._alarm = below, floor(below, hysteresis, 0.05)
         for bus in generators or ():
             grid.names.generators(bus)
         self._nodes = (

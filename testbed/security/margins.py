@@ -14,7 +14,7 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
 from testbed.security.interface import Assessment
 from testbed.security.stress import Gauge, OperatingPoint
-from testbed.security.threshold import Threshold
+from testbed.security.threshold import Threshold, check_floor
 
 VOLTAGE_HYSTERESIS = 0.005
 
@@ -23,10 +23,14 @@ class LoadabilityMonitor:
     """Alarms when the margin, as a share of the present load, is too small."""
 
     quantity = "Margin (share of the load)"
+    _alarms_at_zero = False
+    """Whether it can still alarm with ``below`` at 0."""
 
     def __init__(
         self, grid: Grid, *, below: float = 0.125, hysteresis: float = 0.02, q_limits: bool = True
     ) -> None:
+        if not self._alarms_at_zero:
+            check_floor(below)
         self.threshold, self._gauge = below, Gauge(grid, q_limits)
         self._alarm, self.remark = Threshold(below, hysteresis, is_floor=True), ""
 
@@ -46,6 +50,7 @@ class ContingencyMonitor(LoadabilityMonitor):
     """Alarms when the worst of some outages would leave too small a margin, or none."""
 
     quantity = "Margin after the worst outage"
+    _alarms_at_zero = True
 
     def __init__(
         self,
@@ -92,6 +97,7 @@ class CriterionMonitor(LoadabilityMonitor):
     """Nuqui's criterion (§4.4): voltages above their floors, and a margin of the base load."""
 
     quantity = "Margin (share of the base load)"
+    _alarms_at_zero = True
 
     def __init__(
         self,

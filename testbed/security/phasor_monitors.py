@@ -19,7 +19,7 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Network
 from testbed.security.interface import Assessment
 from testbed.security.stress import regulated
-from testbed.security.threshold import Threshold
+from testbed.security.threshold import ceiling
 
 MOST_WINDOWS = 300
 FEWEST_SAMPLES, MOST_SAMPLES = 10, 300
@@ -49,7 +49,7 @@ class TheveninMonitor:
         window: float = 1.0,
         change: float = 0.01,
         above: float = 0.7,
-        hysteresis: float = 0.1,
+        hysteresis: float | None = None,
     ) -> None:
         self.needs, self._nodes = [bus], grid.nodes([bus])
         if not grid.at_nodes(grid.load)[self._nodes[0]].real > 0:
@@ -57,7 +57,7 @@ class TheveninMonitor:
         if regulated(Network(grid))[self._nodes[0]]:
             cause = f"a generator holds the voltage of bus {bus}, and hides its load from a PMU"
             raise InputError(cause, "Choose a bus with a load alone.")
-        self.threshold, self._alarm = above, Threshold(above, hysteresis, is_floor=False)
+        self.threshold, self._alarm = above, ceiling(above, hysteresis, 0.1)
         self._turn, self._window, self._change = np.exp(-1j * math.radians(angle)), window, change
         self._windows: deque[Floats] = deque(maxlen=MOST_WINDOWS)
         self._currents: deque[float] = deque(maxlen=MOST_SAMPLES)
@@ -142,11 +142,11 @@ class AngleMonitor:
         buses: Sequence[int] | None = None,
         pairs: Sequence[Sequence[int]] | None = None,
         above: float = 30.0,
-        hysteresis: float = 1.0,
+        hysteresis: float | None = None,
     ) -> None:
-        self.threshold, self._alarm = above, Threshold(above, hysteresis, is_floor=False)
+        self.threshold, self._alarm = above, ceiling(above, hysteresis, 1.0)
         self.needs = [bus for pair in pairs for bus in pair] if pairs else list(buses or grid.buses)
-        if len(self.needs) < 2 or any(len(pair) != 2 for pair in pairs or ()):
+        if len(set(self.needs)) < 2 or any(len(p) != 2 or p[0] == p[1] for p in pairs or ()):
             raise InputError("an angle is between two buses")
         self._nodes, self._is_paired = grid.nodes(self.needs), bool(pairs)
         self._culprits = _Culprits()
@@ -184,9 +184,9 @@ class FrequencyMonitor:
 
     quantity = "Frequency (Hz)"
 
-    def __init__(self, grid: Grid, *, beyond: float = 0.2, hysteresis: float = 0.05) -> None:
+    def __init__(self, grid: Grid, *, beyond: float = 0.2, hysteresis: float | None = None) -> None:
         self._nominal, self.threshold = grid.frequency, grid.frequency - beyond
-        self._alarm = Threshold(beyond, hysteresis, is_floor=False)
+        self._alarm = ceiling(beyond, hysteresis, 0.05)
         self._culprits = _Culprits()
 
     def assess(self, estimate: Estimate) -> Assessment | None:

@@ -58,7 +58,10 @@ class _Relay:
 
 
 class UndervoltageController(_Relay):
-    """Sheds a share at each bus whose voltage has been low for a while, and again, up to a most."""
+    """Sheds a share at each bus whose voltage has been low for a while, and again, up to a most.
+
+    By default those are 5 % and 30 %, or what the other one allows.
+    """
 
     def __init__(
         self,
@@ -66,11 +69,16 @@ class UndervoltageController(_Relay):
         *,
         below: float = 0.9,
         after: float = 3.0,
-        shed: float = 0.05,
-        most: float = 0.3,
+        shed: float | None = None,
+        most: float | None = None,
         buses: Sequence[int] | None = None,
     ) -> None:
         super().__init__(grid, buses, 1)
+        most = max(0.3, shed or 0) if most is None else most
+        shed = min(0.05, most) if shed is None else shed
+        if not (below > 0 and 0 < shed <= most):
+            fix = "Keep 'below' and 'shed' above 0, and 'most' at 'shed' or more."
+            raise InputError("with these levels it could never shed", fix)
         self._below, self._after, self._share = below, after, shed
         self._left = np.full(len(self.buses), most)
 

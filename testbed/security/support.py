@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.errors import InputError
+from testbed.errors import InputError, name_buses
 from testbed.estimation.interface import Estimate
 from testbed.grid.changes import BlockTaps, Change, SetVoltage, SwitchShunt
 from testbed.grid.model import Grid
@@ -48,6 +48,8 @@ class CapacitorController(Persistent):
                 f"{grid.name} has no capacitors to switch in", "List some under 'banks'."
             )
         self._steps = {bus: np.ravel(steps).tolist() for bus, steps in banks.items()}
+        if bare := [bus for bus, steps in self._steps.items() if not steps]:
+            raise InputError(f"there is no bank at {name_buses(bare)}", "Give its Mvar.")
         self._place = dict(zip(banks, grid.names.buses(banks).tolist(), strict=True))
         self._high = high
         self._orders: dict[int, list[_Order]] = {bus: [] for bus in banks}

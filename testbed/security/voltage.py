@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from testbed.errors import InputError
 from testbed.estimation.interface import Estimate
 from testbed.grid.model import Grid
 from testbed.security.interface import Assessment
 from testbed.security.last_seen import LastSeen
+from testbed.security.threshold import hysteresis_within
 
 
 class VoltageMonitor:
@@ -26,10 +28,13 @@ class VoltageMonitor:
         *,
         low: float = 0.9,
         high: float = 1.1,
-        hysteresis: float = 0.005,
+        hysteresis: float | None = None,
         buses: Sequence[int] | None = None,
     ) -> None:
-        self.threshold, self._high, self._hysteresis = low, high, hysteresis
+        if low >= high:
+            raise InputError(f"low ({low:g}) is not below high ({high:g})")
+        self.threshold, self._high = low, high
+        self._hysteresis = hysteresis_within((high - low) / 2, hysteresis, 0.005)
         self._buses = grid.buses if buses is None else np.array(buses)
         self._nodes = grid.nodes(self._buses.tolist())
         self._alarm, self._seen = False, LastSeen(len(self._nodes))

@@ -159,6 +159,8 @@ class Author(EventAuthor):
             keys |= {"source": "pmus", "bus": dice.choice(buses)} | dice.perhaps(window=[0.2])
         elif method == "reserve" and not has.grid.name.startswith("ieee"):
             return None
+        if method == "frequency" and not self.scenario["pmus"]:
+            return None
         return keys if keys["source"] else None
 
     def controller(self, method):

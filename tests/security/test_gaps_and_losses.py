@@ -134,7 +134,7 @@ def test_a_relay_or_a_monitor_on_an_unseen_bus_is_noted(simulate):
     run = simulate(
         pmus=[{"buses": [1, 4]} | IDEAL],
         monitors={"low": {"method": "voltage", "buses": [4, 9]}},
-        controllers={"relay": {"method": "undervoltage", "buses": [4, 14]}},
+        controllers={"relay": {"method": "undervoltage", "buses": [4, 14], "after": 1}},
     )
     assert [notice.partition(":")[0] for notice in run.summary["notices"]] == [
         "low is blind at bus 9",

@@ -1,0 +1,35 @@
+"""Notices of monitors and controllers that the rest of a scenario leaves nothing to do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from testbed.scenario.controllers import Shed, TapBlock, UnderfrequencyShed
+from testbed.scenario.monitors import Thevenin
+from testbed.scenario.schema import Scenario
+
+
+def monitor_notices(scenario: Scenario, name: str, interval: float) -> Iterator[str]:
+    section = scenario.monitors[name]
+    if section.stale and section.stale < interval - 1e-9:
+        yield (
+            f"{name} goes stale before its next assessment, {interval:g} s later. "
+            "A controller's wait for it then starts again."
+        )
+    if isinstance(section, Thevenin) and 2 * section.window >= scenario.duration:
+        yield f"{name} will never tell: the run ends before its second window."
+
+
+def controller_notices(scenario: Scenario, name: str) -> Iterator[str]:
+    section, dynamics = scenario.controllers[name], scenario.dynamics
+    if ":" in section.method:
+        return
+    waits = [stage.after for stage in getattr(section, "stages", None) or ()]
+    wait = waits[0] if isinstance(section, Shed) else min(waits, default=0.0)
+    if (wait := getattr(section, "after", wait) + section.delay) >= scenario.duration:
+        yield f"{name} will never act: it waits {wait:g} s, and the run ends first."
+    if isinstance(section, TapBlock) and not (dynamics and dynamics.taps):
+        yield f"Without 'taps' under 'dynamics', {name} has no tap changers to block."
+    may_move = (dynamics and dynamics.frequency) or any(group.attach for group in scenario.pmus)
+    if isinstance(section, UnderfrequencyShed) and not may_move:
+        yield f"Without 'frequency' under 'dynamics', the frequency never falls for {name}."
