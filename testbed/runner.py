@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -171,19 +172,27 @@ def _keeping(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _stopping_on_signals(simulation: Simulation) -> Iterator[None]:
-    """Let the first Ctrl-C or SIGTERM end the run in good order. A second one acts as usual."""
+    """Let the first Ctrl-C or SIGTERM end the run in good order, also from within a plug-in.
+
+    A second one acts as usual, unless a plug-in has come to hold up the end meanwhile.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    signals = count()
 
     def restore() -> None:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def stop(*_: object) -> None:
+    def stop(number: int, _: object) -> None:
+        is_first = next(signals) == 0
         simulation.stop()
-        restore()
+        simulation.centre.make.calls.abandon()
+        if not is_first:
+            restore()
+            signal.raise_signal(number)
 
     for number in previous:
         signal.signal(number, stop)

@@ -35,12 +35,16 @@ def follow(job: Callable[..., Run], pacer: Pacer | None, as_json: bool) -> None:
     """Show a run's progress and its summary, and exit with its status."""
     # What a plug-in prints must not get into the JSON.
     with redirect_stdout(sys.stderr if as_json else sys.stdout), output.progress_bar() as progress:
-        result = job(
-            realtime=pacer or False,
-            progress=progress,
-            on_training=output.counting(progress, "Training a model"),
-            on_start=partial(_announce, pacer),
-        )
+        try:
+            result = job(
+                realtime=pacer or False,
+                progress=progress,
+                on_training=output.counting(progress, "Training a model"),
+                on_start=partial(_announce, pacer),
+            )
+        except KeyboardInterrupt as interrupt:
+            output.notify(getattr(interrupt, "__notes__", ()))
+            raise
     print_summary(result, as_json)
     if result.summary["outcome"] == "interrupted":
         raise typer.Exit(output.INTERRUPTED)

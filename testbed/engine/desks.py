@@ -5,10 +5,13 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 from typing import Any
+
+from testbed.engine.calls import Abandoned
 
 MOST_WAITING = 2
 
@@ -28,7 +31,8 @@ def attempt(job: Job) -> Any:
 
 
 def at_once(job: Job, sequel: Sequel) -> None:
-    sequel(attempt(job))
+    with suppress(Abandoned):
+        sequel(attempt(job))
 
 
 @dataclass

@@ -9,11 +9,12 @@ import sys
 import traceback
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from testbed import estimation, learning, security
+from testbed.engine.calls import Calls
 from testbed.engine.copies import Copies
 from testbed.engine.grid_events import as_change
 from testbed.engine.models import Models
@@ -69,6 +70,7 @@ class Maker:
     folder: Path
     models: Models
     pmus: Sequence[int] = ()
+    calls: Calls = field(default_factory=Calls)
 
     def __call__(self, section: Method) -> Any:
         """Call ``Class(grid, **options)``, where the options are the method's own keys."""
@@ -81,8 +83,12 @@ class Maker:
                 made = _find_class(section.method, self.folder, action)
                 _check_options(made, options)
                 copies = Copies(self.grid)
-                return guarded(made(copies.grid, **deepcopy(options)), action, copies)
+                plug_in = made(copies.grid, **deepcopy(options))
+                return guarded(plug_in, action, copies, section.method, self.calls)
         except InputError:
+            raise
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(f"The run was stopped while it made the plug-in {section.method}.")
             raise
         except Exception as error:
             raise InputError(f"{section.method} could not be made: {describe(error)}") from error

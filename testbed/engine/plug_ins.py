@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any
 
 from testbed.engine import vetting
+from testbed.engine.calls import Abandoned, Calls
 from testbed.engine.copies import Copies
 from testbed.estimation import Estimate, EstimationFailed, Snapshot
 from testbed.grid.changes import Change
@@ -30,7 +31,7 @@ def containing_exits() -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        if isinstance(error, Exception) or (
+        if isinstance(error, Exception | Abandoned) or (
             isinstance(error, KeyboardInterrupt) and _may_be_ctrl_c()
         ):
             raise
@@ -38,55 +39,62 @@ def containing_exits() -> Iterator[None]:
 
 
 def _may_be_ctrl_c() -> bool:
-    """A run takes the first Ctrl-C itself. The second must get out of a plug-in that hangs."""
+    """A run takes Ctrl-C itself. Anywhere else, it must get out of a plug-in that hangs."""
     is_main = threading.current_thread() is threading.main_thread()
     return is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def guarded(plug_in: Any, action: str, copies: Copies) -> Any:
+def guarded(plug_in: Any, action: str, copies: Copies, name: str, calls: Calls) -> Any:
     """Return a method that follows the protocol with ``action``, and stands for the plug-in."""
+    kind: type[_Guard]
     if action == "assess":
         kind = _FailureMonitor if hasattr(plug_in, "assess_failure") else _Monitor
-        return kind(plug_in, copies)
-    return (_Estimator if action == "estimate" else _Controller)(plug_in, copies)
+    else:
+        kind = _Estimator if action == "estimate" else _Controller
+    return kind(plug_in, copies, name, calls)
 
 
 class _Guard:
     remark = ""
 
-    def __init__(self, plug_in: Any, copies: Copies) -> None:
-        self._plug_in, self._copies = plug_in, copies
+    def __init__(self, plug_in: Any, copies: Copies, name: str, calls: Calls) -> None:
+        self._plug_in, self._copies, self._name, self._calls = plug_in, copies, name, calls
+
+    @contextmanager
+    def _calling(self) -> Iterator[None]:
+        with containing_exits(), self._calls.into(self._name):
+            yield
 
     def _read_remark(self) -> None:
         self.remark = vetting.plain_text(getattr(self._plug_in, "remark", "") or "")
 
 
 class _Estimator(_Guard):
-    def __init__(self, plug_in: Any, copies: Copies) -> None:
-        super().__init__(plug_in, copies)
+    def __init__(self, plug_in: Any, copies: Copies, name: str, calls: Calls) -> None:
+        super().__init__(plug_in, copies, name, calls)
         self.feed = getattr(plug_in, "feed", None)
 
-    @containing_exits()
     def estimate(self, snapshot: Snapshot) -> Estimate:
-        own = self._copies.snapshot(snapshot)
-        try:
-            estimate = vetting.checked(self._plug_in.estimate(own), own)
-        except EstimationFailed as failure:
-            raise vetting.vetted_failure(failure) from None
-        network = self._copies.original(estimate.network)
-        return replace(vetting.vetted_details(estimate), network=network)
+        with self._calling():
+            own = self._copies.snapshot(snapshot)
+            try:
+                estimate = vetting.checked(self._plug_in.estimate(own), own)
+            except EstimationFailed as failure:
+                raise vetting.vetted_failure(failure) from None
+            network = self._copies.original(estimate.network)
+            return replace(vetting.vetted_details(estimate), network=network)
 
 
 class _Monitor(_Guard):
-    def __init__(self, plug_in: Any, copies: Copies) -> None:
-        super().__init__(plug_in, copies)
+    def __init__(self, plug_in: Any, copies: Copies, name: str, calls: Calls) -> None:
+        super().__init__(plug_in, copies, name, calls)
         self.quantity = vetting.plain_text(getattr(plug_in, "quantity", "Value"))
         threshold = getattr(plug_in, "threshold", None)
         self.threshold = float(threshold) if isinstance(threshold, Real) else None
 
-    @containing_exits()
     def assess(self, estimate: Estimate) -> Assessment | None:
-        return self._vetted(self._plug_in.assess(self._copies.estimate(estimate)))
+        with self._calling():
+            return self._vetted(self._plug_in.assess(self._copies.estimate(estimate)))
 
     def _vetted(self, result: object) -> Assessment | None:
         self._read_remark()
@@ -94,23 +102,23 @@ class _Monitor(_Guard):
 
 
 class _FailureMonitor(_Monitor):
-    @containing_exits()
     def assess_failure(self, failure: EstimationFailed) -> Assessment | None:
-        return self._vetted(self._plug_in.assess_failure(self._copies.failure(failure)))
+        with self._calling():
+            return self._vetted(self._plug_in.assess_failure(self._copies.failure(failure)))
 
 
 class _Controller(_Guard):
     due: float | None = None
 
-    @containing_exits()
     def decide(self, situation: Situation) -> list[Change]:
-        estimate = situation.estimate and self._copies.estimate(situation.estimate)
-        own = replace(situation, estimate=estimate)
-        commands = vetting.vetted_commands(self._plug_in.decide(own))
-        self._read_remark()
-        due = getattr(self._plug_in, "due", None)
-        if due is not None and math.isnan(due := float(due)):
-            raise ValueError("'due' is NaN; None means never")
-        is_ahead = due is not None and situation.time < due < math.inf
-        self.due = max(due, situation.time + SHORTEST_WAIT) if due and is_ahead else None
-        return commands
+        with self._calling():
+            estimate = situation.estimate and self._copies.estimate(situation.estimate)
+            own = replace(situation, estimate=estimate)
+            commands = vetting.vetted_commands(self._plug_in.decide(own))
+            self._read_remark()
+            due = getattr(self._plug_in, "due", None)
+            if due is not None and math.isnan(due := float(due)):
+                raise ValueError("'due' is NaN; None means never")
+            is_ahead = due is not None and situation.time < due < math.inf
+            self.due = max(due, situation.time + SHORTEST_WAIT) if due and is_ahead else None
+            return commands

@@ -85,6 +85,8 @@ class Simulation:
         # make the last bits of a sum depend on the machine.
         with threadpool_limits(1), self._stack:
             ending = self._play(on_progress)
+        if plug_in := self.centre.make.calls.abandoned:
+            self.notices.append(f"The run was stopped while it waited in the plug-in {plug_in}.")
         field.recorder.flush()
         feed = field.concentrators.get("pmu") or field.concentrators.get("rtu")
         timing = Timing(

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import testbed
 from testbed.engine.plug_ins import containing_exits
 from tests.engine import soundness
 
 PRELUDE = """
-import asyncio, itertools, sys
+import asyncio, itertools, signal, sys
 from math import inf, nan
 import numpy as np
 from testbed.estimation import *
@@ -197,10 +198,39 @@ def test_one_that_cannot_be_made_is_refused(refusal, member, words):
     assert message.count(f"could not be made: {words}") == 2
 
 
-def test_a_second_ctrl_c_gets_out_of_a_plug_in():
+def test_ctrl_c_outside_a_run_gets_out_of_a_plug_in():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt), containing_exits():
             signal.raise_signal(signal.SIGINT)
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+HANG = """
+def hang(given):
+    if given.time < 0.5: raise EstimationFailed("not yet")
+    for _ in range(3):  # Stands for ever, with a user who goes on pressing Ctrl-C.
+        try: signal.raise_signal(signal.SIGINT)
+        except Exception: pass
+    open("never left", "w")
+"""
+
+
+@pytest.mark.parametrize("action", SECTIONS)
+def test_ctrl_c_ends_a_run_that_waits_in_a_plug_in(cli, action):
+    scenario, _ = with_plug_ins({action: ["hang(given)"] * 2}, HANG)
+    Path("s.yaml").write_text(json.dumps({"grid": "ieee14", **scenario}))
+    result = cli("run", "s.yaml", "--out", "run", "--json")
+    assert (result.status, result.json["outcome"]) == (130, "interrupted")
+    assert f"waited in the plug-in faulty:{action}_0." in result.err
+    assert not Path("never left").exists()
+    assert testbed.open_run("run").vm("stream").index[:3].tolist() == [0, 0.2, 0.4]
+
+
+def test_ctrl_c_names_a_plug_in_that_is_still_being_made(cli):
+    slow = "class Base(Base):\n    def __init__(self, grid): raise KeyboardInterrupt\n"
+    scenario, _ = with_plug_ins({"estimate": ["None"]}, slow)
+    Path("s.yaml").write_text(json.dumps({"grid": "ieee14", **scenario}))
+    result = cli("run", "s.yaml")
+    assert (result.status, "made the plug-in faulty:estimate_0" in result.err) == (130, True)

@@ -10,7 +10,7 @@ from itertools import count
 from simpy.events import ProcessGenerator
 
 from testbed.engine.clock import Clock, Turn
-from testbed.engine.desks import Job, Sequel, Tardiness, at_once, attempt
+from testbed.engine.desks import Job, Sequel, Tardiness, at_once
 from testbed.engine.replay.recording import Moment, Row
 from testbed.engine.stations import Station
 from testbed.results.reports import Report
@@ -68,4 +68,4 @@ class RehearsedDesk:
             self._note(number, False)
         else:
             self._clock.call_at(tick, partial(self._note, number, True), Turn.CHANGE)
-            self._clock.call_at(tick, partial(sequel, attempt(job)), Turn.CHANGE)
+            at_once(job, lambda done: self._clock.call_at(tick, partial(sequel, done), Turn.CHANGE))
