@@ -34,16 +34,16 @@ class Copies:
     def snapshot(self, given: Snapshot) -> Snapshot:
         return replace(
             given,
-            network=self._network(given.network),
+            network=self.network(given.network),
             measurements=self._values(given.measurements),
             phasors=self._values(given.phasors),
-            scan_network=given.scan_network and self._network(given.scan_network),
+            scan_network=given.scan_network and self.network(given.scan_network),
         )
 
     def estimate(self, given: Estimate) -> Estimate:
         return replace(
             given,
-            network=self._network(given.network),
+            network=self.network(given.network),
             voltage=given.voltage.copy(),
             findings=tuple(given.findings),
             critical=tuple(given.critical),
@@ -68,17 +68,20 @@ class Copies:
         self._corrected = Network(self._shared, Settings(self._shared, vector.astype(float)))
         return self._corrected
 
-    def _network(self, given: Network) -> Network:
+    def network(self, given: Network) -> Network:
         if given not in self._networks:
             own = self._networks[given] = Network(self.grid, given.copy_settings())
             self._originals[own] = ref(given)
         return self._networks[given]
 
+    def points(self, given: Points) -> Points:
+        if given not in self._points:
+            self._points[given] = given[np.arange(len(given))]
+        return self._points[given]
+
     def _values(self, given: Values | None) -> Values | None:
         if given is None:
             return None
-        if given.points not in self._points:
-            self._points[given.points] = given.points[np.arange(len(given.points))]
         arrays: dict[str, Any] = {f.name: copy(getattr(given, f.name)) for f in fields(given)}
-        arrays["points"] = self._points[given.points]
+        arrays["points"] = self.points(given.points)
         return type(given)(**arrays)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from testbed.engine.field import Field
+from testbed.engine.plug_ins import DerivedEstimator
 from testbed.errors import InputError, name_buses
 from testbed.estimation.base import BaseEstimator
 from testbed.estimation.measurements import VOLTAGE, Points
@@ -61,7 +62,7 @@ def unseen_among(buses: Ints, field: Field, estimator: Any) -> list[int]:
     nodes = network.grid.nodes(buses.tolist())
     if estimator is None:
         seen = np.isin(nodes, phasors.node[phasors.kind == VOLTAGE] if phasors else [])
-    elif isinstance(estimator, BaseEstimator):
+    elif isinstance(estimator, BaseEstimator | DerivedEstimator):
         seen = estimator.visible(network, meters, phasors)[nodes]
     else:
         return []

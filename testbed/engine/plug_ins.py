@@ -6,16 +6,23 @@ import math
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from testbed.engine import vetting
 from testbed.engine.calls import Abandoned, Calls
 from testbed.engine.copies import Copies
 from testbed.estimation import Estimate, EstimationFailed, Snapshot
+from testbed.estimation.analysis import Analysis
+from testbed.estimation.base import BaseEstimator
+from testbed.estimation.measurements import Points
+from testbed.grid.arrays import Bools
 from testbed.grid.changes import Change
+from testbed.grid.network import Network
 from testbed.security import Assessment, Situation
 
 SHORTEST_WAIT = 0.001
@@ -49,8 +56,10 @@ def guarded(plug_in: Any, action: str, copies: Copies, name: str, calls: Calls) 
     kind: type[_Guard]
     if action == "assess":
         kind = _FailureMonitor if hasattr(plug_in, "assess_failure") else _Monitor
+    elif action == "estimate":
+        kind = DerivedEstimator if isinstance(plug_in, BaseEstimator) else _Estimator
     else:
-        kind = _Estimator if action == "estimate" else _Controller
+        kind = _Controller
     return kind(plug_in, copies, name, calls)
 
 
@@ -83,6 +92,32 @@ class _Estimator(_Guard):
                 raise vetting.vetted_failure(failure) from None
             network = self._copies.original(estimate.network)
             return replace(vetting.vetted_details(estimate), network=network)
+
+
+class DerivedEstimator(_Estimator):
+    """Stands for a subclass of a built-in estimator, which knows its sigmas and what it sees."""
+
+    def analyse(self) -> Analysis:
+        try:
+            with self._calling():
+                analysis: Analysis = self._plug_in.analyse()
+                shape = self._copies.grid.buses.shape
+                vm, va = (
+                    np.array(sigma, float).reshape(shape)
+                    for sigma in (analysis.vm_sigma, analysis.va_sigma)
+                )
+                return replace(analysis, vm_sigma=vm, va_sigma=va)
+        except Exception as error:
+            raise EstimationFailed(f"{self._name} has no analysis") from error
+
+    def visible(self, network: Network, meters: Points | None, phasors: Points | None) -> Bools:
+        """If it cannot say, nothing is taken to be unseen."""
+        copies = self._copies
+        points = (None if each is None else copies.points(each) for each in (meters, phasors))
+        with suppress(Exception), self._calling():
+            seen = self._plug_in.visible(copies.network(network), *points)
+            return np.array(seen, bool).reshape(network.grid.size)
+        return np.ones(network.grid.size, bool)
 
 
 class _Monitor(_Guard):

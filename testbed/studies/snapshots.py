@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from testbed.engine.methods import Maker, describe
 from testbed.engine.models import Models, Untrained
+from testbed.engine.plug_ins import DerivedEstimator
 from testbed.engine.vetting import checked
 from testbed.errors import InputError, listing, name_buses
 from testbed.estimation import Estimate, EstimationFailed, Finding, Meter, Snapshot, observability
@@ -80,10 +81,11 @@ def estimate_with(
             needed = f"a full estimate needs at least {2 * grid.size - 1}, less zero injections"
             raise InputError(f"too few measurements: {cause}; {needed}", advice, str(file))
         notices.append(f"{cause}. {advice}".strip())
+    has_sigmas = isinstance(estimator, BaseEstimator | DerivedEstimator)
     return {
         "grid": grid.name,
         "method": section.method,
-        **_results(grid, estimator if isinstance(estimator, BaseEstimator) else None, outcome),
+        **_results(grid, estimator if has_sigmas else None, outcome),
         **_findings(outcome.findings),
         "observable": not blind,
         "unobserved": blind,

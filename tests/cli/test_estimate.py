@@ -8,7 +8,7 @@ import pandapower.networks
 import pandas as pd
 import pytest
 
-from testbed import studies
+from testbed import check, studies
 from testbed.scenario.estimators import ESTIMATORS
 from tests.support import runpp_voltages, substation_network
 
@@ -174,3 +174,32 @@ def test_the_injections_of_coupled_buses_are_added_up():
     )
     fewer = studies.estimate("grid.json", saved(lines([row for row in rows if row[1] != 103])))
     assert "Injections at bus 102 are unused" in fewer["notices"][0]
+
+
+DERIVED = """
+from testbed.estimation import LinearEstimator
+
+class Mine(LinearEstimator): ...
+
+class Broken(LinearEstimator):
+    def analyse(self): return 1 / 0
+    def visible(self, *given): raise SystemExit
+"""
+
+
+def test_a_subclass_of_a_built_in_keeps_its_sigmas_and_its_blind_buses():
+    Path("lab.py").write_text(DERIVED)
+    Path("m.csv").write_text("\n".join(lines()))
+
+    def told(method):
+        scenario = {"grid": "ieee14", "duration": 1, "pmus": [{"buses": [1]}]}
+        scenario["estimators"] = {"it": {"method": method, "partial": True}}
+        scenario["monitors"] = {"low": {"method": "voltage", "buses": [2, 14]}}
+        buses = studies.estimate("ieee14", "m.csv", method, partial=True)["buses"]
+        return [bus["vm_sigma"] for bus in buses], check(scenario)["notices"]
+
+    sigmas, notices = told("lab:Mine")
+    assert (sigmas, notices) == told("linear")
+    assert 0 < sigmas[1] <= 0.001
+    assert "low is blind at bus 14" in notices[0]
+    assert told("lab:Broken") == ([None] * 14, [])
