@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from testbed.console.journal import is_hidden
 from testbed.errors import InputError
 from testbed.results import layout, verdict
 from testbed.results.exercise import MOST_MARKS, PEOPLE
@@ -26,7 +27,8 @@ from testbed.scenario.schema import Scenario
 
 MOST_ROWS, MOST_MONITORS = 80, 2
 GREY = "#9aa5b1"
-_HIDDEN = ("event", "fault", "grid", "limiter", "protection", "collapse")
+_ROUTINE = ("tap", "hardware", "error")
+"""Kinds of entry that would crowd the story."""
 
 
 def write_debrief(folder: str | os.PathLike[str]) -> Path:
@@ -123,8 +125,9 @@ def _marks(run: Run, idle: Run, par: dict[str, float]) -> list[list[str]]:
 def _story(run: Run) -> list[tuple[float, str, str, str]]:
     """Return rows of the time, what happened, what the desk showed, and what the trainee did."""
     log, rows = run.log, []
-    for entry in log[log.kind.isin(_HIDDEN)].itertuples():
-        rows.append((entry.time, entry.text, "", ""))
+    for entry in log[~log.kind.isin(_ROUTINE)].itertuples():
+        if is_hidden(entry.kind, entry.source):
+            rows.append((entry.time, entry.text, "", ""))
     for entry in log[(log.kind == "lost command") & log.source.isin(PEOPLE)].itertuples():
         rows.append((entry.time, "", "", f"{entry.text} (lost on the way)"))
     for alarm in run.table("alarms").itertuples() if "alarms" in run.tables else ():

@@ -79,7 +79,6 @@ class Journal:
         self.samples: list[Sample] = []
         self.alarms = AlarmList()
         self.log: list[Entry] = []
-        self.known_log: list[Entry] = []
         self.commands: list[tuple[float, str]] = []
         self._time, self._start = start, self.interval * math.ceil(start / self.interval)
         self._known, self._truth = Known(), Truth()
@@ -128,8 +127,6 @@ class Journal:
             self.commands.append(row)
         else:
             self.log.append(row)
-            if row[1] in _KNOWN_KINDS and row[2] != "modbus":
-                self.known_log.append(row)
 
     def advance(self, now: float) -> None:
         """Take every sample that is due, as gaps would show when the true grid was solved."""
@@ -143,6 +140,11 @@ class Journal:
         while self._on_the_way and self._on_the_way[0][0] <= now:
             _, _, group, heard = heapq.heappop(self._on_the_way)
             self._known = replace(self._known, groups=self._known.groups | {group: heard})
+
+
+def is_hidden(kind: str, source: str) -> bool:
+    """Whether an entry of the log is kept from trainees. One of a new kind is."""
+    return kind not in _KNOWN_KINDS or source == "modbus"
 
 
 def frequency_of(known: Known) -> float:

@@ -56,8 +56,12 @@ def test_a_trainee_cannot_tell_two_truths_or_two_futures_apart(room):
     for more, secret in (([], "calm"), (hidden, "doom")):
         scenario = SHIFT | {"events": SHIFT["events"] + frozen + more, "description": secret}
         _, trainee, instructor = room(scenario | {"exercise": {"lesson": secret}})
-        truths.append(instructor.go_to(20)["truth"]["picture"])
+        state = instructor.go_to(20)
+        truths.append(state["truth"]["picture"])
         told.append(all_that_is_told(trainee))
+        unmarked = [entry for entry in state["log"] if not entry[4]]
+        assert unmarked == trainee.get("state", params={"time": 20}).json()["log"]
+    assert [entry[4] for entry in state["log"] if entry[2] == "modbus"] == [True]
     assert truths[0]["open"] != truths[1]["open"]
     assert told[0] == told[1]
     assert json.loads(told[0][-2])["alarms"]

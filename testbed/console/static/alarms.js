@@ -6,7 +6,6 @@ import { $, button, clock, element, patch } from "./dom.js";
 import { showNamed } from "./search.js";
 
 const SIGNS = { 1: "■ 1", 2: "▲ 2", 3: "● 3" };
-const OF_THE_TRUTH = new Set(["event", "fault", "grid", "tap", "limiter", "protection", "collapse", "hardware", "error"]);
 
 for (const shown of ["alarms", "log"]) {
   $(`#${shown}-tab`).onclick = () => {
@@ -29,10 +28,10 @@ function alarmRow({ name, priority, text, raised, active, acknowledged }) {
   );
 }
 
-function logRow([time, kind, source, text]) {
+function logRow([time, kind, source, text, isHidden]) {
   const prefix = [source, ["command", "action", "lost command"].includes(kind) && kind].filter(Boolean).join(", ");
   const said = element("span", { className: "text" }, prefix ? `${prefix}: ${text}` : text);
-  return element("li", { className: OF_THE_TRUTH.has(kind) ? "hidden-from-trainee" : "" }, element("time", {}, clock(time)), said);
+  return element("li", { className: isHidden ? "hidden-from-trainee" : "" }, element("time", {}, clock(time)), said);
 }
 
 onChange(() => {

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
+from testbed.files.targets import as_text
 from testbed.results.shapes import check_settings
 from testbed.results.tables import Columns
 from testbed.studies.exporting.feeds import Group, groups_of
@@ -22,8 +23,8 @@ from testbed.studies.exporting.source import Job, Source
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
 """What Excel and LibreOffice Calc open."""
-_NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|\d[\d\s./:-]*$")
-"""What a spreadsheet takes for a formula, or for a date, as it does the branch 1-2."""
+_LIKE_A_DATE = re.compile(r"\d[\d\s./:-]*$")
+"""What a spreadsheet takes for a date, as it does the branch 1-2."""
 
 _OF_STATES = {"vm": "pu", "va": "deg", "flow": "MVA"}
 _UNITS = {
@@ -53,7 +54,7 @@ def csv_jobs(source: Source) -> list[Job]:
 
 
 def _as_text(text: str) -> str:
-    return f"'{text}" if _NOT_TEXT.match(text) else text
+    return f"'{text}" if _LIKE_A_DATE.match(text) else as_text(text)
 
 
 def _write_group(source: Source, group: Group, path: Path) -> int:
