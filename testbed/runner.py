@@ -112,11 +112,14 @@ def carry_out(
             with _keeping(folder):
                 ending = simulation.run(show)
         show(ending.time)
-        layout.write_json(folder / layout.MANIFEST, manifest)  # Faults may have been injected.
-        scores = Scores(simulation.grid, tables, manifest, ending)
-        for name, columns in scores.derived.items():
-            tables.append(name, columns)
-        layout.write_json(folder / layout.SUMMARY, scores.finished(time.perf_counter() - started))
+        try:
+            layout.write_json(folder / layout.MANIFEST, manifest)  # Faults may have been injected.
+        finally:  # How the run ended is known nowhere else.
+            scores = Scores(simulation.grid, tables, manifest, ending)
+            for name, columns in scores.derived.items():
+                tables.append(name, columns)
+            summary = scores.finished(time.perf_counter() - started)
+            layout.write_json(folder / layout.SUMMARY, summary)
         result = Run(folder, layout.read_json(folder, layout.SUMMARY))
         if output.report:
             result.write_report()

@@ -1,5 +1,6 @@
 """The routes that only look. docs/console-api.md describes all routes for users."""
 
+import mimetypes
 from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
@@ -74,6 +75,9 @@ def make_app(room: Callable[[], Room], playing: Playing | None) -> FastAPI:
 
     app.add_api_websocket_route("/api/live", Broadcast(room).serve)
     app.include_router(control_routes(room, playing), prefix="/api")
+    # Windows takes these from its registry, where a script is often plain text; browsers refuse it.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     app.mount("/static", StaticFiles(directory=STATIC))
     for kind in (InputError, NotNow, Refused, RequestValidationError, OSError):
         app.add_exception_handler(kind, _explained)

@@ -12,6 +12,7 @@ import numpy as np
 
 from testbed.console.journal import is_hidden
 from testbed.errors import InputError
+from testbed.files.replacing import write_whole
 from testbed.results import layout, verdict
 from testbed.results.exercise import MOST_MARKS, PEOPLE
 from testbed.results.report.charts import ALARM, COLOURS, INK, Figure, chart, trace
@@ -65,7 +66,7 @@ def debrief_of(run: Run, scenario: Scenario | None) -> Path:
         story=_story(run),
         figures=_figures(run, idle, manifest),
     )
-    layout.write_whole(path := run.folder / layout.DEBRIEF, page)
+    write_whole(path := run.folder / layout.DEBRIEF, page)
     return path
 
 

@@ -19,6 +19,7 @@ from testbed.grid.model import Grid
 from testbed.learning.model import Model, identity, load_model
 from testbed.parallel import Progress
 from testbed.scenario.learned import Learned
+from testbed.scenario.origin import Origin
 from testbed.scenario.training import Training, TreeTraining
 
 USUAL_PMUS = 6
@@ -70,7 +71,7 @@ class Models:
         self, section: Learned, kind: str, grid: Grid, folder: Path, pmus: Sequence[int]
     ) -> Model:
         if section.model is not None:
-            file = str(folder / section.model)
+            file = str(Origin(folder=folder).resolve(section.model))
             return self._loaded.get(file) or self._loaded.setdefault(file, load_model(file))
         training = section.train
         assert training

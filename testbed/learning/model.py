@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
+from testbed.files.replacing import write_whole
 from testbed.files.text import MEGABYTE, read_text
 from testbed.grid.model import Grid
 
@@ -33,9 +34,7 @@ class Model:
 
     def save(self, file: str | os.PathLike[str]) -> None:
         content = {"format": FORMAT, **{key: getattr(self, key) for key in _PARTS}}
-        partial = Path(f"{os.fspath(file)}.{os.getpid()}.partial")
-        partial.write_text(json.dumps(content, allow_nan=False) + "\n", encoding="utf-8")
-        partial.replace(file)
+        write_whole(Path(file), json.dumps(content, allow_nan=False) + "\n", f".{os.getpid()}")
 
     def check_fit(self, kind: str, grid: Grid) -> None:
         if self.kind != kind:

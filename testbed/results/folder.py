@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import shutil
 from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
 from testbed.errors import InputError
+from testbed.files.replacing import remove_all
 from testbed.results.layout import MANIFEST, OWN_FILES
 
 DEFAULT_PARENT = Path("runs")
@@ -40,9 +40,7 @@ def claim(folder: Path | None, name: str, overwrite: bool) -> Path:
         return new_folder(name)
     check_free(folder, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
-    for pattern in OWN_FILES:
-        for path in folder.glob(pattern):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    remove_all(folder, [path for pattern in OWN_FILES for path in folder.glob(pattern)])
     return folder
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
+from testbed.files.replacing import write_whole
 from testbed.files.text import MEGABYTE, read_text
 
 FORMAT = 1
@@ -68,13 +69,6 @@ class Ending:
     """The first instant that the control centre did not see; ``time`` if None."""
     timing: Timing = field(default_factory=Timing)
     hardware: dict[str, dict[str, int]] = field(default_factory=dict)
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Write a file so that a reader, or a crash, never finds half of it."""
-    partial = path.with_name(path.name + ".partial")
-    partial.write_text(text, encoding="utf-8")
-    partial.replace(path)
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 
 from testbed.errors import InputError, suggest
+from testbed.files.replacing import write_whole
 from testbed.scenario.schema import Scenario
 from testbed.scenario.shipped_files import shipped_scenarios
 
@@ -27,5 +28,5 @@ def write_starter(file: Path, like: str) -> Path:
     text = shipped[like].read_text(encoding="utf-8")
     file.write_text(f"# yaml-language-server: $schema={SCHEMA_FILE}\n{text}", encoding="utf-8")
     schema = json.dumps(Scenario.model_json_schema(), indent=1)
-    file.with_name(SCHEMA_FILE).write_text(schema, encoding="utf-8")
+    write_whole(file.with_name(SCHEMA_FILE), schema)
     return file

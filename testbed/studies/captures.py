@@ -8,12 +8,13 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from devices.c37118 import BadCapture, Configuration, Data, Kind, read_capture
 from testbed.errors import InputError
+from testbed.files.replacing import patiently
 from testbed.files.targets import as_text
 from testbed.studies.streams import describe_stream, iso_time
 
@@ -106,9 +107,13 @@ class _Sheets:
         if path.resolve() in self._inputs or (path.exists() and not self._overwrite):
             fix = "Choose another --out, or add --overwrite unless it is the capture itself."
             raise InputError("this file already exists", fix, str(path))
-        with path.open("w", newline="", encoding="utf-8") as file:
+        with _opened(path, "w") as file:
             csv.writer(file).writerow(map(as_text, ["time", "quality", *_headings(configuration)]))
         return path
+
+
+def _opened(path: Path, mode: str) -> IO[str]:
+    return patiently(lambda: path.open(mode, newline="", encoding="utf-8"), path)
 
 
 def _headings(configuration: Configuration) -> Iterator[str]:
@@ -138,7 +143,7 @@ def _flush(stream: _Stream) -> None:
         read.stat,
     ]
     pattern = ",".join(["%.9g"] * sum(part.shape[1] for part in parts))
-    with stream.files[-1].open("a", newline="", encoding="utf-8") as file:
+    with _opened(stream.files[-1], "a") as file:
         for data, row in zip(batch, np.hstack(parts).tolist(), strict=True):
             cells = (pattern % tuple(row)).replace("nan", "")
             file.write(f"{iso_time(data.utc)},{data.frame.quality},{cells}\r\n")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import listing
+from testbed.files.replacing import write_whole
 from testbed.files.targets import check_file
 from testbed.results import layout, verdict
 from testbed.results.report.rendering import render
@@ -68,7 +69,7 @@ def compare(
         page = render(
             text.__package__, "comparison.html", found=found, text=text, overlays=overlays
         )
-        layout.write_whole(Path(out), page)
+        write_whole(Path(out), page)
     return found
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed.files.replacing import write_whole
 from testbed.grid.arrays import Floats
 from testbed.grid.drawing import coordinates, layout
 from testbed.placement import Placement
 from testbed.placement.graph import Graph
-from testbed.results.layout import write_whole
 from testbed.results.report.charts import COLOURS, Figure, chart
 from testbed.results.report.rendering import render
 from testbed.studies.placement_text import phase_table, placement_lines, pmu_table

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import listing, name_buses
+from testbed.files.replacing import write_whole
 from testbed.grid import Grid, Margin, PvCurve, pv_curve
-from testbed.results import layout
 from testbed.results.report.charts import COLOURS, Figure, chart, trace
 from testbed.results.report.rendering import render
 
@@ -55,7 +55,7 @@ def write_curves(
         csv.writer(text, lineterminator="\n").writerows(
             [["loading", "load_mw", *grid.buses], *rows]
         )
-        layout.write_whole(file, text.getvalue())
+        write_whole(file, text.getvalue())
         return
 
     def curve_after(outage: str) -> PvCurve:
@@ -75,7 +75,7 @@ def write_curves(
         after=_chart([(name, each, each.margin.weakest[0]) for name, each in after.items()]),
         ranking=ranking and ranking_table(ranking[:ROWS]),
     )
-    layout.write_whole(file, page)
+    write_whole(file, page)
 
 
 def _chart(lines: list[tuple[str, PvCurve, int]]) -> Figure:

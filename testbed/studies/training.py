@@ -11,10 +11,10 @@ from pydantic import ValidationError
 
 from testbed.engine.models import train_model
 from testbed.errors import InputError, suggest
+from testbed.files.replacing import write_whole
 from testbed.grid import Grid, load_grid
 from testbed.learning import Model
 from testbed.parallel import Progress
-from testbed.results import layout
 from testbed.results.report.portrait import Portrait
 from testbed.results.report.rendering import render
 from testbed.scenario.messages import problems_of
@@ -50,6 +50,4 @@ def train_with(
 
 
 def write_portrait(model: Model, file: Path) -> None:
-    layout.write_whole(
-        file, render(__package__, "model.html", model=model, portrait=Portrait(model))
-    )
+    write_whole(file, render(__package__, "model.html", model=model, portrait=Portrait(model)))

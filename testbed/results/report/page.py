@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from testbed.files.replacing import write_whole
 from testbed.files.text import read_text
 from testbed.learning.model import load_model
 from testbed.results import layout, verdict
@@ -48,7 +49,7 @@ def write_report(run: Run) -> Path:
         scenario=read_text(run.folder / layout.SCENARIO, layout.MOST_BYTES),
     )
     path = run.folder / layout.REPORT
-    layout.write_whole(path, page)
+    write_whole(path, page)
     return path
 
 

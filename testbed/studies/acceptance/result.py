@@ -11,6 +11,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from testbed.errors import InputError, suggest
+from testbed.files.replacing import write_whole
 from testbed.grid.arrays import Floats
 from testbed.results import layout
 from testbed.results.report import charts
@@ -126,8 +127,8 @@ class Acceptance:
         Path(folder).mkdir(parents=True, exist_ok=True)
         summary, junit, page = (Path(folder, name) for name in FILES)
         layout.write_json(summary, self.summary())
-        layout.write_whole(junit, self._junit())
-        layout.write_whole(
+        write_whole(junit, self._junit())
+        write_whole(
             page, render(__package__, "acceptance.html", result=self, disclaimer=DISCLAIMER)
         )
 

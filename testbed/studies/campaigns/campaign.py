@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from testbed.errors import InputError
-from testbed.results.layout import write_whole
+from testbed.files.replacing import write_whole
 from testbed.results.run import Run, open_run
 from testbed.studies.campaigns import store
 from testbed.studies.campaigns.intervals import intervals_of

@@ -6,7 +6,6 @@ import hashlib
 import io
 import json
 import re
-import shutil
 import sqlite3
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, listing
+from testbed.files.replacing import remove_all, set_aside
 from testbed.results.folder import DEFAULT_PARENT
 from testbed.results.layout import write_json
 from testbed.studies.campaigns.job import Result
@@ -97,9 +97,8 @@ def claimed(folder: Path, identity: dict[str, Any], overwrite: bool) -> Iterator
     folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder):
         check_folder(folder, identity, overwrite, ())
-        for path in (folder / name for name in _OWN if overwrite):
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-        write_json(folder / MANIFEST, {"format": FORMAT, **identity})
+        with set_aside(folder, [folder / name for name in _OWN if overwrite]):
+            write_json(folder / MANIFEST, {"format": FORMAT, **identity})
         (folder / RESULTS).mkdir(exist_ok=True)
         yield
 
@@ -109,7 +108,7 @@ def save(folder: Path, result: Result) -> None:
     number = result.point["run"]
     if result.archive:
         kept = run_folder(folder, number)
-        shutil.rmtree(kept, ignore_errors=True)
+        remove_all(kept.parent, [kept])
         with zipfile.ZipFile(io.BytesIO(result.archive)) as archive:
             archive.extractall(kept)
     record = {"format": FORMAT, "point": result.point, "error": result.error}

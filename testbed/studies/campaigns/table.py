@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from testbed.files.replacing import write_whole
 from testbed.files.targets import as_text
 from testbed.results.layout import LIST_MARK
 from testbed.studies.campaigns.job import Result
@@ -38,9 +39,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     writer = csv.writer(text)
     writer.writerow(map(_cell, table.columns))
     writer.writerows(map(_cell, row.values()) for row in records(table))
-    partial = path.with_name(path.name + ".partial")
-    partial.write_text(text.getvalue(), encoding="utf-8", errors="replace", newline="")
-    partial.replace(path)
+    write_whole(path, text.getvalue())
 
 
 def _row(result: Result) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, listing, suggest
+from testbed.files.replacing import move_all
 from testbed.results import layout
 from testbed.scenario.values import TIME_UNITS, Refusal, read_quantity
 from testbed.studies.exporting.comtrade import ENCODINGS
@@ -54,10 +55,11 @@ def export(
     _check_folder(source, folder, jobs, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
     # An export that fails half-way leaves no half file, and an older one as it was.
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
+    with tempfile.TemporaryDirectory(
+        None, ".partial-", folder, ignore_cleanup_errors=True
+    ) as staging:
         rows = [job.write(*(Path(staging, name) for name in job.files)) for job in jobs]
-        for name in (name for job in jobs for name in job.files):
-            Path(staging, name).replace(folder / name)
+        move_all([name for job in jobs for name in job.files], Path(staging), folder)
     return {
         "format": format,
         "folder": str(folder),

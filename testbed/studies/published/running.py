@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, suggest
+from testbed.files.replacing import write_whole
 from testbed.results import layout
 from testbed.studies.published import catalogue
 from testbed.studies.published.experiment import Experiment, Setup
@@ -52,7 +53,7 @@ class Study:
         check_folder(folder, overwrite)
         folder.mkdir(parents=True, exist_ok=True)
         layout.write_json(folder / RESULTS, self.summary)
-        layout.write_whole(folder / layout.REPORT, page(self.summary))
+        write_whole(folder / layout.REPORT, page(self.summary))
 
 
 def study(
