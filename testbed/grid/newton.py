@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.grid.arrays import Complexes, Floats, Ints
+from testbed.grid.arrays import Bools, Complexes, Floats, Ints
+from testbed.grid.bordered import BorderedJacobian
 from testbed.grid.conditions import STEADY, Conditions
-from testbed.grid.jacobian import Jacobian
 from testbed.grid.network import Network
 from testbed.grid.supply import Supply
+from testbed.grid.trend import Trend
 
 MOST_ITERATIONS = 40
 MOST_FACTORISATIONS = 10
@@ -66,7 +67,9 @@ class Newton:
         self._conditions = STEADY
         self._evaluated: tuple[Complexes, Complexes, Complexes] | None = None
         self._at_limit: Ints = np.zeros(grid.size, np.int8)
-        self._adopt_limits(self._at_limit)
+        self._hold(self._at_limit)
+        self._jacobian = BorderedJacobian(grid.pattern, self._free_magnitude(), self._free_angle)
+        self._trend = Trend()
 
     def use(self, conditions: Conditions) -> None:
         before, self._conditions = self._conditions, conditions
@@ -121,12 +124,11 @@ class Newton:
     def tangent(self, point: Point, direction: Complexes) -> Complexes | None:
         """Return the change of the state for each unit of loading; None at a singular point."""
         self._use_limits(point.at_limit)
-        jacobian, tangent = self._jacobian, np.zeros_like(point.x)
-        if len(jacobian.unknowns):
-            if not jacobian.factorise(self._admittance, self.voltage(point)):
-                return None
-            tangent.view(float)[jacobian.unknowns] = jacobian.response(direction)
-        return tangent
+        if not self._jacobian.is_equation.any():
+            return np.zeros_like(point.x)
+        if not self._jacobian.factorise(self._admittance, self.voltage(point)):
+            return None
+        return self._jacobian.response(direction).view(complex)
 
     def room(
         self, point: Point, tangent: Complexes, injection: Complexes, direction: Complexes
@@ -144,11 +146,9 @@ class Newton:
 
         Near the nose it is the Jacobian's left null vector, and tells where load costs margin.
         """
-        jacobian, weakness = self._jacobian, np.zeros_like(point.x)
-        if self.tangent(point, tangent) is not None and len(jacobian.unknowns):
-            pull = jacobian.solve(tangent.view(float)[jacobian.unknowns], transposed=True)
-            weakness.view(float)[jacobian.equations] = -pull
-        return weakness
+        if self.tangent(point, tangent) is None or not self._jacobian.factorised:
+            return np.zeros_like(point.x)
+        return -self._jacobian.solve_transposed(tangent.view(float)).view(complex)
 
     def voltage(self, point: Point) -> Complexes:
         return self._power(point.x)[0]
@@ -165,18 +165,15 @@ class Newton:
         return voltage, power + loads.drawn(np.abs(voltage)) if loads else power
 
     def _use_limits(self, at_limit: Ints) -> None:
-        if at_limit is not self._at_limit:
-            if np.array_equal(at_limit, self._at_limit):
-                self._at_limit = at_limit
-            else:
-                self._adopt_limits(at_limit, self._jacobian)
+        before, self._at_limit = self._at_limit, at_limit
+        if at_limit is not before and not np.array_equal(at_limit, before):
+            self._hold(at_limit)
+            self._jacobian.set_free(self._free_magnitude())
+            self._trend = Trend()
 
-    def _adopt_limits(self, at_limit: Ints, before: Jacobian | None = None) -> None:
-        self._at_limit = at_limit
-        self._hold(at_limit)
-        free_magnitude = self.supply.live & (~self.regulated | (at_limit != 0))
-        pattern, is_tracking = self.network.grid.pattern, bool(before and before.has_lasted)
-        self._jacobian: Jacobian = Jacobian(pattern, free_magnitude, self._free_angle, is_tracking)
+    def _free_magnitude(self) -> Bools:
+        free: Bools = self.supply.live & (~self.regulated | (self._at_limit != 0))
+        return free
 
     def _hold(self, at_limit: Ints) -> None:
         side, self._held_output = at_limit[self._limited], np.zeros(len(at_limit), complex)
@@ -189,18 +186,21 @@ class Newton:
         """Solve with the limits as they are. Also return the reactive mismatch of every node."""
         jacobian, x, loading = self._jacobian, guess.x, guess.loading
         target = injection + self._held_output
-        previous, factorisations, fresh = np.inf, 0, False
+        previous, factorisations, fresh, first = np.inf, 0, False, None
         tolerance = max(self._tolerance, along.tolerance if along else 0)
+        patience = 0 if along else 2  # A continuation just tries a shorter step.
         for _ in range(MOST_ITERATIONS):
             voltage, power = self._power(x)
             mismatch = power - target
             if along:
                 mismatch -= loading * along.direction
-            residual = mismatch.view(float)[jacobian.equations]
-            error = np.abs(residual).max(initial=0.0)
+            residual = np.where(jacobian.is_equation, mismatch.view(float), 0)
+            error = max(residual.max(), -residual.min())
             if error < tolerance:
+                if first is not None:
+                    self._trend.learn(first - residual, (guess.x - x).view(float))
                 return Point(x, guess.at_limit, loading), mismatch.imag
-            if not np.isfinite(error) or (fresh and factorisations > 2 and error > previous):
+            if not np.isfinite(error) or (fresh and factorisations > patience and error > previous):
                 return None
             fresh = error > SLOW * previous or not jacobian.factorised
             if fresh:
@@ -209,16 +209,16 @@ class Newton:
                     return None
                 if not jacobian.factorise(self._admittance, voltage, self._conditions.loads):
                     return None
-            step = jacobian.solve(residual)
+            if first is None and not along:
+                first, step = residual, self._trend.step(residual, error, jacobian.solve)
+            else:
+                step = jacobian.solve(residual)
             if along:
-                response = jacobian.response(along.direction)
-                normal = along.normal.view(float)[jacobian.unknowns]
+                response, normal = jacobian.response(along.direction), along.normal.view(float)
                 growth = float(normal @ step / (normal @ response))
                 step -= growth * response
                 loading += growth
-            x = x.copy()
-            x.view(float)[jacobian.unknowns] -= step
-            previous = error
+            x, previous = x - step.view(complex), error
         return None
 
     def _review_limits(self, point: Point, reactive: Floats) -> Ints:

@@ -27,6 +27,14 @@ class Pattern:
         values = np.concatenate([branch_admittance.ravel(), shunt])
         return self._matrix(sum_at(self._entry_of, values, len(self.rows)))
 
+    def row(self, node: int) -> slice:
+        return slice(self._row_starts[node], self._row_starts[node + 1])
+
+    @cached_property
+    def mirror(self) -> Ints:
+        """For each entry, the one across the diagonal."""
+        return np.argsort(self.columns, kind="stable")
+
     @cached_property
     def elimination_order(self) -> Ints:
         """The nodes in an order that keeps factors sparse: QDLDL's approximate minimum degree."""

@@ -47,6 +47,22 @@ def test_factors_are_kept_along_a_ramp(monkeypatch):
     assert len(calls) <= 2
 
 
+def test_a_slow_ramp_through_limits_takes_few_factors_and_solutions(monkeypatch):
+    grid, calls = load_grid("pegase1354"), []
+    flow = PowerFlow(grid)
+    flow.solve()
+    before = flow.point.at_limit
+    for name in ("factorise", "solve"):
+        method = getattr(Jacobian, name)
+        monkeypatch.setattr(Jacobian, name, lambda *a, n=name, m=method: calls.append(n) or m(*a))
+    for factor in np.linspace(1, 1.02, 300):
+        state = flow.solve(dispatch=Dispatch.base(grid, factor))
+    assert calls.count("factorise") <= 1 < (flow.point.at_limit != before).sum()
+    assert calls.count("solve") < 1.5 * 300
+    anew = PowerFlow(grid).solve(dispatch=Dispatch.base(grid, 1.02))
+    assert state.voltage == pytest.approx(anew.voltage, abs=1e-8)
+
+
 def test_reactive_limits_match_pandapower_and_are_released():
     grid, net = load_grid("ieee39"), pandapower.networks.case39()
     flow = PowerFlow(grid)
