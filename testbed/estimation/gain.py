@@ -1,4 +1,4 @@
-"""The gain matrix G = Hᵀ W H, assembled and factorised on a pattern that never changes."""
+"""The gain matrix G = Hᵀ W H, factorised on a pattern that never changes."""
 
 from __future__ import annotations
 
@@ -9,69 +9,58 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
+from testbed.estimation.blocks import Blocks
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.inverse import SelectedInverse
-from testbed.grid.arrays import Bools, Floats, Ints, spans
+from testbed.grid.arrays import Bools, Complexes, Floats, Ints, spans
+from testbed.grid.substitution import Triangle
+
+FEW, MANY_ROWS = 0.05, 1000
+"""If no larger a share of so many weights has changed, the rest of the matrix is kept."""
 
 
 class Gain:
-    """Takes the places of H's entries, sorted by row; their values come with each factorisation.
+    """Takes the nodes of H's blocks, site by site; their values come with each factorisation.
 
     A lost measurement is a weight of zero and an open branch an entry of zero, so the costly
     symbolic work is done once.
     """
 
-    def __init__(self, rows: Ints, columns: Ints, size: int) -> None:
-        lengths = np.bincount(rows)[rows]
-        first = np.repeat(np.arange(len(rows)), lengths)
-        within_row = np.arange(len(first)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        second = np.searchsorted(rows, rows)[first] + within_row
-        upper = columns[first] <= columns[second]
-        first, second = first[upper], second[upper]
-
-        products = columns[second].astype(np.int64) * size + columns[first]
-        order = np.argsort(products, kind="stable")
-        self._first, self._second, products = first[order], second[order], products[order]
-        keys = np.sort(
-            np.r_[products[np.diff(products, prepend=-1) > 0], np.arange(size) * (size + 1)]
-        )
-        keys = keys[np.diff(keys, prepend=-1) > 0]
-        of_column, of_row = np.divmod(keys, size)
-        self._diagonal = np.flatnonzero(of_row == of_column)
-        starts = np.searchsorted(of_column, np.arange(size + 1))
-        self._matrix = sparse.csc_matrix((np.zeros(len(keys)), of_row, starts), (size, size))
+    def __init__(self, starts: Ints, nodes: Ints, size: int) -> None:
+        self._blocks = blocks = Blocks(starts, nodes, size)
+        count, of_node = len(blocks.row), np.searchsorted(blocks.column, np.arange(size + 1))
+        block, column = spans(of_node, np.arange(size).repeat(2))
+        rows = (2 * blocks.row[block, None] + np.arange(2)).ravel()
+        places = (2 * (block + count * (column % 2))[:, None] + np.arange(2)).ravel()
+        upper = np.flatnonzero(rows <= column.repeat(2))
+        rows, columns, self._places = rows[upper], column[upper // 2], places[upper]
+        """Of each entry of the matrix, in the real view of the blocks."""
+        self._diagonal = np.flatnonzero(rows == columns)
+        layout = rows.astype(np.int32), np.r_[0, self._diagonal + 1].astype(np.int32)
+        self._matrix = sparse.csc_matrix((np.zeros(len(rows)), *layout), (2 * size, 2 * size))
         self._lower = self._matrix.T
-        layout = rows[self._first], np.append(np.searchsorted(products, keys), len(products))
-        self._products = sparse.csr_array(
-            (np.zeros(len(products)), *(part.astype(np.int32) for part in layout)),
-            (len(keys), int(rows.max(initial=0)) + 1),
-        )
-        """From the rows' weights to G's entries."""
-        unknowns = np.r_[of_row, of_column]
-        self._beside = np.argsort(unknowns, kind="stable") % len(keys)
-        self._beside_starts = np.r_[0, np.bincount(unknowns).cumsum()]
-        self._entries: Floats = np.zeros(0)
+        self._by_rows = sparse.csc_array(
+            (np.arange(len(rows)), *layout), self._matrix.shape
+        ).tocsr()
+        self._assembled: tuple[Floats, Floats, Complexes] | None = None
         self._solver: Any = None
-        self.free: Bools = np.ones(size, bool)
-        self._inverse = SelectedInverse(of_row, of_column)
+        self.free: Bools = np.ones(2 * size, bool)
+        self._inverse = SelectedInverse(rows, columns)
 
     def twin(self) -> Gain:
         """Return a gain matrix on the same pattern, with factors of its own."""
         twin = copy.copy(self)
-        twin._solver, twin._matrix = None, self._matrix.copy()
-        twin._products, twin._lower = copy.copy(self._products), copy.copy(self._lower)
+        twin._solver = twin._assembled = None
+        twin._matrix, twin._lower = copy.copy(self._matrix), copy.copy(self._lower)
         return twin
 
     def factorise(self, entries: Floats, weight: Floats, free: Bools) -> None:
         """Renew the factors. Unknowns that are not free get a step of zero."""
-        products = self._products
-        if entries is not self._entries:
-            products.data = entries.take(self._first)
-            products.data *= entries.take(self._second)
-        values, fixed = products @ weight[: products.shape[1]], np.flatnonzero(~free)
-        values[self._beside[spans(self._beside_starts, fixed)[0]]] = 0
+        values = self._assemble(entries, weight).view(float).take(self._places)
+        fixed = np.flatnonzero(~free)
+        values[self._beside(fixed)] = 0
         values[self._diagonal[fixed]] = 1
-        self._matrix.data, self.free, self._entries = values, free, entries
+        self._matrix.data, self.free = values, free
         pivots = values[self._diagonal]
         try:
             # qdldl's update does not tell of a zero pivot, and would go on with stale factors.
@@ -96,22 +85,42 @@ class Gain:
         )
         return product
 
+    def errors(self, noise: Floats, unknowns: Ints) -> Floats:
+        """Turn columns of white noise into errors of some unknowns, with the covariance G⁻¹.
+
+        With G = L D Lᵀ they are L⁻ᵀ D^(−1/2) times the noise, which is half a solution.
+        """
+        lower, pivots, order = self._solver.factors()
+        back = Triangle.turned(
+            lower.indptr, lower.indices, np.negative(lower.data, dtype=noise.dtype)
+        )
+        place = np.empty(len(order), int)
+        place[order[::-1]] = np.arange(len(order))
+        scale = np.sqrt(1 / np.abs(pivots[::-1])).astype(noise.dtype)
+        errors: Floats = back.substitute(noise * scale[:, None])[place[unknowns]]
+        return errors
+
     def variances(self) -> tuple[Floats, Floats]:
         """Return the diagonals of G⁻¹ and of H G⁻¹ Hᵀ: the variances of unknowns and of rows."""
-        inverse = self._inverse.of(self._solver)
-        inverse[self._beside[spans(self._beside_starts, np.flatnonzero(~self.free))[0]]] = 0
-        both_ways = 2 * inverse
-        both_ways[self._diagonal] = inverse[self._diagonal]
-        return inverse[self._diagonal], both_ways @ self._products
+        assert self._assembled
+        (entries, _, blocks), inverse = self._assembled, self._inverse.of(self._solver)
+        inverse[self._beside(np.flatnonzero(~self.free))] = 0
+        blocks, on_diagonal = np.empty_like(blocks), self._blocks.row == self._blocks.column
+        blocks.view(float).put(self._places, inverse)
+        blocks.imag[0, on_diagonal] = blocks.real[1, on_diagonal]
+        return inverse[self._diagonal], self._blocks.quadratic(entries, blocks)
 
+    def _assemble(self, entries: Floats, weight: Floats) -> Complexes:
+        if self._assembled and self._assembled[0] is entries and len(weight) > MANY_ROWS:
+            _, before, blocks = self._assembled
+            if len(changed := np.flatnonzero(weight != before)) < FEW * len(weight):
+                self._blocks.amend(blocks, entries, weight, np.unique(changed // 2))
+                self._assembled = entries, weight, blocks
+                return blocks
+        self._assembled = entries, weight, self._blocks.assemble(entries, weight)
+        return self._assembled[2]
 
-def real_pattern(rows: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
-    """Spread a complex matrix's entries, sorted by row, over blocks of 2 × 2 real ones.
-
-    Returns their rows and columns, sorted by row, and their places in the real view of
-    ``stack([response to the real part, response to the imaginary part])``.
-    """
-    unknown, entry, part = np.indices((2, len(rows), 2)).reshape(3, -1)
-    real_rows = 2 * rows[entry] + part
-    order = np.argsort(real_rows, kind="stable")
-    return real_rows[order], (2 * columns[entry] + unknown)[order], order
+    def _beside(self, unknowns: Ints) -> Ints:
+        """Return the entries in the rows and columns of some unknowns."""
+        in_rows = self._by_rows.data[spans(self._by_rows.indptr, unknowns)[0]]
+        return np.concatenate([in_rows, spans(self._matrix.indptr, unknowns)[0]])

@@ -17,7 +17,7 @@ from testbed.estimation.model import Equations, Model
 from testbed.estimation.phasor_view import PhasorViewer, PhasorVisibility
 from testbed.estimation.rows import TRACE, Readings, Rows
 from testbed.estimation.spectrum import Spectrum
-from testbed.estimation.vagueness import Vagueness
+from testbed.estimation.vagueness import vague_nodes
 from testbed.estimation.visibility import Visibility
 from testbed.grid.arrays import Complexes, Floats, sum_at
 from testbed.grid.model import Grid
@@ -54,7 +54,6 @@ class _Basis:
     """With every row present."""
     leeway: Floats
     """How far noise may take each phasor across its direction."""
-    vagueness: Vagueness
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,8 +158,7 @@ class LinearFitter:
     def _new_basis(self, network: Network, readings: Readings, direction: Complexes) -> _Basis:
         equations, sigma = self.model.equations(network, direction), readings.sigma
         entries, weight = equations.entries(np.ones_like(self._voltage)), np.nan_to_num(sigma**-2.0)
-        vagueness = Vagueness(self.model, entries, weight)
-        return _Basis(network, sigma, equations, entries, weight, LEEWAY * sigma[1::2], vagueness)
+        return _Basis(network, sigma, equations, entries, weight, LEEWAY * sigma[1::2])
 
     def _system(self, basis: _Basis, view: PhasorVisibility, readings: Readings) -> _System:
         complete, rejected = _is_complete(readings), readings.rejected
@@ -170,7 +168,7 @@ class LinearFitter:
             weight[list(rejected)] *= TRACE
             gain.factorise(basis.entries, weight, view.free)
             linearisation = Linearisation(self.model, basis.entries, weight, gain)
-            vague = basis.vagueness.nodes(view, weight, gain)
+            vague = vague_nodes(view, gain)
             kept = _System(basis, view, rejected, weight, linearisation, vague)
         self._systems[complete] = kept
         return kept

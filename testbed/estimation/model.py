@@ -20,7 +20,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from testbed.estimation.gain import Gain, real_pattern
+from testbed.estimation.gain import Gain
 from testbed.estimation.measurements import IA, NO_ROW, VA, P, Q
 from testbed.estimation.rows import Rows
 from testbed.grid.arrays import Bools, Complexes, Floats, Sparse, sum_at
@@ -52,10 +52,8 @@ class Model:
         of_power = self.site_of_entry[in_powers]
         own = np.flatnonzero(matrix.indices[in_powers] == self.meter_node[of_power])
         self.own_entry = own[np.unique(of_power[own], return_index=True)[1]]
-        slots, self.columns, self.origins = real_pattern(self.site_of_entry, matrix.indices)
-        self.starts = np.searchsorted(slots, np.arange(2 * self.sites + 1))
-        self._gain = Gain(slots, self.columns, 2 * size)
-        self._signs: Floats = np.zeros(0)
+        self._layout = matrix.indices, matrix.indptr
+        self._gain = Gain(matrix.indptr, matrix.indices, size)
 
     def new_gain(self) -> Gain:
         return self._gain.twin()
@@ -63,19 +61,14 @@ class Model:
     def equations(self, network: Network, direction: Complexes) -> Equations:
         return Equations(self, *self._matrices(network), direction)
 
-    def signs(self, draws: int) -> Floats:
-        """Return fixed draws of ±1 for each row."""
-        if len(self._signs) != draws:
-            self._signs = np.random.default_rng(0).choice([-1.0, 1.0], (draws, len(self.rows)))
-        return self._signs
-
     def by_slot(self, for_each_row: Floats) -> Floats:
         return np.bincount(self.slot, for_each_row, 2 * self.sites).astype(float, copy=False)
 
     def jacobian(self, entries: Floats, free: Bools) -> Sparse:
         """Return H with a row for each slot, and zeros for the unknowns that are not free."""
-        parts = entries * free[self.columns], self.columns, self.starts
-        return sparse.csr_array(parts, (2 * self.sites, len(free)))
+        matrix = sparse.bsr_array((entries, *self._layout), (2 * self.sites, len(free))).tocsr()
+        matrix.data *= free[matrix.indices]
+        return matrix
 
     def _build_matrices(self, network: Network) -> tuple[Sparse, Sparse]:
         identity = sparse.eye_array(network.grid.size, format="csr")
@@ -111,7 +104,10 @@ class Equations:
         return gradient.view(float), float(weighted @ residual)
 
     def entries(self, voltage: Complexes) -> Floats:
-        """Return the entries of H. At a voltage of ones, those of pairs are by Re V and Im V."""
+        """Return H's blocks, each of a site's two slots by a node's two unknowns.
+
+        At a voltage of ones, those of pairs are by Re V and Im V.
+        """
         model, matrix, y = self.model, self.matrix, self.matrix @ voltage
         at_meter, size = voltage[model.meter_node], np.abs(y[model.polars]) + _TINY
         frame = np.concatenate([at_meter, y[model.polars] / size, self.direction]).conj()
@@ -126,7 +122,9 @@ class Equations:
         power = at_meter * y[model.powers].conj()
         slopes[0, model.own_entry] += power
         slopes[1, model.own_entry] += 1j * power
-        entries: Floats = slopes.view(float).ravel()[model.origins]
+        entries = np.empty((slopes.shape[1], 2, 2))
+        for unknown, slope in enumerate(slopes):
+            entries[:, 0, unknown], entries[:, 1, unknown] = slope.real, slope.imag
         return entries
 
     def _compare(self, voltage: Complexes, value: Floats) -> tuple[Floats, Complexes, Complexes]:

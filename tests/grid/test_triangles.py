@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from testbed.grid.triangles import Triangles, _kernel_in_place
+from testbed.grid import substitution
+from testbed.grid.triangles import Triangles
 
 
 @given(size=st.integers(1, 60), seed=st.integers(0, 1000))
@@ -18,11 +19,18 @@ def test_substitution_equals_a_dense_solution_whatever_the_pivoting(size, seed):
     assert triangles.solve(right) == pytest.approx(np.linalg.solve(matrix, right), abs=1e-9)
 
 
-def test_a_kernel_that_does_not_work_in_place_is_not_used(monkeypatch):
+@pytest.mark.parametrize("name", ["csr_matvec", "csr_matvecs"])
+def test_a_kernel_that_does_not_work_in_place_is_not_used(monkeypatch, name):
     from scipy.sparse import _sparsetools
 
-    kernel = _sparsetools.csr_matvec
-    monkeypatch.setattr(_sparsetools, "csr_matvec", lambda *a: kernel(*a[:5], a[5].copy(), a[6]))
-    monkeypatch.setattr("testbed.grid.triangles._kernel_in_place", _kernel_in_place.__wrapped__)
+    kernel = getattr(_sparsetools, name)
+    monkeypatch.setattr(_sparsetools, name, lambda *a: kernel(*a[:-2], a[-2].copy(), a[-1]))
+    monkeypatch.setattr(substitution, "_works_in_place", substitution._works_in_place.__wrapped__)
     matrix = np.random.default_rng(0).normal(size=(8, 8))
-    assert Triangles.of(splu(sparse.csc_array(matrix))) is None
+    solution = Triangles.of(splu(sparse.csc_array(matrix.T))).solve(np.ones(8))
+    assert matrix @ solution == pytest.approx(np.ones(8))
+    below, right = sparse.csr_array(np.tril(matrix, -1)), matrix[:, :3].copy()
+    solution = substitution.Triangle(below.indptr, below.indices, below.data).substitute(
+        right.copy()
+    )
+    assert solution - below @ solution == pytest.approx(right)
