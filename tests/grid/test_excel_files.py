@@ -2,6 +2,7 @@ import json
 import sys
 from pathlib import Path
 
+import openpyxl
 import pandapower.networks
 import pandas as pd
 import pytest
@@ -68,3 +69,23 @@ def test_other_workbooks_are_refused():
     Path(file).write_bytes(Path(file).read_bytes()[:500])
     with pytest.raises(InputError, match="not a readable pandapower workbook"):
         load_grid(file)
+
+
+def test_an_edit_that_would_read_as_nothing_is_refused():
+    sheets = sheets_of(substation_network())
+    original = Path(saved({k: v for k, v in sheets.items() if not k.startswith("res_")}))
+    for sheet, column, row, typed, words in (
+        ("load", None, 0, "Loads", "no sheet 'load'. Is that 'loads'"),
+        ("gen", "max_q_mvar", 1, "Q max", "no column 'max_q_mvar'. Is that 'q max'"),
+        ("trafo", "tap_pos", 2, "=1+1", "line 2: trafo: the cell .2 has no result"),
+        ("trafo", "tap_pos", 2, "#REF!", "has #REF!"),
+        ("parameters", "f_hz", 2, None, "f_hz: 'nan' is not a positive number"),
+    ):
+        cells = (book := openpyxl.load_workbook(original))[sheet]
+        if column:
+            cells.cell(row, [cell.value for cell in cells[1]].index(column) + 1).value = typed
+        else:
+            cells.title = typed
+        book.save("edited.xlsx")
+        with pytest.raises(InputError, match=words):
+            load_grid("edited.xlsx")

@@ -100,3 +100,15 @@ def test_a_small_grid_on_a_large_base_is_solved_as_closely():
         mpc.branch(:, 5) = mpc.branch(:, 5) / 1e4;
     """
     assert abs(voltages(loaded(m_file() + statements)) - reference()).max() < 1e-7
+
+
+def test_a_mat_file_that_could_be_misread_is_refused():
+    case = tables()
+    for content, version, words in (
+        ({"before": case, "after": case}, "5", "several cases: before, after"),
+        ({"mpc": case | {"bus": case["bus"] + 1j}}, "5", "must be real"),
+        (case, "4", "of version 4"),
+    ):
+        savemat("grid.mat", content, format=version)
+        with pytest.raises(InputError, match=words):
+            load_grid("grid.mat")

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import loadmat
 
-from testbed.errors import InputError
+from testbed.errors import InputError, listing
 from testbed.grid.formats.case import Branch, Bus, Case, Power, Unit
 from testbed.grid.formats.matlab import Workspace
 
+HOW_TO_SAVE = "Save it with save(file, 'mpc', '-v7')."
 _WIDTHS = {"bus": 10, "gen": 9, "branch": 11, "dcline": 7}
 _NUMBERED = {"bus": [0, 1], "gen": [0], "branch": [0, 1], "dcline": [0, 1]}
 _STATES = {"gen": [7], "branch": [10], "dcline": [2]}
@@ -37,10 +39,12 @@ def read_mat(path: Path) -> Case:
     try:
         content = loadmat(path, simplify_cells=True)
     except Exception as error:  # SciPy's reader raises every kind
-        fix = "Save it with save(file, 'mpc', '-v7')."
+        fix = f"It may be cut short, or of another version. {HOW_TO_SAVE}"
         raise InputError(f"this MAT-file cannot be read ({error})", fix, str(path)) from None
-    structs = (each for each in content.values() if isinstance(each, dict) and "bus" in each)
-    return case_from_tables(next(structs, content), str(path))
+    cases = [name for name, each in content.items() if isinstance(each, dict) and "bus" in each]
+    if len(cases) > 1:
+        raise InputError(f"it holds several cases: {listing(cases)}", HOW_TO_SAVE, str(path))
+    return case_from_tables(content[cases[0]] if cases else content, str(path))
 
 
 def case_from_tables(
@@ -103,10 +107,10 @@ def _is_filled(value: Any) -> bool:
 
 
 def _numbers(tables: Mapping[str, Any], name: str, file: str) -> Any:
-    try:
-        return np.atleast_2d(np.asarray(tables.get(name, []), float))
-    except (TypeError, ValueError):
-        raise InputError(f"'{name}' is not made of numbers", file=file) from None
+    with suppress(TypeError, ValueError):
+        if not np.iscomplexobj(table := tables.get(name, [])):
+            return np.atleast_2d(np.asarray(table, float))
+    raise InputError(f"'{name}' is not made of numbers", "It must be real and full.", file)
 
 
 def _rows(

@@ -14,10 +14,12 @@ from pandapower.io_utils import from_dict_of_dfs
 from testbed.errors import InputError, Problem
 from testbed.files.text import MEGABYTE
 from testbed.grid.admittances import quietly
+from testbed.grid.formats.workbook_edits import check_formulas, check_names
 
 MOST_UNPACKED = 500 * MEGABYTE
 _OBJECT_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"]
 _TRUTHS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+_BLANKS = {"keep_default_na": False, "na_values": ["", "nan", "NaN", "None", "<NA>"]}
 _LAYOUT = "A sheet has its header in row 1, and its index in column A."
 _PARAMETERS = ["name", "f_hz", "sn_mva", "version", "format_version"]
 
@@ -28,8 +30,8 @@ def read_pandapower_excel(path: Path) -> Any:
             if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED:
                 raise ValueError(f"it unpacks to over {MOST_UNPACKED // MEGABYTE} MB")
         with quietly(), path.open("rb") as file:
-            sheets = pd.read_excel(file, sheet_name=None, index_col=0, engine="openpyxl")
-            return _network({k.strip().lower(): _tidied(v) for k, v in sheets.items()}, str(path))
+            sheets = pd.read_excel(file, sheet_name=None, index_col=0, engine="openpyxl", **_BLANKS)
+            return _network({k.strip().lower(): _tidied(v) for k, v in sheets.items()}, path)
     except InputError:
         raise
     except Exception as error:  # pandapower and openpyxl raise every kind
@@ -46,7 +48,7 @@ def _tidied(sheet: Any) -> tuple[Any, Any]:
     return sheet, is_used.nonzero()[0] + 2
 
 
-def _network(sheets: dict[str, Any], file: str) -> Any:
+def _network(sheets: dict[str, Any], path: Path) -> Any:
     for name in ("bus", "parameters"):
         if name not in sheets:
             raise ValueError(f"it has no sheet '{name}'")
@@ -56,9 +58,15 @@ def _network(sheets: dict[str, Any], file: str) -> Any:
         for name, (sheet, _) in sheets.items()
         if name == "dtypes" or name.endswith("_table") or isinstance(empty.get(name), pd.DataFrame)
     }
-    for name, table in tables.items():
-        if name in empty and not name.startswith("res_"):
-            _read_cells(table, empty[name].dtypes, name, sheets[name][1], file)
+    inputs = {
+        name
+        for name, table in empty.items()
+        if isinstance(table, pd.DataFrame) and not name.startswith(("res_", "_"))
+    }
+    check_formulas(path, {*inputs, "parameters"})
+    for name in filter(inputs.__contains__, tables):
+        _read_cells(tables[name], empty[name].dtypes, name, sheets[name][1], str(path))
+    check_names({name: sheet for name, (sheet, _) in sheets.items()}, inputs, str(path))
     parameters = sheets["parameters"][0].filter(_PARAMETERS)
     if missing := {"f_hz", "sn_mva"} - set(parameters):
         raise ValueError(f"its sheet 'parameters' has no column {min(missing)}")

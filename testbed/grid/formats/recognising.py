@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
-from testbed.errors import InputError
+from testbed.errors import InputError, Problem
 from testbed.files.text import read_text
 from testbed.grid.admittances import quietly
 from testbed.grid.formats.building import build
 from testbed.grid.formats.case import Case
 from testbed.grid.formats.cdf import read_cdf
-from testbed.grid.formats.matpower import read_m, read_mat
+from testbed.grid.formats.matpower import HOW_TO_SAVE, read_m, read_mat
 from testbed.grid.formats.pandapower_excel import read_pandapower_excel
 from testbed.grid.formats.pandapower_json import MOST_BYTES, read_pandapower_json
 from testbed.grid.formats.raw_solution import read_raw
@@ -41,11 +44,16 @@ def read_grid(path: Path) -> Grid:
         if head.startswith(b"MATLAB"):
             return _from_case(read_mat(path), path.name)
         if head.startswith(b"PK\x03\x04"):
-            return from_pandapower(read_pandapower_excel(path), path.name)
+            return _from_net(read_pandapower_excel(path), path)
         if head[:1] == b"\x80" or head.startswith((b"FuP_", b"\xd0\xcf")):
             raise InputError(
                 "this is a pickle, a saved PSS/E case or an old workbook", _FORMATS, str(path)
             )
+        if head.startswith((b"# Create", b"Octave-1")) and path.suffix.lower() == ".mat":
+            raise InputError("this is in Octave's own format", HOW_TO_SAVE, str(path))
+        if (b"\0" in head or b"MATLA" in head) and path.suffix.lower() == ".mat":
+            cause = "this MAT-file is of version 4, or was saved by a text editor"
+            raise InputError(cause, HOW_TO_SAVE, str(path))
         return _from_text(read_text(path, MOST_BYTES).replace("\u00a0", " "), path)
 
 
@@ -54,7 +62,7 @@ def _from_text(text: str, path: Path) -> Grid:
         raise NotAGrid("the file is empty", _FORMATS, str(path), 1)
     start = text[:100_000]
     if start.lstrip()[:1] in ("{", "["):
-        return from_pandapower(read_pandapower_json(path), path.name)
+        return _from_net(read_pandapower_json(path), path)
     if text.count("\n") > MOST_LINES:
         raise InputError(f"it is over the limit of {MOST_LINES} lines", file=str(path))
     if long := _LONG_LINE.search(text):
@@ -69,6 +77,14 @@ def _from_text(text: str, path: Path) -> Grid:
     line, first = next(((n, t) for n, t in enumerate(start.split("\n"), 1) if t.strip()), (1, ""))
     fix = f"{_FORMATS} A CSV file of lines does for 'place' and 'observe' alone."
     raise NotAGrid(f"no grid file starts like '{first.strip()[:40]}'", fix, str(path), line)
+
+
+def _from_net(net: Any, path: Path) -> Grid:
+    for key in ("f_hz", "sn_mva"):
+        if not (isinstance(net[key], Real) and 0 < float(net[key]) < math.inf):
+            cause = f"'{str(net[key])[:30]}' is not a positive number"
+            raise InputError([Problem(cause, file=str(path), field=key)])
+    return from_pandapower(net, path.name)
 
 
 def _from_case(case: Case, name: str) -> Grid:
