@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from testbed.errors import InputError
 from testbed.files.replacing import write_whole
-from testbed.files.text import MEGABYTE, read_text
+from testbed.files.stored import read_stored
+from testbed.files.text import MEGABYTE
 from testbed.grid.model import Grid
 
 FORMAT = 1
@@ -104,16 +105,9 @@ def load_model(source: ModelSource) -> Model:
     if isinstance(source, Model):
         return source
     file, fix = os.fspath(source), "Give a file that 'testbed train' wrote."
-    text = read_text(Path(file), MOST_BYTES)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError):
-        raise InputError("this is not a model: it is not JSON", fix, file) from None
-    if not isinstance(content, dict) or not {"format", "kind"} <= content.keys():
+    content = read_stored(Path(file), "model", FORMAT, MOST_BYTES, fix)
+    if "kind" not in content:
         raise InputError("this is not a model", fix, file)
-    if content["format"] != FORMAT:
-        cause = f"this model has format {content['format']}, and this release reads format {FORMAT}"
-        raise InputError(cause, "Upgrade grid-testbed.", file)
     for key, kind in _PARTS.items():
         if not isinstance(content.get(key), kind):
             raise InputError(f"this model is damaged in '{key}'", "Train it again.", file)

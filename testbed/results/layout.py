@@ -10,7 +10,8 @@ from typing import Any
 
 from testbed.errors import InputError
 from testbed.files.replacing import write_whole
-from testbed.files.text import MEGABYTE, read_text
+from testbed.files.stored import read_stored
+from testbed.files.text import MEGABYTE
 
 FORMAT = 1
 MOST_BYTES = 100 * MEGABYTE
@@ -31,6 +32,9 @@ LIST_MARK = "; "
 _COPIES = ("profile-[0-9]*.csv", "map-[0-9]*.csv", "model-[0-9]*.json", "*.partial")
 _PAGES = (REPORT, DEBRIEF, DOING_NOTHING, "compared-with-*.html")
 OWN_FILES = (SUMMARY, *_PAGES, SCENARIO, GRID, STREAMS, REGISTERS, *_COPIES, TABLES, MANIFEST)
+
+RESTORE = "Undo the edit, or copy the folder again."
+RESCORE = "Undo the edit, or delete this file to have the run scored from its tables."
 
 
 class Fate(IntEnum):
@@ -85,13 +89,4 @@ def read_json(folder: Path, name: str) -> dict[str, Any]:
             else "there is no such folder"
         )
         raise InputError(cause, "Give the folder that 'testbed run' wrote.", str(folder))
-    text = read_text(path, MOST_BYTES)
-    try:
-        content: dict[str, Any] = json.loads(text)
-        found = content["format"]
-    except (ValueError, LookupError, TypeError, RecursionError):
-        raise InputError("this file is damaged", file=str(path)) from None
-    if found != FORMAT:
-        cause = f"this run has format {found}, and this release reads format {FORMAT}"
-        raise InputError(cause, "Upgrade grid-testbed.", str(folder))
-    return content
+    return read_stored(path, "run", FORMAT, MOST_BYTES, RESCORE if name == SUMMARY else RESTORE)

@@ -10,9 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from testbed.errors import InputError, listing
+from testbed.results.layout import RESTORE
 from testbed.results.tables import Tables
-
-RESTORE = "Undo the edit, or copy the folder again."
 
 _REPORT = "time taken order delay:devices fate:devices frequency:devices"
 _COLUMNS = {

@@ -8,7 +8,7 @@ from testbed.errors import InputError
 from testbed.grid.arrays import Complexes, Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, Settings
-from testbed.results.shapes import RESTORE
+from testbed.results.layout import RESTORE
 from testbed.results.tables import Columns, Tables
 
 

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from testbed.results.summary import CollapseScore, Summary
 from testbed.studies import Campaign
 from testbed.studies.campaigns import store
 from testbed.studies.campaigns.intervals import wilson
@@ -19,7 +21,7 @@ from testbed.studies.campaigns.plan import Plan
 def campaign_of(vary, seeds, summary_of):
     """Store made-up summaries as a campaign's results."""
     plan = Plan({"grid": "ieee9", "duration": 1}, seeds, vary, None, None, {}, (), False)
-    usual = {"outcome": "completed", "expectations": [], "passed": True}
+    usual = asdict(Summary(outcome="completed")) | {"expectations": [], "passed": True}
     with store.claimed(Path("c"), plan.identity(), overwrite=False):
         for point in (plan.job(number + 1).point for number in range(plan.size)):
             summary = summary_of(point)
@@ -46,7 +48,8 @@ def test_intervals_agree_with_scipy_and_leave_out_failed_runs():
 
     def summary_of(point):
         case, seed = point["case"], point["seed"]
-        fell = {"outcome": "collapsed", "collapse": {"time": seed}} if seed <= 2 * case - 1 else {}
+        collapse = {"outcome": "collapsed", "collapse": asdict(CollapseScore(seed))}
+        fell = collapse if seed <= 2 * case - 1 else {}
         return None if seed == 9 else {"vm_lowest": values[case - 1, seed - 1], **fell}
 
     campaign = campaign_of({"step": [1, 2]}, 9, summary_of)

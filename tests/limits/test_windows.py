@@ -14,6 +14,7 @@ from testbed.cli import main
 from testbed.console.api import make_app
 from testbed.files import replacing
 from testbed.studies.campaigns import store
+from testbed.studies.campaigns.plan import Plan
 from tests.limits.parsers import RUN
 
 
@@ -73,7 +74,7 @@ def test_overwriting_is_done_whole_or_not_at_all(hold, cli, command, file):
 
 
 def test_a_campaign_whose_table_is_open_is_not_overwritten(hold):
-    identity = dict.fromkeys(store._PARTS) | {"runs": 1, "files": {}, "vary": {}}
+    identity = Plan(RUN, 1, {}, None, None, {}, (), False).identity()
     with store.claimed(folder := Path("c"), identity, False):
         for name in (store.TABLE, store.REPORT, "results/000001.json"):
             (folder / name).write_text("old")

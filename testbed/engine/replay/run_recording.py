@@ -18,10 +18,10 @@ from testbed.errors import InputError
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.network import State
 from testbed.results import layout
-from testbed.results.layout import Ending
+from testbed.results.layout import RESTORE, Ending
 from testbed.results.reports import Report
 from testbed.results.scoring import LOG_COLUMNS, last_instant
-from testbed.results.shapes import RESTORE, check_settings
+from testbed.results.shapes import check_settings
 from testbed.results.states import places_of_nodes, read_network, read_voltage
 from testbed.results.tables import Columns, Tables
 

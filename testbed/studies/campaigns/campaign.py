@@ -26,7 +26,7 @@ class Campaign:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         self._manifest = manifest = store.read_manifest(self.folder)
-        self._cells = table_of(store.results_in(self.folder, manifest["runs"]))
+        self._cells = table_of(store.results_in(self.folder, manifest))
         self.keys: list[str] = [*manifest["vary"], *["outage"] * bool(manifest["outages"])]
         if self._cells.empty:
             columns = ["run", "case", *self.keys, "seed", "status", "error"]

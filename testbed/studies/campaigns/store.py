@@ -8,15 +8,16 @@ import json
 import re
 import sqlite3
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputError, listing
+from testbed.errors import InputError, Problem, listing
 from testbed.files.replacing import remove_all, set_aside
+from testbed.files.stored import check_shape, read_stored
 from testbed.results.folder import DEFAULT_PARENT
-from testbed.results.layout import write_json
+from testbed.results.layout import MOST_BYTES, RESTORE, write_json
 from testbed.studies.campaigns.job import Result
 
 FORMAT = 1
@@ -32,6 +33,17 @@ _PARTS = {
     "outage_at": "--outage-at",
     "keep_runs": "--keep-runs",
 }
+_MANIFEST = {
+    **dict.fromkeys(("release", "name"), str),
+    **dict.fromkeys(("scenario", "set", "files"), dict),
+    "vary": {...: list},
+    "seeds": ([int],),
+    "outages": ([str],),
+    "outage_at": (float,),
+    "keep_runs": bool,
+    "runs": lambda count: type(count) is int,
+}
+_RUN_AGAIN = "Repeat the campaign's command, which runs this one again."
 
 
 def default_folder(identity: dict[str, Any]) -> Path:
@@ -43,20 +55,11 @@ def default_folder(identity: dict[str, Any]) -> Path:
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
-    try:
-        manifest: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
-        found = manifest["format"]
-    except (FileNotFoundError, NotADirectoryError):
+    if not path.is_file():
         cause = f"this is not a campaign's folder: it has no {MANIFEST}"
-        raise InputError(cause, "Give one that 'testbed sweep' wrote.", str(folder)) from None
-    except (ValueError, LookupError, TypeError, RecursionError):
-        raise InputError("this file is damaged", file=str(path)) from None
-    if found != FORMAT:
-        cause = f"this campaign has format {found}, and this release reads format {FORMAT}"
-        raise InputError(cause, "Upgrade grid-testbed.", str(folder))
-    kinds = {"runs": int, "files": dict, "vary": dict}
-    if _PARTS.keys() - manifest.keys() or any(type(manifest.get(k)) is not kinds[k] for k in kinds):
-        raise InputError("this file is damaged", file=str(path))
+        raise InputError(cause, "Give one that 'testbed sweep' wrote.", str(folder))
+    manifest = read_stored(path, "campaign", FORMAT, MOST_BYTES, RESTORE)
+    check_shape(manifest, _MANIFEST, path, RESTORE)
     return manifest
 
 
@@ -119,16 +122,34 @@ def run_folder(folder: Path, number: int) -> Path:
     return folder / RUNS / f"{number:06}"
 
 
-def results_in(folder: Path, size: int) -> Iterator[Result]:
-    """Yield the finished runs in order. One that a power cut has damaged counts as not run."""
+def results_in(
+    folder: Path, manifest: dict[str, Any], on_damage: Callable[[Problem], object] | None = None
+) -> Iterator[Result]:
+    """Yield the finished runs in order. A damaged one is refused, or told to ``on_damage``."""
+    keys = [*manifest["vary"], *["outage"] * bool(manifest["outages"])]
     for path in sorted((folder / RESULTS).glob("[0-9]" * 6 + ".json")):
-        result = None
-        with suppress(ValueError, LookupError, TypeError):
-            record = json.loads(path.read_text(encoding="utf-8"))
-            if 0 < record["point"]["run"] == int(path.stem) <= size:
-                result = Result(record["point"], record["summary"], record["error"])
-        if result:
-            yield result
+        try:
+            if 0 < int(path.stem) <= manifest["runs"]:
+                yield _read_result(path, keys)
+        except InputError as error:
+            if on_damage is None:
+                raise
+            on_damage(error.problems[0])
+
+
+def _read_result(path: Path, keys: list[str]) -> Result:
+    from testbed.results.damage import check_scores  # It takes the numerical libraries.
+
+    record = read_stored(path, "result", FORMAT, MOST_BYTES, _RUN_AGAIN)
+    point = {
+        "run": lambda number: number == int(path.stem),
+        "case": int,
+        **dict.fromkeys([*keys, "seed"], Any),
+    }
+    check_shape(record, {"point": point, "error": str, "summary": (dict,)}, path, _RUN_AGAIN)
+    if record["summary"] is not None:
+        check_scores(record["summary"], path, _RUN_AGAIN)
+    return Result(record["point"], record["summary"], record["error"])
 
 
 @contextmanager

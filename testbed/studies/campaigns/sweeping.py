@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from devices.wire import DeviceError
-from testbed.errors import InputError
+from testbed.errors import InputError, Problem
 from testbed.parallel import Progress
 from testbed.scenario.loading import ScenarioSource
 from testbed.studies.campaigns import store
@@ -65,7 +65,11 @@ def sweep(
     identity, notify = plan.identity(), on_notice or (lambda _: None)
     folder = store.default_folder(identity) if out is None else Path(out)
     store.check_folder(folder, identity, overwrite, plan.inputs())
-    before = () if overwrite else store.results_in(folder, plan.size)
+
+    def note_damage(problem: Problem) -> None:
+        notify(str(replace(problem, fix="It is run again.")))
+
+    before = () if overwrite else store.results_in(folder, identity, note_damage)
     finished = {r.point["run"] for r in before if r.summary is not None or not retry_failed}
     pending = [number for number in range(1, plan.size + 1) if number not in finished]
 
@@ -87,7 +91,7 @@ def sweep(
                 _collect(results, folder, len(finished), plan.size, progress)
         except (KeyboardInterrupt, DeviceError):
             notify("Stopped. The same command resumes the campaign.")
-            with suppress(OSError):
+            with suppress(OSError, InputError):
                 _reported(folder)
             raise
         return _reported(folder)
