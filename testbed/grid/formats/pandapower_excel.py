@@ -19,7 +19,7 @@ from testbed.grid.formats.workbook_edits import check_formulas, check_names
 MOST_UNPACKED = 500 * MEGABYTE
 _OBJECT_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"]
 _TRUTHS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
-_BLANKS = {"keep_default_na": False, "na_values": ["", "nan", "NaN", "None", "<NA>"]}
+_BLANKS = {"keep_default_na": False, "na_values": ["", "nan", "NaN", "None", "null", "<NA>"]}
 _LAYOUT = "A sheet has its header in row 1, and its index in column A."
 _PARAMETERS = ["name", "f_hz", "sn_mva", "version", "format_version"]
 
