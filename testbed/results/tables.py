@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
+from testbed.files.replacing import patiently
 from testbed.results.layout import TABLES
 
 Columns = dict[str, NDArray[Any]]
@@ -41,7 +42,7 @@ class Tables:
         pq.write_table(
             table, partial, compression="none", use_dictionary=leaves, write_statistics=False
         )
-        partial.replace(path)
+        patiently(lambda: partial.replace(path), path)
 
     def parts(
         self, name: str, columns: Sequence[str] | None = None, since: float = 0
