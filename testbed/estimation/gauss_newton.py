@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +14,13 @@ from testbed.estimation.rows import Readings, Rows
 from testbed.estimation.spectrum import Spectrum
 from testbed.estimation.starting import starting_point
 from testbed.estimation.visibility import Viewer, visibility
-from testbed.grid.arrays import Complexes
+from testbed.grid.arrays import Complexes, Floats
 from testbed.grid.network import Network
 
 SLOW = 0.25
 """The gain matrix is renewed when a step is longer than this share of the one before."""
+NEAR, MOST_SECANTS, SLOW_WITH_SECANTS = 1e-3, 6, 0.7
+"""Steps this short correct the next ones, and for a while need not shrink as fast."""
 SHARES_OF_STEP = tuple(0.5**halvings for halvings in range(12))
 PATIENCE, NEGLIGIBLE = 15, 0.05
 """A crawl ends once a step promises the objective no more than this: a fraction of a sigma."""
@@ -101,10 +104,12 @@ class GaussNewton:
         voltage, descent = np.exp(x), problem.equations.descent
         gradient, objective = descent(voltage, problem.value, problem.weight)
         previous, renew = np.inf, self._serves != (problem.view, problem.readings.rejected)
+        secants: list[tuple[Floats, Floats]] = []
         for iteration in range(1, self._options.max_iterations + 1):
             if renew:
                 self._factorise(problem, voltage)
-            step = self._gain.solve(gradient).view(complex)
+                secants = []
+            step = _quasi_newton(self._gain.solve, gradient, secants).view(complex)
             length = np.abs(step.view(float)).max()
             if length < self._options.tolerance:
                 return x + step, iteration, ""
@@ -117,8 +122,11 @@ class GaussNewton:
                     found = descent(ahead, problem.value, problem.weight)
                     # The last steps change the objective by less than its rounding error.
                     if found[1] < objective or length < min(previous, 1e-6):
+                        if length < NEAR:
+                            secants.append((share * step.view(float), gradient - found[0]))
                         x, voltage, (gradient, objective) = trial, ahead, found
-                        renew, previous = length > min(SLOW * previous, 0.1), length
+                        slow = SLOW_WITH_SECANTS if 0 < len(secants) <= MOST_SECANTS else SLOW
+                        renew, previous = length > min(slow * previous, 0.1), length
                         break
             else:
                 if renew:
@@ -138,6 +146,22 @@ class GaussNewton:
             if np.abs(step.view(float)).max() < self._options.tolerance:
                 return x, iteration, ""
         return x, iteration, NO_CONVERGENCE.format(iteration)
+
+
+def _quasi_newton(
+    solve: Callable[[Floats], Floats], gradient: Floats, secants: list[tuple[Floats, Floats]]
+) -> Floats:
+    """Correct a step by what earlier ones did to the gradient (BFGS, in Nocedal's two loops)."""
+    shares = []
+    for step, change in reversed(secants):
+        if (curvature := step @ change) > 0:
+            share = step @ gradient / curvature
+            gradient = gradient - share * change
+            shares.append((step, change, share, curvature))
+    result = solve(gradient)
+    for step, change, share, curvature in reversed(shares):
+        result += (share - change @ result / curvature) * step
+    return result
 
 
 def plausible(x: Complexes) -> bool:

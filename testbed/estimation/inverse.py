@@ -5,7 +5,7 @@ With A = L D Lᵀ and R the rows of column j of L, Takahashi's recurrence runs f
     Z[R, j] = −Z[R, R] L[R, j]        Z[j, j] = 1 / D[j] − L[R, j]ᵀ Z[R, j]
 
 R lies within the rows of its first member's column, so one small dense block for each column is
-enough, and it is let go once the columns that need it are done.
+enough. A *run* of columns with the same rows shares one, which goes once no column needs it.
 """
 
 from __future__ import annotations
@@ -33,21 +33,24 @@ class SelectedInverse:
         starts, parents, waiting = lower.indptr.tolist(), self._parents, self._children.copy()
         inverse: Floats = np.empty(lower.nnz + len(pivots))
         blocks: dict[int, Floats] = {}
-        for column in reversed(range(len(pivots))):
-            span, parent = slice(starts[column], starts[column + 1]), parents[column]
-            block = np.empty((span.stop - span.start + 1,) * 2)
-            block[0, 0] = 1 / pivots[column]
-            if parent >= 0:
-                places, below = self._in_parent[span], lower.data[span]
-                block[1:, 1:] = known = blocks[parent].take(places, 0).take(places, 1)
-                block[0, 1:] = block[1:, 0] = beside = -(known @ below)
-                block[0, 0] -= below @ beside
+        negated, reciprocals = -lower.data, (1 / pivots).tolist()
+        for first, last in self._runs:
+            start, stop, width = starts[last], starts[last + 1], last + 1 - first
+            block = np.empty((stop - start + width,) * 2)
+            if (parent := parents[last]) >= 0:
+                places = self._in_parent[start:stop]
+                block[width:, width:] = blocks[parent].take(places, 0).take(places, 1)
                 waiting[parent] -= 1
                 if not waiting[parent]:
                     del blocks[parent]
-            if waiting[column]:
-                blocks[column] = block
-            inverse[span.start + column : span.stop + column + 1] = block[0]
+            for column in range(last, first - 1, -1):
+                start, stop, at = starts[column], starts[column + 1], column - first
+                own, below, row = block[at:, at:], negated[start:stop], inverse[start + column :]
+                row[1 : len(own)] = beside = own[1:, 1:].dot(below)
+                row[0] = reciprocals[column] + below.dot(beside)
+                own[0] = own[:, 0] = row[: len(own)]
+                if waiting[column]:
+                    blocks[column] = own
         return inverse[self._places]
 
     def _plan(self, lower: Any, order: Ints) -> None:
@@ -60,7 +63,10 @@ class SelectedInverse:
         in_parent = np.searchsorted(keys, parent * size + lower.indices)
         self._in_parent = in_parent - lower.indptr[parent] - parent
         self._parents = parents.tolist()
-        self._children = np.bincount(parents[parents >= 0], minlength=size).tolist()
+        goes_on = (parents == np.arange(size) + 1) & (lengths == np.roll(lengths, -1) + 1)
+        lasts = np.flatnonzero(~goes_on)
+        self._runs = np.c_[np.r_[0, lasts[:-1] + 1], lasts][::-1].tolist()
+        self._children = np.bincount(parents[lasts] + 1, minlength=size + 1)[1:].tolist()
         low, high = np.sort(np.argsort(order)[np.stack(self._wanted)], axis=0)
         self._places: Ints = np.searchsorted(keys, low * size + high)
         self._order = order

@@ -91,8 +91,9 @@ class Phasors:
         """Return, for each node, the mean of what the live PMUs of its island report."""
         if self.frequency is None:
             return None
-        counts = (self.points.kind == VOLTAGE) & (np.abs(self.value) > 0.3) & (self.frequency > 0)
-        island, size = network.islands[self.points.node[counts]], network.grid.size
+        counts = np.flatnonzero(self.points.kind == VOLTAGE)
+        counts = counts[(np.abs(self.value[counts]) > 0.3) & (self.frequency[counts] > 0)]
+        island, size = network.islands[self.points.node[counts]], int(network.islands.max()) + 1
         total, count = (
             np.bincount(island, self.frequency[counts], size),
             np.bincount(island, None, size),

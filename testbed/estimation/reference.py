@@ -62,8 +62,9 @@ class Reference:
             self._is_turning = bool((np.abs(hertz - network.grid.frequency) > OFF_NOMINAL).any())
         for island in led_islands(network):
             if timed[island.nodes[0]] or timed[island.nodes].any():
-                self._turn[island.nodes] = turn = self._turn_of(island, voltage, timed)
-                voltage[island.nodes] *= turn
+                nodes = slice(None) if len(island.nodes) == len(voltage) else island.nodes
+                self._turn[nodes] = turn = self._turn_of(island, voltage, timed)
+                voltage[nodes] *= turn
         self._last = voltage
         return voltage
 

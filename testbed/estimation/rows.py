@@ -96,7 +96,9 @@ class Rows:
     def voltage_magnitudes(self, value: Floats) -> Floats:
         """Return the magnitudes behind the rows of `voltages`."""
         magnitudes, split = value[self.voltages], np.searchsorted(self.voltages, self.first_pair)
-        magnitudes[split:] = np.hypot(magnitudes[split:], value[self.voltages[split:] + 1])
+        magnitudes[split:] = np.abs(
+            self.pairs(value)[(self.voltages[split:] - self.first_pair) // 2]
+        )
         return magnitudes
 
     def partner(self, row: int) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from testbed.grid.arrays import Bools, Complexes, Floats
@@ -36,19 +35,16 @@ def spread_angles(network: Network, angle: Floats, unknown: Bools, power: Floats
     if not unknown.any():
         return angle
     branches, on = network.grid.branches, network.conducting
-    count = int(on.sum())
-    incidence = sparse.csc_array(
-        (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), branches.nodes[on].ravel())),
-        (count, network.grid.size),
-    )
-    transfer = network.branch_admittance[on, 0, 1]
+    transfer, (near, far) = network.branch_admittance[:, 0, 1], branches.nodes.T
     # A series capacitor has a negative reactance, which hides behind the phase shift.
-    capacitive = (transfer * np.exp(-1j * branches.shift[on])).imag < 0
-    strength = np.where(capacitive, -1.0, 1.0) * np.abs(transfer)
+    capacitive = (transfer * np.exp(-1j * branches.shift)).imag < 0
+    strength = np.where(capacitive, -1.0, 1.0) * np.abs(transfer) * on
 
-    filled = np.where(unknown, 0.0, angle)
-    flow = strength * (incidence @ filled - branches.shift[on])
-    free = incidence[:, unknown]
-    laplacian = free.T @ sparse.diags_array(strength) @ free
-    filled[unknown] = spsolve(sparse.csc_array(laplacian), power[unknown] - free.T @ flow)
+    filled = np.where(unknown, angle[unknown.argmin()], angle)
+    flow, size = strength * (filled[near] - filled[far] - branches.shift), len(angle)
+    surplus = (power - np.bincount(near, flow, size) + np.bincount(far, flow, size))[unknown]
+    if surplus.any():
+        pattern, terms = network.grid.pattern, strength[:, None, None] * (2 * np.eye(2) - 1)
+        laplacian = pattern.assemble(terms, np.zeros(size, complex)).real[unknown][:, unknown]
+        filled[unknown] += spsolve(laplacian, surplus)
     return np.nan_to_num(filled)
