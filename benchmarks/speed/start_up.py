@@ -1,10 +1,13 @@
 """How soon the command answers, beside importing pandapower."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import devices
+import testbed
 from benchmarks.speed.race import Row, race, timed
 
 
@@ -18,6 +21,9 @@ def python(status, *arguments):
 
 
 def start_up_rows():
+    # pip has compiled pandapower, and would do the same for these, were they not a checkout.
+    for package in (testbed, devices):
+        compileall.compile_dir(package.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         (broken := Path(folder, "broken.yaml")).write_text("grid: [ieee14\nduration: 5\n")
         (misspelt := Path(folder, "misspelt.yaml")).write_text("grid: ieee14\nduraton: 5\n")
