@@ -1,5 +1,6 @@
 import json
 import sys
+from datetime import datetime
 from pathlib import Path
 
 import openpyxl
@@ -43,12 +44,16 @@ def test_a_workbook_edited_by_hand_reads_as_meant():
     assert abs(voltages(load_grid(saved(sheets))) - runpp_voltages(net)).max() < 1e-8
 
 
-@pytest.mark.parametrize(("column", "cell"), [("in_service", "no"), ("p_mw", "1,5")])
-def test_a_wrong_cell_is_named(column, cell):
+@pytest.mark.parametrize(("rows", "line"), [([1], 3), (slice(None), 2)])
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [("in_service", "no"), ("p_mw", "1,5"), ("p_mw", True), ("p_mw", datetime(2026, 5, 1))],
+)
+def test_a_wrong_cell_is_named(column, cell, rows, line):
     sheets = sheets_of(substation_network())
     sheets["load"] = sheets["load"].astype(object)
-    sheets["load"].loc[1, column] = cell
-    with pytest.raises(InputError, match=f"line 3: load.{column}: '{cell}' is not"):
+    sheets["load"].loc[rows, column] = cell
+    with pytest.raises(InputError, match=f"line {line}: load.{column}: '{cell}' is not"):
         load_grid(saved(sheets))
 
 

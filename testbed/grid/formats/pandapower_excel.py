@@ -30,7 +30,9 @@ def read_pandapower_excel(path: Path) -> Any:
             if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED:
                 raise ValueError(f"it unpacks to over {MOST_UNPACKED // MEGABYTE} MB")
         with quietly(), path.open("rb") as file:
-            sheets = pd.read_excel(file, sheet_name=None, index_col=0, engine="openpyxl", **_BLANKS)
+            sheets = pd.read_excel(
+                file, sheet_name=None, index_col=0, engine="openpyxl", dtype=object, **_BLANKS
+            )
             return _network({k.strip().lower(): _tidied(v) for k, v in sheets.items()}, path)
     except InputError:
         raise
@@ -45,7 +47,21 @@ def _tidied(sheet: Any) -> tuple[Any, Any]:
     """Drop blank rows, and keep each other row's number in the workbook."""
     is_used = sheet.notna().any(axis=1).to_numpy()
     sheet = sheet[is_used].rename(columns=lambda name: str(name).strip().lower())
-    return sheet, is_used.nonzero()[0] + 2
+    return sheet.apply(_typed) if len(sheet) else sheet, is_used.nonzero()[0] + 2
+
+
+def _typed(cells: Any) -> Any:
+    numbers = _numbers(cells)
+    return numbers if numbers.count() == cells.count() else cells.infer_objects()
+
+
+def _numbers(cells: Any) -> Any:
+    """Left to pandas, TRUE would be 1, and a number that Excel took for a date would be huge."""
+    if cells.dtype.kind in "fiu":
+        return cells
+    cells = cells.astype(object)
+    is_plain = cells.map(type).isin([int, float, str])
+    return pd.to_numeric(cells.where(is_plain), errors="coerce")
 
 
 def _network(sheets: dict[str, Any], path: Path) -> Any:
@@ -97,7 +113,7 @@ def _read_cells(table: Any, kinds: Any, name: str, rows: Any, file: str) -> None
             refuse(column, cells, truths.isna() & is_needed, "TRUE or FALSE")
             table[column] = truths.eq(True)
         elif kinds[column].kind in "fiu":
-            table[column] = pd.to_numeric(cells, errors="coerce")
+            table[column] = _numbers(cells)
             refuse(column, cells, table[column].isna() & cells.notna(), "a number")
 
 
