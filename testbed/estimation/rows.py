@@ -124,7 +124,7 @@ class Readings:
     rejected: frozenset[int] = frozenset()
 
     def weight(self, usable: Bools) -> Floats:
-        weight = np.where(usable, self.sigma**-2.0, 0.0)
+        weight = np.where(usable, 1 / self.sigma**2, 0.0)
         weight[list(self.rejected)] *= TRACE
         return weight
 

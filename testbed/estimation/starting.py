@@ -20,12 +20,13 @@ def starting_point(problem: Problem, last: Complexes | None, flat: bool = False)
     """
     network, view, units = problem.network, problem.view, problem.network.grid.generators
     last = np.zeros(network.grid.size, complex) if last is None else last
-    known = view.seen & (np.abs(last) > 0)
-    x = np.log(np.where(known, last, 1))
-    references = view.references
-    slacks = np.flatnonzero(units.slack & network.running & np.isin(units.node, references))
+    size = np.abs(last)
+    known = view.seen & (size > 0)
+    # The complex logarithm is several times slower near 1 pu.
+    x = np.where(known, np.log(np.where(known, size, 1)) + 1j * np.angle(last), 0)
     pinned = np.zeros(len(x), bool)
-    pinned[references] = True
+    pinned[view.references] = True
+    slacks = np.flatnonzero(units.slack & network.running & pinned[units.node])
     if flat:
         x, known = 1j * x.imag * pinned, np.zeros(len(x), bool)
     wanted = np.zeros(len(x))
