@@ -24,7 +24,7 @@ def command(
     ] = None,
     epoch: Annotated[
         str | None,
-        typer.Option("--start", metavar="UTC", help="The date of time zero: 2025-03-01T12:00Z."),
+        typer.Option("--epoch", metavar="UTC", help="The date of time zero: 2025-03-01T12:00Z."),
     ] = None,
     encoding: Annotated[
         str | None,

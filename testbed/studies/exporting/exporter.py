@@ -118,7 +118,7 @@ def _check_times(source: Source) -> None:
     if source.until <= (first := source.manifest.get("start", 0)):
         raise InputError(f"this run starts at {first:g} s", "Give a later --to.", folder)
     if not 0 <= source.epoch < (2**32 - 1 - end) * SECOND:
-        raise InputError("the run must lie between 1970 and February 2106", "Change --start.")
+        raise InputError("the run must lie between 1970 and February 2106", "Change --epoch.")
 
 
 def _check_folder(source: Source, folder: Path, jobs: list[Job], overwrite: bool) -> None:
