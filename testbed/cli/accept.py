@@ -35,7 +35,9 @@ def command(
     map: options.MapOption = None,
     base: options.BaseOption = None,
     echo: options.Echo = False,
-    tolerance: Annotated[float, _positive("An RTU's largest error, in % of its rating.")] = 0.5,
+    tolerance: Annotated[
+        str, typer.Option(metavar="PERCENT", help="An RTU's largest error, in % of its rating.")
+    ] = "0.5",
     within: Annotated[float, _positive("An RTU's longest response, in seconds.")] = 1.0,
     out: Annotated[
         Path | None,
@@ -72,7 +74,7 @@ def command(
             )
     else:
         common |= {"map": map, "base": int(base) if base else None, "echo": echo}
-        result = accept_rtu(url, unit, tolerance=tolerance / 100, within=within, **common)
+        result = accept_rtu(url, unit, tolerance=tolerance, within=within, **common)
     result.write(folder := out or new_folder("acceptance"))
     output.notify(result.summary()["notices"])
     if as_json:

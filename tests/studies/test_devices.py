@@ -1,5 +1,6 @@
 """``probe`` and ``accept``."""
 
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -82,6 +83,23 @@ def test_the_rtu_firmware_passes_unless_its_gain_is_off():
     assert good.passed
     assert len(good.checks) == 5
     assert {test for test, _ in failures(bad.checks)} == {"accuracy"}
+
+
+def test_percentages_mean_the_same_in_python_the_command_and_its_json(cli):
+    tool("cc")
+    url = "firmware:rtu?gain=1.05"
+    printed = cli("accept", url, "--only", "accuracy", "--tolerance", "7 %", "--json").json
+    returned = accept_rtu(url, only=["accuracy"], tolerance=7).summary()
+    for voltage, power, _ in (printed["checks"], returned["checks"]):
+        # The error of 5 % is largest at 1.2 times the rated voltage.
+        assert [voltage["value"], voltage["limit"]] == pytest.approx([6, 7], abs=0.1)
+        assert (voltage["unit"], voltage["passed"], power["passed"]) == ("%", True, False)
+    assert "out of range" in cli("accept", url, "--tolerance", "0").err
+
+
+def test_accept_asks_which_of_several_pmus_is_meant(cli):
+    with Server("tcp://:0", replace(SMALL, pmus=SMALL.pmus[:1] * 2)) as server:
+        assert "has 2 PMUs; name a voltage" in cli("accept", server.address).err
 
 
 def judged(service_class, window=0.02, shift=0.0, latency=0.03, keep=slice(None)):

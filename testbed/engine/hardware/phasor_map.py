@@ -39,6 +39,12 @@ class Catalogue:
             raise InputError(cause, self._advice(False))
         return device
 
+    def only_block(self) -> int:
+        if (count := len(self._configuration.pmus)) != 1:
+            cause = f"the stream has {count} PMUs; name a voltage of the one that is meant"
+            raise InputError(cause, self._advice(False))
+        return 0
+
     def voltage_of(self, block: int) -> Choice:
         found = self.candidates(block, is_current=False)
         if len(found) != 1:

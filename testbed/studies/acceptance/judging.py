@@ -81,7 +81,7 @@ class Judge:
             strict=True,
         ):
             if not all(map(len, parts)):
-                yield Check(test, quantity, None, limit, unit, _NO_FRAMES)
+                yield Check.of(test, quantity, math.nan, limit, unit, _NO_FRAMES)
                 continue
             worst = errors[rows].argmax()
             why = f": {self._kind_of_error(rows[worst])}" if quantity == "TVE" else ""

@@ -100,7 +100,7 @@ def _channels(
     """Give each current an angle of its own, so that crossed channels fail."""
     catalogue = Catalogue(configuration, "--voltage")
     if name is None:
-        voltage = catalogue.voltage_of(catalogue.block_for(0, [-1]))
+        voltage = catalogue.voltage_of(catalogue.only_block())
     else:
         voltage = catalogue.named(name.split(","), is_current=False)
     block = int(catalogue.block_of[voltage[0]])

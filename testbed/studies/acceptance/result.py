@@ -36,23 +36,24 @@ class Check:
     """The worst that was seen; None if it could not be measured."""
     limit: float
     unit: str
-    """With ``%``, the value and the limit are shares."""
     detail: str = ""
 
     @classmethod
     def of(
         cls, test: str, quantity: str, value: Any, limit: float, unit: str, detail: str = ""
     ) -> Check:
+        """Take a percentage as a share, and NaN for a value that could not be measured."""
+        scale = 100 if unit == "%" else 1
         if math.isfinite(value):
-            return cls(test, quantity, float(value), limit, unit, detail)
-        return cls(test, quantity, None, limit, unit, detail or "the reading never came")
+            return cls(test, quantity, scale * float(value), scale * limit, unit, detail)
+        return cls(test, quantity, None, scale * limit, unit, detail or "the reading never came")
 
     @property
     def passed(self) -> bool:
         return self.value is not None and self.value <= self.limit
 
     def cells(self) -> list[str]:
-        scale, unit = (1000, "ms") if self.unit == "s" else (1, self.unit)
+        scale, unit = {"s": (1000, "ms"), "%": (0.01, "%")}.get(self.unit, (1, self.unit))
         numbers = (figure(v and float(f"{v * scale:.3g}"), unit) for v in (self.value, self.limit))
         return [self.test, self.quantity, *numbers, "passed" if self.passed else "FAILED"]
 

@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack
+from decimal import Decimal
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from devices.modbus.layout import standard_point
 from devices.stimulus import FIRST_REGISTER, MOST_CURRENTS, Stimulus
 from devices.wire import Address, DeviceError
 from testbed.errors import InputError
+from testbed.scenario.values import Refusal, read_quantity
 from testbed.studies.acceptance.result import (
     RATED_AMPS,
     RATED_VOLTS,
@@ -40,17 +42,17 @@ def accept_rtu(
     base: int | None = None,
     only: Collection[str] = (),
     stimulus: str | None = None,
-    tolerance: float = 0.005,
+    tolerance: float | str = 0.5,
     within: float = 1.0,
     volts: float = RATED_VOLTS,
     amps: float = RATED_AMPS,
     echo: bool = False,
 ) -> Acceptance:
-    """Test an RTU against a ``tolerance``, as a share of its ratings, and a time ``within``.
+    """Test an RTU against a ``tolerance``, in % of its ratings, and a time ``within``.
 
     The test ``command`` operates the first breaker output, and puts it back.
     """
-    tests = chosen_tests(only, TESTS)
+    tests, percent = chosen_tests(only, TESTS), _percentage(tolerance)
     rows = _standard_rows(url, unit) if map is None else mapped_points(map, base, unit)
     with ExitStack() as stack:
         address = stack.enter_context(firmware.reachable(url, unit=unit))
@@ -59,12 +61,22 @@ def accept_rtu(
         bench = _Bench(master, source, unit, rows, volts, amps, within)
         read_or_explain(master, [point for *_, point in rows])
         try:
-            checks = list(bench.checks(tests, tolerance))
+            checks = list(bench.checks(tests, percent / 100))
         except OSError as error:
             fix = f"It must take a stimulus in the holding registers from {FIRST_REGISTER}."
             raise DeviceError(url, f"the test broke off: {error}", fix) from None
-    standard = f"{100 * tolerance:g} % of its ratings, and {within:g} s"
+    standard = f"{percent:g} % of its ratings, and {within:g} s"
     return Acceptance(f"Modbus unit {unit} at {url}", standard, checks)
+
+
+def _percentage(given: float | str) -> float:
+    try:
+        percent = read_quantity(given, "a percentage", {"%": Decimal(1)}, "0.5 or '0.5 %'")
+    except Refusal as refusal:
+        raise InputError(refusal.cause, refusal.fix, "--tolerance") from None
+    if not 0 < percent <= 100:
+        raise InputError(f"{percent:g} % is out of range", "Give over 0, up to 100.", "--tolerance")
+    return percent
 
 
 def _standard_rows(url: str, unit: int) -> list[tuple[str, str, Point]]:
