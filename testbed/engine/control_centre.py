@@ -15,7 +15,7 @@ from testbed.engine.controlling import CommandPath, Controlling
 from testbed.engine.desks import Desk
 from testbed.engine.estimating import Estimating, Listener
 from testbed.engine.field import Field
-from testbed.engine.idle_methods import controller_notices, monitor_notices
+from testbed.engine.idle_methods import controller_notices, delay_notices, monitor_notices
 from testbed.engine.metering_checks import check_frames_suffice, check_observability, unseen_among
 from testbed.engine.methods import BUILT_IN, Maker
 from testbed.engine.models import Models, Untrained
@@ -121,15 +121,17 @@ class ControlCentre:
             raise InputError(f"{section.method} names no feed", fix)
         for kind in sorted(set(FEEDS[feed]) - set(field.concentrators)):
             why = "" if feed == "both" else ": without any, every bus is unobservable"
+            fix = f"Add '{kind}s: [{{buses: {'optimal' if kind == 'pmu' else 'all'}}}]'."
             raise InputError(
                 f"{section.method} needs {kind.upper()}s{why}",
-                f"Add '{kind}s: [{{buses: {'optimal' if kind == 'pmu' else 'all'}}}]'.",
+                "The recording has none: choose another method." if field.is_recorded else fix,
             )
         if feed == "both":
             pmus, rtus = field.concentrators["pmu"], field.concentrators["rtu"]
             self._pairing = Pairing(pmus.interval, rtus.longest_wait, partial(self._hand_out, feed))
         if section.method == "hybrid" and "rtu" not in field.concentrators:
             field.notices.append(f"With no RTUs, {name} keeps the base case's coefficients.")
+        field.notices += delay_notices(self._scenario, name, section.delay)
         self.estimators[name] = Estimating(
             name, estimator, section.delay, field.clock, field.recorder
         )

@@ -12,6 +12,7 @@ from testbed.engine.demand import Demand
 from testbed.engine.dynamics import make_dynamics
 from testbed.engine.hardware.attached_pmus import AttachedPmus
 from testbed.engine.hardware.attached_rtus import AttachedRtus
+from testbed.engine.idle_methods import link_notices
 from testbed.engine.metering import Surveyor
 from testbed.engine.plant import Plant
 from testbed.engine.real_time import RealTime
@@ -37,6 +38,7 @@ class Field:
         grid, seed = base.network.grid, scenario.seed
         self.base, self.clock, self.recorder = base, Clock(start), Recorder(grid)
         self.notices: list[str] = []
+        self.is_recorded = wiring is not None
         dynamics = make_dynamics(scenario, base, findings, self.notices)
         is_governed = bool(dynamics and dynamics.frequency)
         demand = Demand(grid, scenario.pickup == "proportional" and not is_governed)
@@ -89,6 +91,7 @@ class Field:
                     for station in stations
                     if station.link.latency > wait
                 ]
+        self.notices += link_notices(scenario)
 
     def pace(self, live: RealTime) -> None:
         """Let frames leave at their deadlines: the PMUs', or else the scans or the steps."""

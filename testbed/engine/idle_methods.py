@@ -1,4 +1,4 @@
-"""Notices of monitors and controllers that the rest of a scenario leaves nothing to do."""
+"""Notices of methods that the rest of a scenario leaves nothing to do."""
 
 from __future__ import annotations
 
@@ -8,9 +8,27 @@ from testbed.scenario.controllers import Shed, TapBlock, UnderfrequencyShed
 from testbed.scenario.monitors import Thevenin
 from testbed.scenario.schema import Scenario
 
+_UNIT = "A time without a unit is in seconds."
+
+
+def link_notices(scenario: Scenario) -> Iterator[str]:
+    for kind in ("pmus", "rtus"):
+        for index, group in enumerate(getattr(scenario, kind)):
+            if (latency := group.link.latency) >= scenario.duration:
+                yield (
+                    f"No report of {kind}-{index} will arrive: its latency is {latency:g} s, "
+                    f"and the run ends first. {_UNIT}"
+                )
+
+
+def delay_notices(scenario: Scenario, name: str, delay: float) -> Iterator[str]:
+    if delay >= scenario.duration:
+        yield f"{name} will never tell: its delay is {delay:g} s, and the run ends first. {_UNIT}"
+
 
 def monitor_notices(scenario: Scenario, name: str, interval: float) -> Iterator[str]:
     section = scenario.monitors[name]
+    yield from delay_notices(scenario, name, section.delay)
     if section.stale and section.stale < interval - 1e-9:
         yield (
             f"{name} goes stale before its next assessment, {interval:g} s later. "

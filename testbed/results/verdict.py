@@ -59,7 +59,11 @@ def findings(summary: Summary) -> list[str]:
     """Return what an engineer would want to hear next, most telling first."""
     said = [
         f"Estimator {name} gave no estimate"
-        + (f": all {score['failures']} tries failed." if score["failures"] else ": no data came.")
+        + (
+            f": all {score['failures']} tries failed."
+            if score["failures"]
+            else ": none was ready by the end."
+        )
         for name, score in summary["estimators"].items()
         if not score["estimates"]
     ]

@@ -114,6 +114,8 @@ def test_an_export_replays_into_an_estimator_with_no_map(simulate, kind):
         ("utf-16", lambda text: "Export\r\n\r\n" + text.upper().replace("\n", "\r\n")),
         ("utf-8-sig", lambda text: text.replace(",", ";").replace(".", ",")),
         ("utf-8", lambda text: text.replace("2024-05-31", "31-May-2024")),
+        ("utf-8", lambda text: text.replace(",0000,", ",0.0,").replace(",8000,", ",32768.0,")),
+        ("utf-8", lambda text: text.replace(",0000,", ",NaN,").replace(",8000,", ",32768.00,")),
     ],
 )
 def test_a_foreign_csv_is_read_through_its_map(encoding, edit):
@@ -145,6 +147,18 @@ def test_a_doubtful_csv_is_refused(old, new, words):
     Path("export.csv").write_text(text)
     with pytest.raises(testbed.InputError, match=words or "degrees or radians"):
         testbed.replay("export.csv", field([1, 2], MAP))
+
+
+def test_what_field_data_cannot_serve_is_refused_by_its_cause():
+    for name in ("export.csv", "export.cfg"):
+        Path(name).write_text("\n".join(ROWS))
+    for file, more, words in (
+        ("export.cfg", {}, "COMTRADE cannot be replayed"),
+        ("export.csv", {"estimators": {"scada": "wls"}}, "needs RTUs.*The recording has none"),
+        ("export.csv", {"events": [{"at": 0, "step": {"to": 1.1}}]}, "events.0: the event 'step'"),
+    ):
+        with pytest.raises(testbed.InputError, match=words):
+            testbed.replay(file, field([1, 2], MAP, **more))
 
 
 def test_without_a_scenario_the_channels_are_listed(cli):

@@ -102,3 +102,15 @@ def test_what_the_run_leaves_idle_is_named():
     for words in ("goes stale", "never tell", "late will never", "hold has no", "falls for relay"):
         assert words in idle
         assert words not in working
+
+
+@pytest.mark.parametrize(("time", "count"), [(20, 3), ("20 ms", 0)])
+def test_a_forgotten_unit_is_named(time, count):
+    scenario = {
+        "grid": "ieee14",
+        "duration": 6,
+        "pmus": [{"buses": "all", "link": {"latency": time}}],
+        "estimators": {"stream": {"method": "linear", "delay": time}},
+        "monitors": {"volts": {"method": "voltage", "delay": time}},
+    }
+    assert sum("without a unit" in text for text in testbed.check(scenario)["notices"]) == count

@@ -31,7 +31,7 @@ from testbed.grid.network import Network
 from testbed.results.layout import Ending
 from testbed.results.reports import Report
 from testbed.scenario.channel_map import ChannelMap
-from testbed.scenario.events import Action
+from testbed.scenario.events import Action, Event
 from testbed.scenario.instruments import Link, PmuGroup
 from testbed.scenario.loading import MOST_INSTANTS
 from testbed.scenario.origin import Findings
@@ -54,7 +54,11 @@ def open_source(file: Path) -> Source:
     with file.open("rb") as opened:
         mark = opened.read(4)
     is_capture = mark in (*PCAP_MARKS, PCAPNG_MARK) or mark[:1] == bytes([SYNC])
-    is_text = file.suffix.lower() in (".csv", ".tsv", ".txt")
+    suffix = file.suffix.lower()
+    if suffix in (".cfg", ".cff") or (suffix == ".dat" and file.with_suffix(".cfg").exists()):
+        fix = "Give a run's folder, a C37.118 capture or a CSV file."
+        raise InputError("COMTRADE cannot be replayed", fix, str(file))
+    is_text = suffix in (".csv", ".tsv", ".txt")
     return Capture(file) if is_capture or not (is_text or mark.isascii()) else Sheet(file)
 
 
@@ -67,6 +71,9 @@ class FieldRecording(Recording):
         for index, channels in enumerate(maps):
             with findings.at("pmus", index):
                 self._feeds[f"pmus-{index}"] = source.feed(channels)
+        for index, event in enumerate(scenario.events):
+            with findings.at("events", index):
+                _switching(event)
         findings.refuse_if_any()
         feeds = list(self._feeds.values())
         first, last = _main_stretch(np.concatenate([feed.stamps for feed in feeds]))
@@ -139,13 +146,17 @@ def _switching_log(scenario: Scenario, network: Network, sites: Sites) -> list[t
     """Return what a group reports of the switchgear after each of the scenario's events."""
     log = []
     for event in sorted(scenario.events, key=lambda event: event.at):
-        change = as_change(event) if event.kind in Action.model_fields else None
-        if not isinstance(change, Switching):
-            fix = "With field data, events only say how the grid was switched."
-            raise InputError(f"the event '{event.kind}' cannot be replayed", fix)
-        network = change.applied_to(network)
+        network = _switching(event).applied_to(network)
         log.append((ticks(event.at), network.settings.vector[sites.setting_slots]))
     return log
+
+
+def _switching(event: Event) -> Switching:
+    change = as_change(event) if event.kind in Action.model_fields else None
+    if not isinstance(change, Switching):
+        fix = "With field data, events only say how the grid was switched."
+        raise InputError(f"the event '{event.kind}' cannot be replayed", fix)
+    return change
 
 
 def _switched(rows: Iterator[Row], log: list[tuple[int, Floats]]) -> Iterator[Row]:

@@ -180,12 +180,13 @@ class Sheet:
     def _stat(self, heading: Heading | None, said: list[str]) -> NDArray[np.uint16]:
         """Words with 0x or a letter, or all padded to four digits, are hexadecimal."""
         cells = [row.cells[heading.column] if heading else "" for row in self._table.rows]
-        kinds = set(cells) - {""}
+        kinds = {cell for cell in set(cells) if cell.lower() not in _BLANK}
         is_hex = any(re.search("[a-fx]", c.lower()) for c in kinds) or (
-            {len(cell) for cell in kinds} == {4} and any(cell[0] == "0" for cell in kinds)
+            {len(cell) for cell in kinds} == {4} and any(re.match(r"0\d", cell) for cell in kinds)
         )
         try:
-            words = {cell: int(cell, 16 if is_hex else 10) for cell in kinds}
+            # A column with blanks comes back from pandas as 8256.0.
+            words = {c: int(c, 16) if is_hex else int(re.sub(r"[.,]0+$", "", c)) for c in kinds}
             return np.array([words.get(cell, 0) for cell in cells], np.uint16)
         except (ValueError, OverflowError):
             said.append(f"'{heading and heading.text}' holds no STAT words, and is not read.")
