@@ -31,7 +31,7 @@ from testbed.cli import (
     sweep,
     train,
 )
-from testbed.cli.output import BAD_INPUT, DEVICE_FAILED, INTERRUPTED, complain
+from testbed.cli.output import BAD_INPUT, DEVICE_FAILED, INTERRUPTED, PIPE_CLOSED, complain
 from testbed.errors import InputError
 
 __all__ = ["main"]
@@ -113,3 +113,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(DEVICE_FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    except SystemExit as ending:
+        # Typer and Rich then exit with 1, which here means a failed test.
+        if isinstance(ending.__context__, BrokenPipeError):
+            sys.exit(PIPE_CLOSED)
+        raise

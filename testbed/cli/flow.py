@@ -9,7 +9,7 @@ from testbed.cli import arguments, output
 
 def command(
     grid: arguments.GridArgument,
-    q_limits: Annotated[bool, typer.Option("--q-limits", help="Keep to reactive limits.")] = False,
+    q_limits: Annotated[bool, typer.Option(help="Keep to reactive limits.")] = False,
     as_json: output.AsJson = False,
 ) -> None:
     """Solve a grid's power flow. A bus without supply shows 0 pu."""

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-EXPECTATION_FAILED, BAD_INPUT, DEVICE_FAILED, INTERRUPTED = 1, 2, 3, 130
+EXPECTATION_FAILED, BAD_INPUT, DEVICE_FAILED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 

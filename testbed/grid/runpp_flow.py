@@ -65,8 +65,9 @@ class RunppFlow:
         return True
 
 
-def to_pandapower(network: Network, dispatch: Dispatch | None = None) -> Any:
+def to_pandapower(network: Network | Grid, dispatch: Dispatch | None = None) -> Any:
     """Return a new pandapower network that is switched and loaded as given."""
+    network = Network(network) if isinstance(network, Grid) else network
     grid = network.grid
     net = copy.deepcopy(grid.source.net)
     dispatch = dispatch or Dispatch.base(grid)

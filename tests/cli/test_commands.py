@@ -53,6 +53,17 @@ def test_output_survives_a_legacy_code_page():
     assert (result.returncode, result.stderr) == (0, b"")
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe otherwise")
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_closed_pipe_is_no_failed_test(flags):
+    ours, theirs = os.pipe()
+    os.close(ours)
+    command = [sys.executable, "-m", "testbed", "list", *flags]
+    result = subprocess.run(command, stdout=theirs, stderr=subprocess.PIPE)
+    os.close(theirs)
+    assert (result.returncode, result.stderr) == (141, b"")
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_terminal_shows_a_progress_bar():
     ours, theirs = os.openpty()

@@ -35,7 +35,7 @@ def test_matches_pandapowers_own_copy(name):
 @pytest.mark.parametrize("name", ["ieee14", "ieee57", "ieee300"])
 def test_is_a_pandapower_network_with_the_same_solution(name):
     state = solve_base_case(load_grid(name), q_limits=False)
-    assert abs(state.voltage - runpp_voltages(to_pandapower(state.network))).max() < 1e-8
+    assert abs(state.voltage - runpp_voltages(to_pandapower(state.network.grid))).max() < 1e-8
     assert (state.network.grid.base_kv > 0).all()
 
 

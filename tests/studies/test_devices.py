@@ -99,7 +99,9 @@ def test_percentages_mean_the_same_in_python_the_command_and_its_json(cli):
 
 def test_accept_asks_which_of_several_pmus_is_meant(cli):
     with Server("tcp://:0", replace(SMALL, pmus=SMALL.pmus[:1] * 2)) as server:
-        assert "has 2 PMUs; name a voltage" in cli("accept", server.address).err
+        assert (
+            "has 2 PMUs; name a voltage" in cli("accept", server.address, "--id", SMALL.idcode).err
+        )
 
 
 def judged(service_class, window=0.02, shift=0.0, latency=0.03, keep=slice(None)):
