@@ -22,6 +22,7 @@ from testbed.studies import Campaign, sweep
 
 PLUG_IN = """
 import os, time
+from contextlib import suppress
 from pathlib import Path
 
 from kit import state
@@ -43,9 +44,9 @@ class Probe:
         print("chatter")
         with (self.desk / "begun").open("a") as file:
             file.write(f"{self.tag}\\n")
-        for name in (f"tag-{self.tag}", f"parent-{os.getppid()}"):
-            if (self.desk / f"hold-{name}").exists():
-                (self.desk / f"held-{os.getpid()}").touch()
+        for name in (f"tag-{self.tag}", "first"):
+            with suppress(FileNotFoundError):
+                (self.desk / f"hold-{name}").rename(self.desk / f"held-{os.getpid()}")
                 time.sleep(300)
         if (self.desk / f"crash-{self.tag}").exists():
             os._exit(9)
@@ -120,7 +121,7 @@ def started(*arguments, **options):
 
 @contextmanager
 def two_dask_workers(folder):
-    """Yield the scheduler's address, and the process of the worker that has no nanny."""
+    """Yield the scheduler's address, and the processes of the cluster."""
     folder.mkdir()
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
     local += "--scheduler-file", folder / "scheduler.json"
@@ -144,7 +145,7 @@ def two_dask_workers(folder):
         family += family[1].children(recursive=True)
         sockets = [each for process in family for each in process.net_connections()]
         assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
-        yield address, processes[2]
+        yield address, family
 
 
 def test_one_table_on_one_process_on_all_cores_and_on_a_cluster_that_loses_a_worker(
@@ -174,11 +175,16 @@ def test_one_table_on_one_process_on_all_cores_and_on_a_cluster_that_loses_a_wor
             if path.exists():
                 shutil.move(path, f"{path}-gone")
 
-    with two_dask_workers(tmp_path / "dask") as (address, victim):
-        (lab.desk / f"hold-parent-{victim.pid}").touch()
+    with two_dask_workers(tmp_path / "dask") as (address, family):
+        (lab.desk / "hold-first").touch()
         orphans = []
-        killer = threading.Thread(target=lambda: (orphans.append(lab.held()), victim.kill()))
-        killer.daemon = True
+
+        def kill_the_first_worker_to_get_a_run():
+            # Dask may give every run to one of them, so the victim cannot be chosen beforehand.
+            orphans.append(lab.held())
+            family[family.index(orphans[0].parent())].kill()
+
+        killer = threading.Thread(target=kill_the_first_worker_to_get_a_run, daemon=True)
         killer.start()
         far = sweep(
             lab.file,
@@ -216,7 +222,6 @@ def test_a_killed_campaign_repeats_no_finished_run(lab, cli):
     (folder,) = Path("runs").iterdir()
     assert Campaign(folder).summary["pending"] == 2
 
-    (lab.desk / "hold-tag-3").unlink()
     resumed = cli(*command, "--json")
     assert (resumed.status, lab.begun()) == (0, [1, 2, 3, 3, 4])
     assert "of which 2 had finished before" in resumed.err
