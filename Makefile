@@ -12,7 +12,9 @@ demo: $(READY)
 	$(BIN)/testbed run new-england-unprotected --out runs/demo-unprotected --overwrite
 	$(BIN)/testbed run new-england-rescue --out runs/demo --overwrite
 
+# Many tests start a process, which would compile the source anew where Python may not keep it.
 test: $(READY)
+	$(BIN)/python -m compileall -q testbed devices
 	$(MAKE) --jobs=2 --keep-going test-paced test-unhurried
 
 test-paced: $(READY)

@@ -198,13 +198,18 @@ def test_one_that_cannot_be_made_is_refused(refusal, member, words):
     assert message.count(f"could not be made: {words}") == 2
 
 
-def test_ctrl_c_outside_a_run_gets_out_of_a_plug_in():
+@pytest.fixture
+def _in_foreground():
+    """A shell starts a job in the background with Ctrl-C ignored."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt), containing_exits():
-            signal.raise_signal(signal.SIGINT)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_in_foreground")
+def test_ctrl_c_outside_a_run_gets_out_of_a_plug_in():
+    with pytest.raises(KeyboardInterrupt), containing_exits():
+        signal.raise_signal(signal.SIGINT)
 
 
 HANG = """
@@ -228,6 +233,7 @@ def test_ctrl_c_ends_a_run_that_waits_in_a_plug_in(cli, action):
     assert testbed.open_run("run").vm("stream").index[:3].tolist() == [0, 0.2, 0.4]
 
 
+@pytest.mark.usefixtures("_in_foreground")
 def test_ctrl_c_names_a_plug_in_that_is_still_being_made(cli):
     slow = "class Base(Base):\n    def __init__(self, grid): raise KeyboardInterrupt\n"
     scenario, _ = with_plug_ins({"estimate": ["None"]}, slow)

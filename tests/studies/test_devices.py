@@ -87,12 +87,12 @@ def test_the_rtu_firmware_passes_unless_its_gain_is_off():
 
 def test_percentages_mean_the_same_in_python_the_command_and_its_json(cli):
     tool("cc")
-    url = "firmware:rtu?gain=1.05"
-    printed = cli("accept", url, "--only", "accuracy", "--tolerance", "7 %", "--json").json
-    returned = accept_rtu(url, only=["accuracy"], tolerance=7).summary()
+    url = "firmware:rtu?gain=1.02"
+    printed = cli("accept", url, "--only", "accuracy", "--tolerance", "3 %", "--json").json
+    returned = accept_rtu(url, only=["accuracy"], tolerance=3).summary()
     for voltage, power, _ in (printed["checks"], returned["checks"]):
-        # The error of 5 % is largest at 1.2 times the rated voltage.
-        assert [voltage["value"], voltage["limit"]] == pytest.approx([6, 7], abs=0.1)
+        # The error of 2 % is largest at 1.2 times the rated voltage.
+        assert [voltage["value"], voltage["limit"]] == pytest.approx([2.4, 3], abs=0.1)
         assert (voltage["unit"], voltage["passed"], power["passed"]) == ("%", True, False)
     assert "out of range" in cli("accept", url, "--tolerance", "0").err
 
