@@ -55,7 +55,8 @@ def open_source(file: Path) -> Source:
         mark = opened.read(4)
     is_capture = mark in (*PCAP_MARKS, PCAPNG_MARK) or mark[:1] == bytes([SYNC])
     suffix = file.suffix.lower()
-    if suffix in (".cfg", ".cff") or (suffix == ".dat" and file.with_suffix(".cfg").exists()):
+    is_data = suffix == ".dat" and file.with_suffix(".cfg").exists()
+    if not is_capture and (is_data or suffix in (".cfg", ".cff")):
         fix = "Give a run's folder, a C37.118 capture or a CSV file."
         raise InputError("COMTRADE cannot be replayed", fix, str(file))
     is_text = suffix in (".csv", ".tsv", ".txt")
