@@ -16,7 +16,7 @@ from testbed.results import layout
 from testbed.runner import Output, carry_out, new_simulation
 from testbed.scenario import replaying
 from testbed.scenario.loading import ScenarioSource
-from testbed.scenario.values import FASTEST_RATE, TIME_UNITS, Refusal, read_quantity
+from testbed.scenario.values import FASTEST_RATE, read_time_option
 
 if TYPE_CHECKING:
     from testbed.engine.models import Models
@@ -52,7 +52,7 @@ def replay(
     again with the commands that were recorded. The other arguments are those of `testbed.run`.
     """
     started, path = time.perf_counter(), Path(recording)
-    window = _time(start, "--from"), _time(end, "--to")
+    window = read_time_option(start, "--from"), read_time_option(end, "--to")
     if path.is_file() and path.name in layout.OWN_FILES:
         raise InputError("this is one file of a run", f"Give its folder, {path.parent}.", str(path))
     if not (is_field_data := path.is_file() and not resimulate):
@@ -120,10 +120,3 @@ def _resimulated(
         return simulation
 
     return composed, build
-
-
-def _time(given: float | str | None, option: str) -> float | None:
-    try:
-        return None if given is None else read_quantity(given, "a time", TIME_UNITS, "90 or 2min")
-    except Refusal as refusal:
-        raise InputError(refusal.cause, refusal.fix, option) from None

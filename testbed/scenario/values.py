@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
-from testbed.errors import suggest
+from testbed.errors import InputError, suggest
 
 LONGEST = 366 * 86_400.0
 FASTEST_RATE = 1000.0
@@ -56,6 +56,20 @@ def read_quantity(value: Any, what: str, units: dict[str, Decimal], example: str
     if isinstance(value, str) and re.search(r"\d,\d", text):
         raise Refusal(f"'{value}' has a comma in a number", "Write decimals with a point.")
     raise Refusal(f"{shown(value)} is not {what}", f"Write it like {example}.")
+
+
+def read_option(
+    value: Any, option: str, what: str, units: dict[str, Decimal], example: str
+) -> float:
+    """Read a command's option as a scenario's value is read."""
+    try:
+        return read_quantity(value, what, units, example)
+    except Refusal as refusal:
+        raise InputError(refusal.cause, refusal.fix, option) from None
+
+
+def read_time_option(value: float | str | None, option: str) -> float | None:
+    return None if value is None else read_option(value, option, "a time", TIME_UNITS, "90 or 2min")
 
 
 def shown(value: Any) -> str:

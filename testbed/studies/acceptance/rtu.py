@@ -17,7 +17,7 @@ from devices.modbus.layout import standard_point
 from devices.stimulus import FIRST_REGISTER, MOST_CURRENTS, Stimulus
 from devices.wire import Address, DeviceError
 from testbed.errors import InputError
-from testbed.scenario.values import Refusal, read_quantity
+from testbed.scenario.values import read_option
 from testbed.studies.acceptance.result import (
     RATED_AMPS,
     RATED_VOLTS,
@@ -70,10 +70,7 @@ def accept_rtu(
 
 
 def _percentage(given: float | str) -> float:
-    try:
-        percent = read_quantity(given, "a percentage", {"%": Decimal(1)}, "0.5 or '0.5 %'")
-    except Refusal as refusal:
-        raise InputError(refusal.cause, refusal.fix, "--tolerance") from None
+    percent = read_option(given, "--tolerance", "a percentage", {"%": Decimal(1)}, "0.5 or '0.5 %'")
     if not 0 < percent <= 100:
         raise InputError(f"{percent:g} % is out of range", "Give over 0, up to 100.", "--tolerance")
     return percent

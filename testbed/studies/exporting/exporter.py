@@ -12,7 +12,7 @@ from typing import Any
 from testbed.errors import InputError, listing, suggest
 from testbed.files.replacing import move_all
 from testbed.results import layout
-from testbed.scenario.values import TIME_UNITS, Refusal, read_quantity
+from testbed.scenario.values import read_time_option
 from testbed.studies.exporting.comtrade import ENCODINGS
 from testbed.studies.exporting.source import SECOND, Job, Source
 from testbed.studies.recordings import RunSource, opened
@@ -47,7 +47,7 @@ def export(
         raise InputError("only COMTRADE has a choice of encodings", "Add --format comtrade.")
     if encoding is not None and encoding not in ENCODINGS:
         raise InputError(f"'{encoding}' is not an encoding", suggest(encoding, ENCODINGS))
-    times = _time(start, 0.0), _time(end, math.inf), _epoch(epoch)
+    times = _time(start, "--from", 0.0), _time(end, "--to", math.inf), _epoch(epoch)
     source = Source(opened(run), *times)
     _check_times(source)
     folder = source.run.folder / DEFAULT_FOLDER if out is None else Path(out)
@@ -87,11 +87,9 @@ def _jobs(source: Source, format: str, encoding: str) -> list[Job]:
     return stream_jobs(source)
 
 
-def _time(given: float | str | None, default: float) -> float:
-    try:
-        time = default if given is None else read_quantity(given, "a time", TIME_UNITS, "'90 s'")
-    except Refusal as refusal:
-        raise InputError(refusal.cause, refusal.fix) from None
+def _time(given: float | str | None, option: str, default: float) -> float:
+    if (time := read_time_option(given, option)) is None:
+        return default
     if time < 0:
         raise InputError(f"{time:g} s is before the run", "Count from its start, which is 0.")
     return time
