@@ -13,8 +13,19 @@ NAMED_GRIDS = {
     "pegase9241": "The European grid, 9241 buses",
 }
 PANDAPOWER_PREFIX = "pandapower:"
+ALL_BRANCHES, ALL_PLANTS = "n-1", "generators"
+"""In a list of outages, each of these stands for many."""
 
 
 def is_file(grid: str) -> bool:
     """Tell a path from the name of a grid."""
     return grid.lower() not in NAMED_GRIDS and not grid.lower().startswith(PANDAPOWER_PREFIX)
+
+
+def is_grid_object(given: object) -> bool:
+    """Tell a pandapower network or a `Grid`, without waiting for either to be imported."""
+    return any(kind.__name__ in ("pandapowerNet", "Grid") for kind in type(given).__mro__)
+
+
+def name_of_grid_object(given: object) -> str:
+    return str(getattr(given, "name", "") or "the grid")

@@ -19,9 +19,12 @@ from pandapower.pypower.idx_bus import BASE_KV, BS, GS
 from pandapower.pypower.makeYbus import branch_vectors
 
 from testbed.grid.arrays import Complexes, Floats, Ints
+from testbed.grid.idle_equipment import fill_idle_equipment
+from testbed.grid.runpp_options import model_options
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "xward", "switch")
 UNMODELLED_TABLES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
+ZIP_LOADS = "voltage-dependent loads"
 _TAPPING = threading.Lock()
 """Finding a tap's admittances edits a table, and estimators may run on threads of their own."""
 
@@ -45,9 +48,18 @@ class PandapowerModel:
 
     def __init__(self, net: Any) -> None:
         self.net = net
-        self.unmodelled = _unmodelled(net)
+        self.options, self.lost_characteristics = (
+            model_options(net),
+            _drop_lost_characteristics(net),
+        )
+        self.unmodelled = _unmodelled(net, self.options)
         self.needs_runpp = bool(self.unmodelled)
-        self.closed_net = _all_closed(net)
+        self.closed_net = copy.deepcopy(net)
+        self.unusable = fill_idle_equipment(self.closed_net)
+        """For each table, the index of the rows that are out of service and cannot be put in."""
+        _close_all(self.closed_net)
+        # The slack's shares and lines' own heating change no admittance that we start from.
+        self.closed_net.user_pf_options = self.options | {"distributed_slack": False, "tdpf": False}
         with quietly():
             _add_dcline_gens(self.closed_net)
             _init_runpp_options(
@@ -123,17 +135,35 @@ def _two_ports(branch: Any) -> Complexes:
     return np.stack([yff, yft, ytf, ytt], axis=1).reshape(-1, 2, 2).astype(complex)
 
 
-def _unmodelled(net: Any) -> list[str]:
+def _drop_lost_characteristics(net: Any) -> bool:
+    """Older networks hold tap-dependent impedances as objects, which no file may bring to life."""
+    objects = net["characteristic"].get("object", ()) if "characteristic" in net else ()
+    tables = [net[kind] for kind in ("trafo", "trafo3w") if "tap_dependent_impedance" in net[kind]]
+    if all(map(callable, objects)) or not any(
+        table.tap_dependent_impedance.any() for table in tables
+    ):
+        return False
+    for table in tables:
+        table["tap_dependent_impedance"] = False
+    return True
+
+
+def _unmodelled(net: Any, options: dict[str, Any]) -> list[str]:
     found = [name for name in UNMODELLED_TABLES if name in net and net[name].in_service.any()]
     loads = net.load[net.load.in_service]
-    if loads.filter(regex="^const_[zi]_").fillna(0).to_numpy().any():
-        found.append("voltage-dependent loads")
+    has_zip_loads = loads.filter(regex="^const_[zi]_").fillna(0).to_numpy().any()
+    if has_zip_loads and options.get("voltage_depend_loads", True):
+        found.append(ZIP_LOADS)
+    if options.get("tdpf"):
+        found.append("lines that heat with their current")
+    equivalents = net.xward[net.xward.in_service]
+    if options.get("distributed_slack") and equivalents.slack_weight.fillna(0).any():
+        found.append("extended wards that share the slack")
     return found
 
 
-def _all_closed(original: Any) -> Any:
-    """Copy a network with everything that a scenario can switch put in service."""
-    net = copy.deepcopy(original)
+def _close_all(net: Any) -> None:
+    """Put in service everything that a scenario can switch."""
     dead = net.bus.index[~net.bus.in_service]
     for table in ("gen", "ext_grid", "shunt", "ward"):
         net[table].loc[net[table].bus.isin(dead), "in_service"] = False
@@ -149,4 +179,3 @@ def _all_closed(original: Any) -> Any:
     for table in (*UNMODELLED_TABLES, "line_dc", "bus_dc", "source_dc", "load_dc"):
         if table in net:
             net[table] = net[table].iloc[:0]
-    return net

@@ -11,8 +11,9 @@ import pandapower
 import pandapower.networks
 
 from testbed.errors import InputError, suggest
-from testbed.grid.formats.building import build, fit_tap_changers
+from testbed.grid.formats.building import build
 from testbed.grid.formats.matpower import case_from_tables
+from testbed.grid.formats.tap_tables import fit_tap_changers
 
 _KV_COLUMN, _SETPOINT_COLUMN = 9, 5
 
@@ -68,6 +69,7 @@ def _from_pandapower(case_name: str) -> Any:
     """These are right, but name each bus one too low and hold negative loads as generators."""
     net = getattr(pandapower.networks, case_name)()
     net.bus["name"] = net.bus.name.astype(int) + 1
+    net.bus["bus_number"] = net.bus.name
     negative = net.sgen
     pandapower.create_loads(
         net, negative.bus, -negative.p_mw.to_numpy(), -negative.q_mvar.to_numpy()

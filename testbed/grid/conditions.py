@@ -28,6 +28,8 @@ class Conditions:
     loads: LoadResponse | None = None
     headroom: Floats | None = None
     """For each node, the reactive power that its generators may give beyond their limit."""
+    curve_shift: Floats | None = None
+    """For each node, how far capability curves have moved its lower and its upper limit."""
     rides_through: bool = False
     """Whether an island lives on with more load than capacity, while its frequency falls."""
 

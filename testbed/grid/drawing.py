@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from testbed.grid.arrays import Complexes, Floats, Ints, components
+from testbed.grid.loading import GridSource, load_grid
 from testbed.grid.model import Grid
 
 PIVOTS, ROUNDS = 120, 80
@@ -17,8 +18,9 @@ SCREEN, ROOM = 2.3, 0.8
 """A diagram's width over its height; the gap between nodes over that of an even spread."""
 
 
-def coordinates(grid: Grid) -> Floats:
+def coordinates(grid: GridSource) -> Floats:
     """Return x and y in the order of ``grid.buses``: the grid's own, or else a layout."""
+    grid = load_grid(grid)
     try:
         own = np.array(
             [json.loads(geo)["coordinates"][:2] for geo in grid.source.net.bus.geo], float

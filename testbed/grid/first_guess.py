@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from testbed.grid.arrays import Bools, Complexes, Floats
-from testbed.grid.network import Network
+from testbed.grid.model import Grid
+from testbed.grid.network import Dispatch, Network, State
 
 STATED = ["stated_vm_pu", "stated_va_degree"]
-"""The columns of a network's buses that keep the voltages which its file gave."""
+"""The columns of a network's buses that keep the voltages which its file gave.
+A pandapower network has them in its results."""
+ROUGHLY_BALANCED, MOSTLY = 2e-3, 0.9
+"""Voltages are a solution if, at this share of the buses, the mismatch is no more than the first
+share of the bus's own admittance."""
 
 
 def stated_voltages(network: Network) -> Complexes | None:
     """Return the file's voltage at each node, if it gave any. Star points follow their buses."""
     grid = network.grid
+    net = grid.source.net
     try:
-        vm, va = grid.source.net.bus[STATED].to_numpy(float).T
+        results = net.bus[STATED] if STATED[0] in net.bus else net.res_bus[["vm_pu", "va_degree"]]
+        vm, va = results.loc[net.bus.index].to_numpy(float).T
     except (KeyError, TypeError, ValueError):
         return None
     voltage = np.zeros(grid.size, complex)
@@ -25,6 +34,20 @@ def stated_voltages(network: Network) -> Complexes | None:
     own = admittance.diagonal()[stars]
     voltage[stars] = -(admittance @ voltage)[stars] / np.where(own == 0, 1, own)
     return voltage
+
+
+@lru_cache(maxsize=4)
+def stated_solution(grid: Grid) -> Complexes | None:
+    """Return the file's voltages if they are a solution of it, as far as few digits can tell."""
+    network, units = Network(grid), grid.generators
+    voltage = stated_voltages(network)
+    if voltage is None or len(np.unique(np.angle(voltage[grid.node_of_bus]).round(9))) < 2:
+        return None
+    mismatch = State(network, voltage).injection - Dispatch.base(grid).injection(network)
+    mismatch.imag[units.node[units.running & (units.setpoint > 0)]] = 0
+    mismatch[units.node[units.running & (units.slack | (units.slack_weight != 0))]] = 0
+    is_balanced = np.abs(mismatch) <= ROUGHLY_BALANCED * np.abs(network.admittance.diagonal())
+    return voltage if is_balanced[voltage != 0].mean() >= MOSTLY else None
 
 
 def spread_angles(network: Network, angle: Floats, unknown: Bools, power: Floats) -> Floats:

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from testbed.errors import InputError, listing
-from testbed.grid.admittances import PandapowerModel
+from testbed.errors import InputError
+from testbed.grid.admittances import PandapowerModel, quietly
 from testbed.grid.arrays import Bools, Floats, Ints, sum_at
+from testbed.grid.capability import restore_curves
+from testbed.grid.conversion_notices import conversion_notices
 from testbed.grid.injectors import Injectors
 from testbed.grid.model import Branches, Grid, Shunts
+from testbed.grid.ratings import stated_ratings
 from testbed.grid.validation import check_network
+from testbed.grid_names import name_of_grid_object
 
 _END_COLUMNS = {
     "line": ("from_bus", "to_bus"),
@@ -30,10 +35,12 @@ def from_pandapower(net: Any, name: str = "") -> Grid:
     Buses go by their column ``bus_number`` or their names, where all of those are distinct whole
     numbers, and else by their index.
     """
-    name = name or str(net.name or "the grid")
+    name = name or name_of_grid_object(net)
     check_network(net, name)
     try:
-        return _convert(PandapowerModel(copy.deepcopy(net)), name)
+        with quietly():
+            restore_curves(net := copy.deepcopy(net))
+        grid = _convert(model := PandapowerModel(net), name)
     except (
         UserWarning,
         ArithmeticError,
@@ -46,6 +53,7 @@ def from_pandapower(net: Any, name: str = "") -> Grid:
             f"pandapower cannot build the admittances of {name}: {error}",
             "pandapower.diagnostic() lists the faults of a network.",
         ) from error
+    return replace(grid, notices=tuple(conversion_notices(grid, model)))
 
 
 def _convert(model: PandapowerModel, name: str) -> Grid:
@@ -63,20 +71,6 @@ def _convert(model: PandapowerModel, name: str) -> Grid:
     injectors = Injectors(model, buses, node_of_bus, len(rows))
     connected, installed = injectors.shunt_banks()
     fixed_shunts = model.shunt[rows] - sum_at(node_of_bus, connected, len(rows))
-    notices = []
-    if model.unmodelled:
-        notices.append(
-            f"{name} has equipment that the fast solver does not model "
-            f"({listing(model.unmodelled)}), so every step runs through pandapower.runpp. "
-            "Estimators and monitors see it only as injections."
-        )
-    if "controller" in net and len(net.controller):
-        notices.append(f"The pandapower controllers of {name} are not run.")
-    if bundles := sum(int((net[table].parallel > 1).sum()) for table in ("line", "trafo")):
-        notices.append(
-            f"{bundles} of the branches of {name} have 'parallel' above 1. Each is metered and "
-            "tripped as a whole; to switch one circuit, give it a row of its own."
-        )
     return Grid(
         name=name,
         base_mva=float(net.sn_mva),
@@ -92,7 +86,6 @@ def _convert(model: PandapowerModel, name: str) -> Grid:
         fixed_injection=injectors.fixed(),
         source=model,
         bus_names=[_text(name) for name in net.bus.name],
-        notices=tuple(notices),
     )
 
 
@@ -124,15 +117,23 @@ def _branches(model: PandapowerModel, nodes: Ints, buses: Ints, node_numbers: In
         outer = ends != _INNER
         numbers[span][outer] = buses[places[outer]]
         usable = ~outer | net.bus.in_service.to_numpy(bool)[places]
-        # pandapower keeps a line to a bus that is out of service charged, but drops other branches.
-        closable[span] = usable if table == "line" else usable.all(axis=1, keepdims=True)
+        # pandapower keeps a line to a bus that is out of service charged, but drops other branches,
+        # unless a switch parts them from that bus.
+        switches_open = _open_switches(net, table, elements, ends)
+        is_kept = (usable | switches_open).all(axis=1, keepdims=True) | (table == "line")
+        closable[span] = usable & is_kept
+        is_unusable = elements.index.isin(model.unusable.get(table, ()))
+        closable[span] &= ~np.resize(is_unusable, len(ends))[:, None]
         if "circuit" in elements:
             named = [_text(circuit) for circuit in elements.circuit]
             circuits[span] = np.resize(np.array(named, object), len(ends))
-        closed[span] = _closed_ends(net, table, elements, ends)
+        status = elements.closed if table == "switch" else elements.in_service
+        closed[span] = np.resize(status.to_numpy(bool), len(ends))[:, None] & ~switches_open
         if table in ("trafo", "trafo3w"):
             tap[span], tap_range[span] = _taps(table, elements)
             is_transformer[span] = True
+    if model.options.get("neglect_open_switch_branches"):
+        closed &= closed.all(axis=1, keepdims=True)
     windings = np.arange(count)[model.spans.get("trafo3w", slice(0))].reshape(3, -1).T
     return Branches(
         nodes,
@@ -143,6 +144,7 @@ def _branches(model: PandapowerModel, nodes: Ints, buses: Ints, node_numbers: In
         closable,
         tap,
         tap_range,
+        stated_ratings(model),
         is_transformer,
         windings,
         circuits.tolist(),
@@ -159,14 +161,13 @@ def _end_buses(table: str, elements: Any) -> Ints:
     return np.asarray(elements[list(_END_COLUMNS[table])], int)
 
 
-def _closed_ends(net: Any, table: str, elements: Any, ends: Ints) -> Bools:
-    status = elements.closed if table == "switch" else elements.in_service
-    closed = np.repeat(np.resize(status.to_numpy(bool), len(ends))[:, None], 2, axis=1)
+def _open_switches(net: Any, table: str, elements: Any, ends: Ints) -> Bools:
+    is_open = np.zeros(ends.shape, bool)
     index = np.resize(elements.index.to_numpy(), len(ends))
     opened = net.switch[~net.switch.closed & (net.switch.et == _SWITCH_KINDS.get(table))]
     for element, bus in zip(opened.element, opened.bus, strict=True):
-        closed[(index == element)[:, None] & (ends == bus)] = False
-    return closed
+        is_open[(index == element)[:, None] & (ends == bus)] = True
+    return is_open
 
 
 def _taps(table: str, elements: Any) -> tuple[Floats, Floats]:

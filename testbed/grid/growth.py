@@ -19,7 +19,7 @@ class Growth:
     """At a loading λ, a load that grows with the weight w is 1 + w (λ − 1) times its base.
 
     Generators pick that up by their base output, or by their capacity until they reach it. The
-    slack has no limit, and takes what is left.
+    slack has no limit, and takes what is left. Wind and PV plants stay as they are.
     """
 
     def __init__(self, network: Network, buses: Growing, pickup: str) -> None:
@@ -39,7 +39,7 @@ class Growth:
         """What one unit of loading adds."""
         self._power, total, units = self.load.real.sum(), grid.load.real.sum(), grid.generators
         self._room: Floats = np.full(len(units), np.inf)
-        self._rate: Floats = units.p * units.machine * (self._power / total if total else 1.0)
+        self._rate: Floats = units.p * units.follows_load * (self._power / total if total else 1.0)
         self._rate *= pickup == "proportional"
         self.corners: list[float] = []
         """The loadings at which generators reach their capacity."""
@@ -57,7 +57,7 @@ class Growth:
 
     def _share_by_capacity(self, network: Network) -> None:
         units = self._grid.generators
-        takes_part = network.running & units.machine & ((units.p > 0) | units.slack)
+        takes_part = network.running & units.follows_load & ((units.p > 0) | units.slack)
         capacity = np.clip(units.capacity, 0, 1e6) * takes_part
         if self._power <= 0 or not capacity.any():
             return

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from testbed.grid.admittances import PandapowerModel
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, sum_at
+from testbed.grid.capability import curves_of
 from testbed.grid.model import Generators
+from testbed.grid.resources import resource_of
 
 GENERATOR_TABLES = ("ext_grid", "gen", "sgen")
 """A grid's generators come in this order, and then those of its network equivalents."""
@@ -18,13 +21,13 @@ class Injectors:
     def __init__(self, model: PandapowerModel, buses: Ints, node_of_bus: Ints, size: int) -> None:
         self._net, self._with_dc_terminals = model.net, model.closed_net
         self._buses, self._node_of_bus, self._size = buses, node_of_bus, size
-        self._base = float(model.net.sn_mva)
+        self._base, self._options = float(model.net.sn_mva), model.options
 
     def load(self) -> Complexes:
         net, motor = self._net, self._net.motor
         shaft = _column(motor, "pn_mech_mw") * _column(motor, "loading_percent")
-        drawn = shaft / _column(motor, "efficiency_percent", 100)
-        cos_phi = _column(motor, "cos_phi", 1)
+        drawn = shaft / np.where(shaft != 0, _column(motor, "efficiency_percent", 100), 100)
+        cos_phi = np.where(self._in_service(motor), _column(motor, "cos_phi", 1), 1)
         motors = drawn * (1 + 1j * np.sqrt(1 - cos_phi**2) / cos_phi)
         return (
             self._at_buses(net.load, _power(net.load))
@@ -44,7 +47,7 @@ class Injectors:
         """Return, for each bus, the admittance of its connected banks and of all its banks."""
         banks = self._net.shunt
         banks = banks[_column(banks, "step_dependency_table") == 0]
-        bus_kv = self._net.bus.vn_kv.to_numpy(float)[self._places(banks)]
+        bus_kv = self._with_dc_terminals.bus.vn_kv.to_numpy(float)[self._places(banks)]
         rated_kv = np.where(banks.vn_kv.isna(), bus_kv, _column(banks, "vn_kv"))
         admittance = np.conj(_power(banks)) * _column(banks, "step") * (bus_kv / rated_kv) ** 2
         installed = sum_at(self._places(banks), admittance / self._base, len(self._buses))
@@ -52,15 +55,24 @@ class Injectors:
 
     def generators(self) -> Generators:
         parts = [self._units(table) for table in (*GENERATOR_TABLES, "xward")]
-        return Generators(**{key: np.concatenate([p[key] for p in parts]) for key in parts[0]})
+        columns: dict[str, Any] = {
+            key: np.concatenate([part[key] for part in parts]) for key in parts[0]
+        }
+        # A slack machine has no angle of its own, and takes that of an external grid beside it.
+        is_stated = columns["is_ext_grid"] & columns["running"]
+        angle = np.zeros(self._size)
+        angle[columns["node"][is_stated]] = columns["slack_angle"][is_stated]
+        columns["slack_angle"] += angle[columns["node"]] * ~columns["is_ext_grid"]
+        columns["curves"] = tuple(columns["curves"])
+        return _with_one_reference(Generators(**columns))
 
     def _units(self, kind: str) -> dict[str, Any]:
         table = self._with_dc_terminals.gen if kind == "gen" else self._net[kind]
         places, count = self._places(table), len(table)
-        power = _power(table) * _column(table, "scaling", 1) / self._base
-        capacity = _column(table, "max_p_mw", np.nan) / self._base
-        rating = np.fmax(_column(table, "sn_mva") / self._base, power.real)
         equivalent = kind == "xward"
+        is_slack = _column(table, "slack", kind == "ext_grid") != 0
+        has_angles = self._options.get("calculate_voltage_angles", True)
+        is_distributed = bool(self._options.get("distributed_slack")) and kind != "sgen"
         return {
             # The inner nodes of network equivalents are a grid's last.
             "node": np.arange(self._size - count, self._size)
@@ -68,19 +80,56 @@ class Injectors:
             else self._node_of_bus[places],
             "bus": self._buses[places],
             "running": self._in_service(table),
-            "p": power.real,
-            "q": power.imag,
-            "setpoint": _column(table, "vm_pu"),
-            "q_min": _column(table, "min_q_mvar", -np.inf) / self._base,
-            "q_max": _column(table, "max_q_mvar", np.inf) / self._base,
-            "capacity": np.where(np.isnan(capacity), rating, capacity),
-            "slack": _column(table, "slack", kind == "ext_grid") != 0,
-            "slack_angle": np.radians(_column(table, "va_degree")),
+            **self._active_power(kind, table),
+            **self._reactive_power(kind, table),
+            "setpoint": _column(table, "vm_pu") * (kind != "sgen"),
+            "resource": np.where(is_slack, "", _resources(kind, table)),
+            "is_ext_grid": np.full(count, kind == "ext_grid"),
+            "slack": is_slack & (kind != "sgen"),
+            "slack_angle": np.radians(_column(table, "va_degree")) * bool(has_angles),
+            "slack_weight": _column(table, "slack_weight") * is_distributed,
             "machine": np.arange(count) < (0 if equivalent else len(self._net[kind])),
+        }
+
+    def _active_power(self, kind: str, table: Any) -> dict[str, Any]:
+        """As in pandapower, limits apply before the scaling."""
+        per_unit, unscaled = _column(table, "scaling", 1) / self._base, _column(table, "p_mw")
+        limits = np.tile([-np.inf, np.inf], (len(table), 1))
+        if self._options.get("enforce_p_lims") and kind in ("gen", "sgen"):
+            stated = np.c_[_column(table, "min_p_mw", -np.inf), _column(table, "max_p_mw", np.inf)]
+            unscaled = np.clip(unscaled, *stated.T)
+            limits[per_unit > 0] = stated[per_unit > 0] * per_unit[per_unit > 0, None]
+        power = unscaled * per_unit * (kind != "ext_grid")
+        capacity = _column(table, "max_p_mw", np.nan) / self._base
+        rating = _column(table, "sn_mva") / self._base
+        return {
+            "p": power,
+            "p_range": limits,
+            "capacity": np.where(np.isnan(capacity), np.fmax(rating, power), capacity),
+            "has_capacity": ~np.isnan(capacity) | (rating > 0),
+        }
+
+    def _reactive_power(self, kind: str, table: Any) -> dict[str, Any]:
+        scaling, curves = _column(table, "scaling", 1), np.full(len(table), None)
+        limits = np.c_[_column(table, "min_q_mvar", -np.inf), _column(table, "max_q_mvar", np.inf)]
+        for place, curve in curves_of(self._net, table).items():
+            curves[place], on_curve = curve, curve.limits_mvar(curve.stated_mw * curve.scaling)
+            limits[place] = np.where(np.isnan(on_curve), limits[place], on_curve)
+        if kind == "gen":
+            limits += np.array([-1, 1]) * self._options.get("delta_q", 0)
+        stated = _column(table, "q_mvar") * (kind == "sgen")
+        within = np.clip(stated, *limits.T) * (kind == "sgen")
+        return {
+            "q": within * scaling / self._base,
+            "q_beyond_limits": (stated - within) * scaling / self._base,
+            "q_min": limits[:, 0] / self._base,
+            "q_max": limits[:, 1] / self._base,
+            "curves": curves,
         }
 
     def _at_buses(self, table: Any, megawatts: Complexes) -> Complexes:
         share = _column(table, "scaling", 1) * self._in_service(table) / self._base
+        megawatts = np.where(share != 0, megawatts, 0)
         return sum_at(self._places(table), megawatts * share, len(self._buses))
 
     def _in_service(self, table: Any) -> Bools:
@@ -89,6 +138,27 @@ class Injectors:
 
     def _places(self, table: Any) -> Ints:
         return np.asarray(self._net.bus.index.get_indexer(table.bus))
+
+
+def _with_one_reference(units: Generators) -> Generators:
+    """With a distributed slack, only the first slack holds its angle, as in pandapower."""
+    slacks = units.slack & units.running
+    if not (units.slack_weight.any() and slacks.any()):
+        return units
+    demoted = slacks & (units.node != units.node[slacks].min())
+    return replace(
+        units,
+        slack=units.slack & ~demoted,
+        q_min=np.where(demoted, -np.inf, units.q_min),
+        q_max=np.where(demoted, np.inf, units.q_max),
+    )
+
+
+def _resources(kind: str, table: Any) -> Any:
+    """A name counts for static generators alone: a machine named "PV 2" is at a PV bus."""
+    columns = {"gen": ["type"], "sgen": ["type", "profile", "name"]}.get(kind, [])
+    marks = table.reindex(columns=columns).to_numpy(object).tolist()
+    return np.array([resource_of(*row) for row in marks], "U4")
 
 
 def _column(table: Any, name: str, default: float = 0.0) -> Floats:

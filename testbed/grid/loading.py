@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from testbed.errors import InputError, suggest
 from testbed.grid.admittances import quietly
@@ -11,11 +14,24 @@ from testbed.grid.catalogue import bundled_network, named_network
 from testbed.grid.formats.recognising import read_grid
 from testbed.grid.from_pandapower import from_pandapower
 from testbed.grid.model import Grid
-from testbed.grid_names import NAMED_GRIDS, PANDAPOWER_PREFIX, is_file
+from testbed.grid_names import NAMED_GRIDS, PANDAPOWER_PREFIX, is_file, is_grid_object
+
+GridSource: TypeAlias = Grid | str | os.PathLike[str] | Mapping[str, Any]
+"""A pandapower network is a mapping of its tables."""
 
 
-def load_grid(grid: str | Path) -> Grid:
-    """Load a named grid, ``pandapower:NAME``, or a grid file."""
+def load_grid(grid: GridSource) -> Grid:
+    """Load a named grid, ``pandapower:NAME``, a grid file or a pandapower network.
+
+    A `Grid` is returned as it is. Raises `InputError` for anything that is no usable grid.
+    """
+    if isinstance(grid, Grid):
+        return grid
+    if is_grid_object(grid):
+        return from_pandapower(grid)
+    if not isinstance(grid, str | os.PathLike):
+        fix = "Give a grid's name, a file, a pandapower network or a Grid."
+        raise InputError(f"a {type(grid).__name__} is not a grid", fix)
     if isinstance(grid, str) and not is_file(grid):
         return _load_named(grid.lower())
     path = Path(grid)

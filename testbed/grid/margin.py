@@ -14,7 +14,7 @@ from testbed.grid.arrays import Floats
 from testbed.grid.changes import Trip
 from testbed.grid.continuation import find_nose
 from testbed.grid.growth import Growing, Growth
-from testbed.grid.model import Grid
+from testbed.grid.loading import GridSource, load_grid
 from testbed.grid.network import Network, Settings, State
 from testbed.grid.power_flow import Collapse, PowerFlow
 from testbed.grid.solvers import Solver, solver_for
@@ -22,7 +22,9 @@ from testbed.grid.solvers import Solver, solver_for
 TOLERANCE = 1e-6
 LIGHTER_LOADS = (1.0, 0.9, 0.75, 0.5, 0.25, 0.1, 0.01)
 WEAKEST, CURVE_POINTS = 5, 40
-_GENERATOR = re.compile(r"\s*(?:g|gen|generator)\s*(\d.*)", re.IGNORECASE)
+_GENERATOR = re.compile(
+    r"\s*(?:(?:g|gen|generator)\s*(?=\d)|(?:gen|generator)\s+)(.*)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -51,13 +53,13 @@ class PvCurve:
 def with_outages(network: Network, outages: Iterable[str]) -> Network:
     """Take out branches and generators, named like ``15-16``, ``gen 30`` or ``15-16 + gen 30``."""
     for name in (part for outage in outages for part in str(outage).split("+")):
-        unit = _GENERATOR.fullmatch(name)
+        unit = None if network.grid.names.is_branch(name) else _GENERATOR.fullmatch(name)
         network = (Trip(generator=unit[1]) if unit else Trip(branch=name)).applied_to(network)
     return network
 
 
 def find_margin(
-    grid: Grid,
+    grid: GridSource,
     *,
     q_limits: bool = True,
     outages: Iterable[str] = (),
@@ -65,6 +67,7 @@ def find_margin(
     pickup: str = "proportional",
 ) -> Margin:
     """Grow all loads, or those of some buses, with some equipment out, until the end."""
+    grid = load_grid(grid)
     network = with_outages(Network(grid), outages)
     growth = Growth(network, grow, pickup)
     margin = margin_along(network, growth, q_limits)
@@ -91,7 +94,7 @@ def margin_along(network: Network, growth: Growth, q_limits: bool) -> Margin:
 
 
 def pv_curve(
-    grid: Grid,
+    grid: GridSource,
     *,
     q_limits: bool = True,
     outages: Iterable[str] = (),
@@ -99,6 +102,7 @@ def pv_curve(
     pickup: str = "proportional",
 ) -> PvCurve:
     """Return the voltages on the way to `find_margin`'s maximum, most densely near it."""
+    grid = load_grid(grid)
     margin = find_margin(grid, q_limits=q_limits, outages=outages, grow=grow, pickup=pickup)
     network, points = margin.state.network, []
     growth = Growth(network, grow, pickup)
@@ -127,7 +131,8 @@ def _solvable_start(
             continue
     raise InputError(
         f"the power flow of {network.grid.name} has no solution at any load",
-        "Check the units of its impedances and its generators' set-points and reactive limits.",
+        "Check the units of its impedances and its generators' set-points and reactive limits."
+        + " --no-q-limits, or q_limits=False in Python, ignores those limits." * q_limits,
     )
 
 
@@ -145,7 +150,7 @@ def _continue(
                 break
             loading, ahead = corner, corner + 1
     assert flow.newton
-    injection, further = (growth.dispatch(at).injection(network) for at in (loading, ahead))
+    injection, further = (flow.injection(network, growth.dispatch(at)) for at in (loading, ahead))
     direction = (further - injection) / (ahead - loading)
     nose = find_nose(flow.newton, flow.point, injection, direction, TOLERANCE)
     fall = -nose.tangent.real[network.grid.node_of_bus]

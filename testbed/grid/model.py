@@ -13,8 +13,10 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, sum_at
+from testbed.grid.capability import CapabilityCurve
 from testbed.grid.names import Names
 from testbed.grid.pattern import Pattern
 
@@ -34,6 +36,8 @@ class Branches:
     tap: Floats
     tap_range: Floats
     """The lowest and highest position; NaN without a tap changer."""
+    rating: Floats
+    """The rated current; infinite where there is none. Relays, monitors and reports all use it."""
     is_transformer: Bools
     three_winding: Ints
     """One row for each three-winding transformer: the branches that are its windings."""
@@ -53,19 +57,41 @@ class Generators:
     running: Bools
     p: Floats
     q: Floats
-    """The fixed reactive output of a unit that does not regulate."""
+    """The fixed reactive output of a unit that does not regulate, within its limits."""
+    q_beyond_limits: Floats
+    """What such a unit gives as well where reactive limits are ignored."""
     setpoint: Floats
     """The voltage that a unit holds; 0 if it does not regulate."""
     q_min: Floats
     q_max: Floats
+    curves: tuple[CapabilityCurve | None, ...]
+    """Where a unit has one, ``q_min`` and ``q_max`` are its limits at the base case's output."""
+    p_range: Floats
+    """The lowest and the highest output; infinite unless the network asks to enforce them."""
     capacity: Floats
+    has_capacity: Bools
+    """Whether the grid states the capacity. Otherwise it is the output."""
+    resource: NDArray[np.str_]
+    """``wind``, ``pv``, or nothing."""
+    is_ext_grid: Bools
     slack: Bools
     slack_angle: Floats
+    slack_weight: Floats
+    """Its part in a distributed slack. Without one, all are zero."""
     machine: Bools
     """False for a DC terminal or a network equivalent, which neither follows load nor trips."""
 
     def __len__(self) -> int:
         return len(self.node)
+
+    @cached_property
+    def follows_load(self) -> Bools:
+        """The machines whose output is scheduled, and not set by the weather."""
+        return np.asarray(self.machine & (self.resource == ""))
+
+    @cached_property
+    def with_curves(self) -> list[tuple[int, CapabilityCurve]]:
+        return [(unit, curve) for unit, curve in enumerate(self.curves) if curve]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +154,7 @@ class Grid:
             self.branches.three_winding,
             self.branches.circuits,
             np.where(self.generators.machine, self.generators.bus, Names.NO_BUS),
+            self.bus_names,
         )
 
     @cached_property
@@ -142,8 +169,18 @@ class Grid:
         # Equipment that only pandapower models injects where these arrays show nothing.
         return idle & (not self.source.needs_runpp)  # type: ignore[no-any-return]
 
-    def nodes(self, buses: Iterable[int]) -> Ints:
-        """Return the nodes of buses given by number."""
+    @cached_property
+    def power_scale(self) -> float:
+        """What tolerances of power are multiplied by: the load in pu, where that is under 1.
+
+        A village on a base of 100 MVA draws less than a transmission grid's usual mismatch.
+        """
+        units = self.generators
+        total = np.abs(self.load).sum() + np.abs(units.p[units.running]).sum()
+        return float(min(total, 1.0)) or 1.0
+
+    def nodes(self, buses: Iterable[int | str]) -> Ints:
+        """Return the nodes of buses given by number or by name."""
         return self.node_of_bus[self.names.buses(buses)]
 
     def at_nodes(self, for_each_bus: Complexes | Floats) -> Complexes:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import combinations, count
 
 import numpy as np
@@ -14,10 +16,24 @@ from testbed.grid.arrays import Ints
 
 _BRANCH = re.compile(r"\s*(\d{1,18})\s*[-–]\s*(\d{1,18})\s*(?:/\s*(\S{1,12})\s*)?")
 _GENERATOR = re.compile(r"\s*(\d{1,18})\s*(?:/\s*(\d{1,4})\s*)?")
+_NUMBER = re.compile(r"\s*\d{1,18}\s*")
+
+
+def _plain(name: str) -> str:
+    """Letter case and the blanks that pad a name in a file do not count."""
+    return " ".join(name.lower().split())
+
+
+def _with_and_without_suffix(name: str) -> list[tuple[str, str]]:
+    stem, slash, suffix = name.rpartition("/")
+    return [(name, ""), *[(stem, slash + suffix)] * bool(slash)]
 
 
 class Names:
-    """Looks up buses (``16``), branches (``15-16``, ``15-16/2``) and generators (``30/2``)."""
+    """Looks up buses (``16``), branches (``15-16``, ``15-16/2``) and generators (``30/2``).
+
+    A bus's name may stand for its number anywhere, if no other bus has that name.
+    """
 
     NO_BUS = -1
 
@@ -30,7 +46,9 @@ class Names:
         three_winding: Ints,
         circuits: list[str],
         generator_buses: Ints,
+        bus_names: list[str],
     ) -> None:
+        self._bus_names = bus_names
         self._grid, self._node_of_bus = grid, node_of_bus
         self._buses = {bus: index for index, bus in enumerate(buses.tolist())}
         self._generator_buses = generator_buses
@@ -54,20 +72,75 @@ class Names:
         taken[circuit] = branches
         return circuit
 
-    def buses(self, numbers: Iterable[int]) -> Ints:
-        wanted = list(numbers)
+    def number(self, bus: int | str) -> int:
+        """Return the number of a bus, given that or a name that no other bus has."""
+        if not isinstance(bus, str) or bus.strip().isdecimal():
+            return int(bus)
+        numbers = self._numbers_by_name.get(_plain(bus), [])
+        if len(numbers) > 1:
+            cause = f"'{bus}' is the name of {name_buses(numbers)} of {self._grid}"
+            raise InputError(cause, "Give the number of the one that you mean.")
+        if not numbers:
+            nearest = difflib.get_close_matches(_plain(bus), self._numbers_by_name, 1)
+            fix = f"Did you mean '{nearest[0]}'?" if nearest else self._span()
+            raise InputError(f"{self._grid} has no bus named '{bus}'", fix)
+        return numbers[0]
+
+    @cached_property
+    def _numbers_by_name(self) -> dict[str, list[int]]:
+        numbers = defaultdict(list)
+        for number, name in zip(self._buses, self._bus_names, strict=True):
+            if not name.isdecimal():
+                numbers[_plain(name)].append(number)
+        return {name: found for name, found in numbers.items() if name}
+
+    def _span(self) -> str:
+        return f"Its buses are numbered from {min(self._buses)} to {max(self._buses)}."
+
+    def buses(self, numbers: Iterable[int | str]) -> Ints:
+        wanted = [self.number(bus) if isinstance(bus, str) else bus for bus in numbers]
         if unknown := [bus for bus in wanted if bus not in self._buses]:
-            span = f"Its buses are numbered from {min(self._buses)} to {max(self._buses)}."
-            raise InputError(f"{self._grid} has no {name_buses(unknown)}", span)
+            raise InputError(f"{self._grid} has no {name_buses(unknown)}", self._span())
         return np.array([self._buses[bus] for bus in wanted], int)
+
+    def is_branch(self, name: str) -> bool:
+        """Tell whether a text has the form of a branch between buses that the grid may have."""
+        return bool(_BRANCH.fullmatch(name) or self._named_ends(name))
+
+    def _named_ends(self, name: str) -> list[tuple[str, str, str]]:
+        """Return each way to read a text as two buses and a circuit. Names may hold - and /."""
+        return [
+            (ends[: dash.start()], ends[dash.end() :], circuit)
+            for ends, circuit in _with_and_without_suffix(name)
+            for dash in re.finditer("[-–]", ends)
+            if self._is_bus(ends[: dash.start()]) and self._is_bus(ends[dash.end() :])
+        ]
+
+    def _is_bus(self, text: str) -> bool:
+        return bool(_NUMBER.fullmatch(text)) or _plain(text) in self._numbers_by_name
+
+    def _numbered_branch(self, name: str) -> str:
+        if _BRANCH.fullmatch(name) or not (readings := self._named_ends(name)):
+            return name
+        if len(readings) > 1 and readings[1][2] == readings[0][2]:
+            raise InputError(f"'{name}' can be read as two branches", "Give its buses' numbers.")
+        start, end, circuit = readings[0]
+        return f"{self.number(start)}-{self.number(end)}{circuit}"
+
+    def _numbered_generator(self, name: str) -> str:
+        if not _GENERATOR.fullmatch(name):
+            for bus, unit in _with_and_without_suffix(name):
+                if self._is_bus(bus):
+                    return f"{self.number(bus)}{unit}"
+        return name
 
     def branches(self, name: str) -> list[int]:
         """Return one branch, or the three windings of the transformer between two buses."""
-        match = _BRANCH.fullmatch(str(name))
+        match = _BRANCH.fullmatch(self._numbered_branch(str(name)))
         if not match:
             raise InputError(
                 f"'{name}' is not a branch",
-                "Write its buses as 15-16, a second circuit as 15-16/2.",
+                "Write its buses' numbers or names as 15-16, a second circuit as 15-16/2.",
             )
         start, end, circuit = int(match[1]), int(match[2]), (match[3] or "1").upper()
         circuits = self._circuits.get(frozenset((start, end)))
@@ -92,10 +165,11 @@ class Names:
 
     def generators(self, name: int | str) -> Ints:
         """Return every unit at a bus, or one of them."""
-        match = _GENERATOR.fullmatch(str(name))
+        match = _GENERATOR.fullmatch(self._numbered_generator(str(name)))
         if not match:
             raise InputError(
-                f"'{name}' is not a generator", "Write its bus as 30, a second unit there as 30/2."
+                f"'{name}' is not a generator",
+                "Write its bus's number or name, as 30, and a second unit there as 30/2.",
             )
         bus = int(match[1])
         units = np.flatnonzero(self._generator_buses == bus)

@@ -97,9 +97,9 @@ class Dispatch:
 
     @classmethod
     def base(cls, grid: Grid, factor: float = 1.0) -> Dispatch:
-        """Return the base case, with all loads and all generators' power times a factor."""
+        """Return the base case, with all loads times a factor, and all plants but wind and PV."""
         units = grid.generators
-        return cls(factor * grid.load, np.where(units.machine, factor, 1.0) * units.p)
+        return cls(factor * grid.load, np.where(units.follows_load, factor, 1.0) * units.p)
 
     def injection(self, network: Network) -> Complexes:
         """Return each node's net injection, less the reactive power of regulating units."""

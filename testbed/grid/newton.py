@@ -50,7 +50,7 @@ class Newton:
         self._admittance = network.admittance
         # Rounding alone leaves this much mismatch beside a very short line.
         rounding = 50 * np.finfo(float).eps * np.abs(self._admittance.data).max()
-        self._tolerance = max(tolerance, rounding)
+        self.tolerance = max(tolerance * grid.power_scale, rounding)
 
         holding = network.running & (units.setpoint > 0) & supply.live[units.node]
         nodes = units.node[holding]
@@ -61,7 +61,8 @@ class Newton:
         self._free_angle[units.node[supply.references]] = False
 
         self._limited = np.flatnonzero(self.regulated & self._free_angle & q_limits)
-        self._q_min = np.bincount(nodes, units.q_min[holding], grid.size)[self._limited]
+        self._steady_q_min = np.bincount(nodes, units.q_min[holding], grid.size)[self._limited]
+        self._q_min: Floats = self._steady_q_min.astype(float)
         self._steady_q_max = np.bincount(nodes, units.q_max[holding], grid.size)[self._limited]
         self._q_max: Floats = self._steady_q_max.astype(float)
         self._conditions = STEADY
@@ -73,10 +74,12 @@ class Newton:
 
     def use(self, conditions: Conditions) -> None:
         before, self._conditions = self._conditions, conditions
-        if (headroom := conditions.headroom) is not before.headroom:
-            self._q_max = self._steady_q_max + (
-                0.0 if headroom is None else headroom[self._limited]
-            )
+        headroom, shift = conditions.headroom, conditions.curve_shift
+        if headroom is not before.headroom or shift is not before.curve_shift:
+            lower, upper = (0.0, 0.0) if shift is None else shift[self._limited].T
+            self._q_min = self._steady_q_min + lower
+            self._q_max = self._steady_q_max + upper
+            self._q_max += 0.0 if headroom is None else headroom[self._limited]
             self._hold(self._at_limit)
 
     def solve(
@@ -185,9 +188,9 @@ class Newton:
     ) -> tuple[Point, Floats] | None:
         """Solve with the limits as they are. Also return the reactive mismatch of every node."""
         jacobian, x, loading = self._jacobian, guess.x, guess.loading
-        target = injection + self._held_output
+        target, scale = injection + self._held_output, self.network.grid.power_scale
         previous, factorisations, fresh, first = np.inf, 0, False, None
-        tolerance = max(self._tolerance, along.tolerance if along else 0)
+        tolerance = max(self.tolerance, along.tolerance * scale if along else 0)
         patience = 0 if along else 2  # A continuation just tries a shorter step.
         for _ in range(MOST_ITERATIONS):
             voltage, power = self._power(x)

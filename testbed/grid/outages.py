@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -10,9 +11,11 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.grid.growth import Growing, Growth
+from testbed.grid.loading import GridSource, load_grid
 from testbed.grid.margin import find_margin, margin_along, with_outages
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
+from testbed.grid_names import ALL_BRANCHES, ALL_PLANTS
 from testbed.parallel import Progress, spread
 
 AMONG = 50
@@ -30,8 +33,20 @@ def single_outages(network: Network, generators: bool) -> list[str]:
     return [*names, *(f"gen {bus}" for bus in np.setdiff1d(plants, units.bus[units.slack]))]
 
 
+def spelt_out(network: Network, outages: Iterable[str]) -> list[str]:
+    """Put the names of all branches for ``n-1``, and those of all plants for ``generators``."""
+    names = []
+    for outage in outages:
+        if (word := str(outage).strip().lower()) in (ALL_BRANCHES, ALL_PLANTS):
+            singles = single_outages(network, generators=True)
+            names += [name for name in singles if name.startswith("gen") == (word == ALL_PLANTS)]
+        else:
+            names.append(outage)
+    return list(dict.fromkeys(names))
+
+
 def rank_outages(
-    grid: Grid,
+    grid: GridSource,
     order: int = 1,
     *,
     generators: bool = False,
@@ -49,6 +64,7 @@ def rank_outages(
     """
     if order not in (1, 2) or among < 2:
         raise InputError("outages are ranked singly, or in pairs among at least two")
+    grid = load_grid(grid)
     options: dict[str, Any] = {"q_limits": q_limits, "grow": grow, "pickup": pickup}
     before = find_margin(grid, outages=outages, **options).state.vm > 0
     judge = partial(_judge, grid, list(outages), options, before)

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.conditions import STEADY, Conditions
-from testbed.grid.first_guess import spread_angles, stated_voltages
+from testbed.grid.first_guess import spread_angles, stated_solution, stated_voltages
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.newton import Newton, Point
+from testbed.grid.output_limits import curve_shift, slack_shares, static_output_change
 from testbed.grid.supply import Supply, find_supply
 
 ROUGH_TOLERANCE = 1e-3
 """Of a solution that only serves as a start."""
 SMALLEST_STEP = 2.0**-12
+MOST_SHARING_ROUNDS = 200
 LARGEST_MOVE = 0.15
 """A step that moves ln|V| further is split, lest it land on the low-voltage solution."""
 
@@ -42,6 +46,9 @@ class PowerFlow:
         self.newton: Newton | None = None
         self._injection: Complexes | None = None
         self._conditions = STEADY
+        self._shared: Floats = np.zeros(grid.size)
+        units = grid.generators
+        self._static_output_varies = bool(units.with_curves or units.q_beyond_limits.any())
 
     @property
     def leaders(self) -> Ints:
@@ -64,7 +71,40 @@ class PowerFlow:
         network = network or self._base
         dispatch = dispatch or Dispatch.base(network.grid)
         self._conditions = conditions
-        return self.solve_injection(network, dispatch.injection(network), dispatch.load)
+        if self._q_limits and network.grid.generators.with_curves:
+            self._conditions = replace(conditions, curve_shift=curve_shift(network, dispatch))
+        injection = self._scheduled(network, dispatch)
+        # Where the frequency is simulated, the governors share the imbalance.
+        if network.grid.generators.slack_weight.any() and not conditions.rides_through:
+            return self._solve_distributed(network, injection, dispatch.load)
+        return self.solve_injection(network, injection, dispatch.load)
+
+    def injection(self, network: Network, dispatch: Dispatch) -> Complexes:
+        """Return what it would solve for, with a distributed slack as it was last shared."""
+        return np.asarray(self._scheduled(network, dispatch) + self._shared)
+
+    def _scheduled(self, network: Network, dispatch: Dispatch) -> Complexes:
+        injection = dispatch.injection(network)
+        if self._static_output_varies:
+            injection += 1j * static_output_change(network, dispatch, self._q_limits)
+        return injection
+
+    def _solve_distributed(self, network: Network, injection: Complexes, load: Complexes) -> State:
+        """Hand what the slack takes beyond its share to the others, until nothing is left.
+
+        Each round leaves only the change of the losses, a few per cent of the round before.
+        """
+        shares, drawn = slack_shares(network), self._conditions.loads
+        self._shared = shares * np.bincount(network.islands, self._shared)[network.islands]
+        for _ in range(MOST_SHARING_ROUNDS):
+            state = self.solve_injection(network, injection + self._shared, load)
+            given = state.injection + (drawn.drawn(np.abs(state.voltage)) if drawn else 0)
+            beyond = (given - injection).real * (state.voltage != 0)
+            wanted = shares * np.bincount(network.islands, beyond)[network.islands]
+            moved, self._shared = np.abs(wanted - self._shared).max(), wanted
+            if self.newton and moved < self.newton.tolerance * len(beyond):
+                return state
+        raise Collapse("the distributed slack does not settle")
 
     def solve_injection(self, network: Network, injection: Complexes, load: Complexes) -> State:
         if self.newton and self.newton.network is network:
@@ -106,12 +146,17 @@ class PowerFlow:
             return self._from_nothing(newton, injection, guess)
 
     def _from_nothing(self, newton: Newton, injection: Complexes, guess: Point) -> Point:
-        """Solve without limits from DC angles, then bring the limits in."""
+        """Solve without limits from DC angles, then bring the limits in.
+
+        A power flow may have several solutions. Where the grid's file holds one, that is the start.
+        """
         unlimited = Newton(newton.network, newton.supply, False, ROUGH_TOLERANCE)
         unlimited.use(self._conditions)
         guess = unlimited.on_setpoints(guess)
+        has_solution = stated_solution(newton.network.grid) is not None
         point = (
-            unlimited.solve(guess, injection)
+            (_from_stated(unlimited, guess, injection) if has_solution else None)
+            or unlimited.solve(guess, injection)
             or _from_stated(unlimited, guess, injection)
             or _bisect(unlimited, guess, injection)
         )

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import pandapower
 
-from testbed.grid.admittances import PandapowerModel, quietly, solved_voltages
+from testbed.errors import InputError
+from testbed.grid.admittances import ZIP_LOADS, PandapowerModel, quietly, solved_voltages
+from testbed.grid.arrays import Bools
+from testbed.grid.from_pandapower import from_pandapower
 from testbed.grid.injectors import GENERATOR_TABLES
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.power_flow import Collapse
+from testbed.grid.runpp_options import model_options
 
 BISECTIONS = 8
 _LOAD_TABLES = ("load", "motor", "asymmetric_load")
@@ -33,7 +38,7 @@ class RunppFlow:
 
     def solve(self, network: Network, dispatch: Dispatch) -> State:
         net = to_pandapower(network, dispatch)
-        if not self._converges(net):
+        if not _converges(net, self._q_limits):
             raise Collapse("the power flow has no solution", self._reach(network, dispatch))
         self._last = network, dispatch
         at_buses, inner = solved_voltages(net)
@@ -53,16 +58,43 @@ class RunppFlow:
                 start.load + share * (dispatch.load - start.load),
                 start.generation + share * (dispatch.generation - start.generation),
             )
-            reached = share if self._converges(to_pandapower(network, between)) else reached
+            if _converges(to_pandapower(network, between), self._q_limits):
+                reached = share
         return reached
 
-    def _converges(self, net: Any) -> bool:
-        try:
-            with quietly():
-                pandapower.runpp(net, enforce_q_lims=self._q_limits, max_iteration=50, numba=False)
-        except (pandapower.LoadflowNotConverged, UserWarning):
-            return False
-        return True
+
+def with_constant_power_loads(grid: Grid, q_limits: bool) -> Grid:
+    """Return a grid that the fast solver takes, if only its voltage-dependent loads are in the way.
+
+    Each load then draws what it does in the base case.
+    """
+    model = cast(PandapowerModel, grid.source)
+    net = copy.deepcopy(model.net) if model.unmodelled == [ZIP_LOADS] else None
+    if net is None or not _converges(net, q_limits):
+        return grid
+    net.load[["p_mw", "q_mvar"]], net.load["scaling"] = (
+        net.res_load[["p_mw", "q_mvar"]].fillna(0),
+        1.0,
+    )
+    net.load[net.load.filter(regex="^const_[zi]_").columns] = 0.0
+    plain = from_pandapower(net, grid.name)
+    notice = (
+        f"With dynamics, the loads of {grid.name} start from what they draw in the base case, and "
+        "depend on their voltage as 'loads' under 'dynamics' says, not as the network does."
+    )
+    return replace(plain, notices=(*plain.notices, notice))
+
+
+def _converges(net: Any, q_limits: bool) -> bool:
+    net.user_pf_options = model_options(net)
+    try:
+        with quietly():
+            pandapower.runpp(net, enforce_q_lims=q_limits, max_iteration=50, numba=False)
+    except (pandapower.LoadflowNotConverged, UserWarning):
+        return False
+    except (NotImplementedError, ValueError) as error:
+        raise InputError(f"pandapower.runpp refuses this network: {error}") from None
+    return True
 
 
 def to_pandapower(network: Network | Grid, dispatch: Dispatch | None = None) -> Any:
@@ -104,14 +136,30 @@ def _write_shunts(net: Any, network: Network) -> None:
 
 def _write_generators(net: Any, network: Network, dispatch: Dispatch) -> None:
     machines = np.flatnonzero(network.grid.generators.machine)
+    stated_mw = network.grid.generators.p * network.grid.base_mva
     edges = np.cumsum([len(net[table]) for table in GENERATOR_TABLES])
     for kind, units in zip(GENERATOR_TABLES, np.split(machines, edges[:-1]), strict=True):
         table = net[kind]
         table["in_service"] = network.running[units]
         if kind != "sgen":
             table["vm_pu"] = network.settings.setpoint[units]
-        if kind == "sgen":
-            table["q_mvar"] *= table.scaling
         if kind != "ext_grid":
-            table["p_mw"] = dispatch.generation[units] * network.grid.base_mva
-            table["scaling"] = 1.0
+            megawatts = dispatch.generation[units] * network.grid.base_mva
+            # pandapower applies limits and curves before the scaling, so such units keep theirs.
+            scaling = np.where(_has_limits(network.grid)[units], table.scaling, 1.0)
+            is_as_stated = (scaling == table.scaling) & (megawatts == stated_mw[units])
+            scaling[(scaling == 0) & ~is_as_stated] = 1.0
+            if kind == "sgen":
+                table["q_mvar"] *= np.where(scaling == table.scaling, 1.0, table.scaling)
+            table["p_mw"] = np.divide(
+                megawatts, scaling, np.array(table.p_mw, float), where=~is_as_stated.to_numpy()
+            )
+            table["scaling"] = scaling
+
+
+def _has_limits(grid: Grid) -> Bools:
+    units = grid.generators
+    has_curve = np.array([curve is not None for curve in units.curves], bool)
+    is_static = units.setpoint == 0
+    has_q_limit = is_static & (np.isfinite(units.q_min) | np.isfinite(units.q_max))
+    return np.asarray(has_curve | has_q_limit | np.isfinite(units.p_range).any(axis=1))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import lru_cache
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Ints
@@ -11,6 +12,9 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.power_flow import Collapse, PowerFlow
 from testbed.grid.runpp_flow import RunppFlow
+
+if TYPE_CHECKING:
+    from testbed.grid.loading import GridSource
 
 LIGHT_LOAD, FINE_TOLERANCE = 0.1, 1e-11
 """A feeder on a large base has impedances so high that the usual mismatch shows in its voltages."""
@@ -30,22 +34,37 @@ def solver_for(grid: Grid, q_limits: bool) -> Solver:
     return PowerFlow(grid, q_limits=q_limits)
 
 
-def solve_base_case(grid: Grid, *, q_limits: bool = True) -> State:
+def solve_base_case(grid: GridSource, *, q_limits: bool = True) -> State:
     """Solve a grid as it is, or say why that cannot be done."""
+    # The readers solve each file that holds a solution, so they cannot be imported before this.
+    from testbed.grid.loading import load_grid
+
+    grid = load_grid(grid)
     solver = solver_for(grid, q_limits)
     try:
         state = solver.solve(Network(grid), Dispatch.base(grid))
     except Collapse:
-        load = grid.load.real.sum() * grid.base_mva
-        limits = " within the generators' reactive limits" if q_limits else ""
-        raise InputError(
-            f"the base case of {grid.name} has no power-flow solution{limits}",
-            f"Its load is {load:,.6g} MW: check the units of loads and impedances. "
-            "'testbed margin' finds how much of it the grid can carry.",
-        ) from None
+        raise _no_solution(grid, q_limits) from None
     if isinstance(solver, PowerFlow) and abs(grid.load).sum() < LIGHT_LOAD:
         return solver.refined(state, FINE_TOLERANCE)
     return state
+
+
+def _no_solution(grid: Grid, q_limits: bool) -> InputError:
+    cause = f"the base case of {grid.name} has no power-flow solution"
+    if q_limits:
+        with suppress(InputError):
+            solve_base_case(grid, q_limits=False)
+            return InputError(
+                f"{cause} within the generators' reactive limits",
+                "It has one without them: set 'q_limits: false' in a scenario, --no-q-limits in a "
+                "command or q_limits=False in Python, or else correct the limits.",
+            )
+    return InputError(
+        cause,
+        f"Its load is {grid.load.real.sum() * grid.base_mva:,.6g} MW: check the units of loads and "
+        "impedances. 'testbed margin' finds how much of it the grid can carry.",
+    )
 
 
 @lru_cache(maxsize=1)

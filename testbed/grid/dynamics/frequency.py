@@ -16,13 +16,17 @@ import numpy as np
 
 from testbed.errors import name_buses
 from testbed.grid.arrays import Bools, Complexes, Floats
+from testbed.grid.capacities import TYPICAL_DISPATCH, Capacities
 from testbed.grid.changes import Trip
 from testbed.grid.dynamics.timing import Act
+from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.power_flow import Collapse
 
 AT_ONCE = 0.3
 """F: the share of a reheat turbine's power that comes from its first stage."""
+EXTERNAL_GRID_SIZE = 1e10
+"""In pu. An external grid is a machine so large that nothing in the model moves its frequency."""
 
 
 class Frequency:
@@ -39,23 +43,27 @@ class Frequency:
         agc: float | None,
         limited: bool,
         trip_beyond: float,
+        external_grid: bool | None,
     ) -> None:
         self._grid = grid = base.network.grid
         self._inertia, self._droop, self._turbine, self._damping = inertia, droop, turbine, damping
         self._agc, self._slack_only, self._trip_beyond = agc, slack_only, trip_beyond
-        units, scheduled = grid.generators, Dispatch.base(grid).injection(base.network)
-        balancing = units.slack & base.network.running
-        at_node = (base.injection - scheduled).real / np.maximum(
-            np.bincount(units.node, balancing, grid.size), 1
-        )
-        self._balance: Floats = at_node[units.node] * balancing
+        units, capacities = grid.generators, Capacities.of(base)
+        self._output = output = capacities.output
+        self._balance: Floats = output - units.p
         """What the slack gives in the base case."""
-        self._output = output = units.p + self._balance
-        stated = np.where(units.slack & (units.capacity <= 0), grid.load.real.sum(), units.capacity)
-        self._capacity = np.maximum(stated, np.abs(output)) * (units.machine & (units.setpoint > 0))
-        self._governed = (self._capacity > 0) & ((output > 0) | units.slack)
-        self._lowest = np.where(units.slack | (not limited), -np.inf, 0.0)
-        self._highest = self._capacity if limited else np.full(len(units), np.inf)
+        is_external = capacities.is_external
+        if external_grid is not None:
+            is_external = units.slack & external_grid
+        size = np.where(is_external, EXTERNAL_GRID_SIZE * grid.power_scale, capacities.size)
+        self._capacity = size * (units.machine & (units.setpoint > 0))
+        self._governed = (self._capacity > 0) & ((output > 0) | units.slack) & units.follows_load
+        self._lowest = np.where(units.slack | is_external | (not limited), -np.inf, 0.0)
+        self._highest = np.where(capacities.is_known & ~is_external & limited, size, np.inf)
+        working = self._governed & base.network.running
+        self.notices = list(
+            _notices(grid, working & is_external, working & ~is_external & ~capacities.is_known)
+        )
         self._lagged, self._secondary = np.zeros((2, len(units)))
         self.deviation: Floats = np.zeros(grid.size)
         self.phase: Floats = np.zeros(grid.size)
@@ -160,11 +168,26 @@ class Frequency:
         hertz = self._grid.frequency * (1 + self.deviation[np.abs(self.deviation).argmax()])
         served = self._grid.at_nodes(self._load).real * self._live
         if lost[self._network.islands == self._by_island(served).argmax()].any():
-            raise Collapse(f"the frequency reached {hertz:.2f} Hz", 1.0)
+            raise Collapse(f"the frequency reached {hertz:.2f} Hz{self._want_of_capacity()}", 1.0)
         units = self._grid.generators
         buses = sorted(set(units.bus[lost[units.node] & units.machine].tolist()))
         text = f"Generation trips at {hertz:.2f} Hz at {name_buses(buses)}"
         return Act("protection", text, tuple(Trip(generator=bus) for bus in buses))
+
+    def _want_of_capacity(self) -> str:
+        working = self._governed & (self._spinning > 0)
+        if (
+            not working.any()
+            or (self._schedule + self._secondary + self._primary() < self._highest - 1e-9)[
+                working
+            ].any()
+        ):
+            return ""
+        megawatts = self._highest[working].sum() * self._grid.base_mva
+        return (
+            f", with every plant at its capacity, {megawatts:,.6g} MW in all. "
+            "If those are placeholders, set 'limited: false' under 'frequency'"
+        )
 
     def _by_island(self, of_nodes: Floats) -> Floats:
         return np.bincount(self._network.islands, of_nodes).astype(float)
@@ -184,3 +207,17 @@ class Frequency:
     def _spread(self, network: Network, of_islands: Floats) -> Floats:
         weight = np.abs(self._grid.at_nodes(self._grid.load)) + 1e-9
         return np.asarray(weight * (of_islands / self._by_island(weight))[network.islands])
+
+
+def _notices(grid: Grid, is_external: Bools, is_assumed: Bools) -> Iterator[str]:
+    external, assumed = (np.unique(grid.generators.bus[each]) for each in (is_external, is_assumed))
+    if len(external):
+        yield (
+            f"The slack at {name_buses(external)} is taken as an external grid, which holds the "
+            "frequency. 'external_grid: false' under 'frequency' makes it a machine."
+        )
+    if len(assumed):
+        yield (
+            f"The capacities of the plants at {name_buses(assumed)} are missing or placeholders. "
+            f"Each is taken to run at {100 * TYPICAL_DISPATCH:g} % of its size, and has no limit."
+        )

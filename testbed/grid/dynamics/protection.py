@@ -2,47 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from testbed.errors import listing, name_buses
+from testbed.errors import name_buses
 from testbed.grid.arrays import Complexes
 from testbed.grid.changes import Shed, Trip
 from testbed.grid.dynamics.timing import Act, DefiniteTime, InverseTime
 from testbed.grid.network import State
-from testbed.grid.ratings import sized_currents, stated_ratings
+from testbed.grid.ratings import branch_name, loadings
 
 
 class Overload:
-    def __init__(
-        self,
-        base: State,
-        above: float,
-        delay: float,
-        rating: float | None,
-        ratings: Mapping[str, float],
-    ) -> None:
-        self._grid = grid = base.network.grid
-        count = len(grid.branches)
-        self._rating = stated_ratings(grid)
-        if rating is not None:
-            self._rating = sized_currents(base, rating)[: 2 * count].reshape(-1, 2).max(axis=1)
-        self._above, self._timer = above, InverseTime(count, delay)
+    def __init__(self, base: State, above: float, delay: float) -> None:
+        self._grid = base.network.grid
+        self._above, self._timer = above, InverseTime(len(self._grid.branches), delay)
         self.observe(base)
-        underrated = self._loading > above
-        for name, mva in ratings.items():
-            underrated[grid.names.branches(name)] = False
-            self._rating[grid.names.branches(name)] = mva / grid.base_mva
-        self._rating[underrated] *= self._loading[underrated]
-        labels = np.array(grid.names.branch_labels)[underrated]
-        self.notices = [
-            f"The base case overloads {listing(labels)}, so its current there counts as the rating."
-        ] * bool(len(labels))
 
     def observe(self, state: State) -> None:
-        terminals = (state.network.currents @ state.voltage)[: 2 * len(self._rating)]
-        self._loading = np.abs(terminals).reshape(-1, 2).max(axis=1) / self._rating
+        self._loading = loadings(state.network, state.voltage)
 
     def advance(self, seconds: float) -> Iterator[Act]:
         due = self._timer.run(self._loading / self._above - 1, seconds)
@@ -50,14 +29,7 @@ class Overload:
             label, loading = self._grid.names.branch_labels[branch], self._loading[branch]
             text = f"Branch {label} trips, at {100 * loading:.0f} % of its rating"
             self._timer.heat[branch] = self._loading[branch] = 0
-            yield Act("protection", text, (Trip(branch=self._outer_name(branch)),))
-
-    def _outer_name(self, branch: int) -> str:
-        """A winding trips its whole transformer."""
-        branches = self._grid.branches
-        for windings in branches.three_winding[(branches.three_winding == branch).any(axis=1)]:
-            return f"{branches.buses[windings[0], 0]}-{branches.buses[windings[1], 1]}"
-        return self._grid.names.branch_labels[branch]
+            yield Act("protection", text, (Trip(branch=branch_name(self._grid, branch)),))
 
 
 class Undervoltage:

@@ -43,7 +43,7 @@ class SlowDynamics:
         response = self.loads.response(load) if self.loads else None
         headroom = self.limiters.headroom(network) if self.limiters else None
         conditions, dispatch = (
-            Conditions(response, headroom, bool(frequency)),
+            Conditions(response, headroom, rides_through=bool(frequency)),
             Dispatch(load, demand.generation),
         )
 

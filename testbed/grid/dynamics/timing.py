@@ -25,7 +25,7 @@ class Act:
 class DefiniteTime:
     """Runs while a condition holds, and starts again when it does not."""
 
-    def __init__(self, size: int, delay: float) -> None:
+    def __init__(self, size: int, delay: float | Floats) -> None:
         self.elapsed, self._delay = np.zeros(size), delay
 
     def run(self, holds: Bools, seconds: float) -> Bools:

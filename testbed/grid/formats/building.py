@@ -15,9 +15,8 @@ from testbed.grid.arrays import components
 from testbed.grid.first_guess import STATED
 from testbed.grid.formats.case import ISOLATED, PQ, SLACK, Branch, Case, Power, ThreeWinding, Unit
 from testbed.grid.formats.checking import check_case
+from testbed.grid.formats.tap_tables import fit_tap_changers, state_tap_changers
 
-TAP_STEP_PERCENT, TAP_STEPS = 0.625, 16
-"""Every transformer gets the usual tap changer: ±10 % around its ratio."""
 UNRATED_MVA, UNSTATED_KV = 99_999.0, 100.0
 LEAST_WINDING = 1e-6
 """A star point needs some reactance, in pu, towards each of its buses."""
@@ -49,21 +48,10 @@ def build(case: Case) -> Any:
     fixed_shunts = [*case.fixed_shunts, *_add_branches(net, case)]
     if case.three_windings:
         _add_three_windings(net, case.three_windings)
+        _add_three_winding_taps(net, case.three_windings)
     _add_units(net, case)
     _add_powers(net, case, fixed_shunts)
     return net
-
-
-def fit_tap_changers(net: Any) -> None:
-    """Fold each transformer's ratio into its rating, and give it a tap changer at neutral."""
-    trafo = net.trafo
-    offset = ((trafo.tap_pos - trafo.tap_neutral) * trafo.tap_step_percent / 100).fillna(0.0)
-    trafo["vn_hv_kv"] *= 1 + offset * (trafo.tap_side == "hv")
-    trafo["vn_lv_kv"] *= 1 + offset * (trafo.tap_side == "lv")
-    trafo[["tap_side", "tap_changer_type"]] = "hv", "Ratio"
-    trafo[["tap_pos", "tap_neutral", "tap_step_degree"]] = 0.0
-    trafo[["tap_min", "tap_max"]] = -float(TAP_STEPS), float(TAP_STEPS)
-    trafo["tap_step_percent"] = TAP_STEP_PERCENT
 
 
 def _column(records: Sequence[Any], field: str) -> Any:
@@ -80,9 +68,10 @@ def _add_powers(net: Any, case: Case, fixed_shunts: list[Power]) -> None:
         pandapower.create_loads(net, _column(loads, "bus"), power.real, power.imag, **_named(loads))
     if shunts := case.shunts:
         power = _column(shunts, "power")
-        pandapower.create_shunts(
-            net, _column(shunts, "bus"), power.imag, power.real, **_named(shunts)
-        )
+        buses = _column(shunts, "bus")
+        # Left to itself, pandapower looks the voltages up in a way that fails for a repeated bus.
+        kv = net.bus.vn_kv[buses].to_numpy()
+        pandapower.create_shunts(net, buses, power.imag, power.real, kv, **_named(shunts))
     if wards := [*case.fixed_loads, *fixed_shunts]:
         is_shunt, power = np.arange(len(wards)) >= len(case.fixed_loads), _column(wards, "power")
         parts = (
@@ -118,16 +107,20 @@ def _add_units(net: Any, case: Case) -> None:
         pandapower.create_gens(
             net, _column(others, "bus"), _column(others, "power").real, vm, **_limits(others)
         )
+        net.gen["type"] = [unit.resource or None for unit in others]
     if fixed := [unit for unit in case.units if not unit.regulates or buses[unit.bus].kind == PQ]:
         power = _column(fixed, "power")
         pandapower.create_sgens(
             net, _column(fixed, "bus"), power.real, power.imag, **_limits(fixed)
         )
+        net.sgen["type"] = [unit.resource or "wye" for unit in fixed]
 
 
 def _limits(units: Sequence[Unit]) -> dict[str, Any]:
     fields = {"min_q_mvar": "q_min", "max_q_mvar": "q_max", "max_p_mw": "p_max"}
     limits = {key: _column(units, field).astype(float) for key, field in fields.items()}
+    # With no capacity at all, the slack would pass for an external grid.
+    limits["max_p_mw"] = np.where(np.isposinf(limits["max_p_mw"]), UNRATED_MVA, limits["max_p_mw"])
     return _named(units) | {key: np.where(np.isinf(v), np.nan, v) for key, v in limits.items()}
 
 
@@ -168,6 +161,9 @@ def _add_branches(net: Any, case: Case) -> list[Power]:
             ends = [_column(branches, end) for end in ("start", "end")]
             add(net, branches, *ends, *(net.bus.vn_kv[buses].to_numpy() for buses in ends))
             net[kind]["circuit"] = [circuits[place] for place in places]
+            if kind == "trafo" and case.has_tap_control:
+                changers = [branch.tap_changer for branch in branches]
+                state_tap_changers(net.trafo, changers, ["hv"] * len(changers))
     couplers = (f"{b.start}-{b.end}" for b in case.branches if not b.z)
     case.note("Branches of no impedance are couplers, which cannot be switched", couplers)
     return loose
@@ -257,6 +253,16 @@ def _add_impedances(net: Any, branches: list[Branch], start: Any, end: Any, *_: 
 
 def _add_couplers(net: Any, couplers: list[Branch], start: Any, end: Any, *_: Any) -> None:
     pandapower.create_switches(net, start, end, "b", _column(couplers, "in_service"))
+
+
+def _add_three_winding_taps(net: Any, transformers: list[ThreeWinding]) -> None:
+    """pandapower has one tap changer in such a transformer, and so has the case."""
+    tapped = [
+        next((n for n, winding in enumerate(each.windings) if winding.tap_changer), 0)
+        for each in transformers
+    ]
+    changers = [each.windings[n].tap_changer for each, n in zip(transformers, tapped, strict=True)]
+    state_tap_changers(net.trafo3w, changers, [("hv", "mv", "lv")[n] for n in tapped])
 
 
 def _add_three_windings(net: Any, transformers: list[ThreeWinding]) -> None:

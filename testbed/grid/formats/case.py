@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -44,6 +45,21 @@ class Unit:
     in_service: bool = True
     regulates: bool = True
     name: str = ""
+    resource: str = ""
+    """``wind`` or ``pv``, where the file marks it so."""
+
+
+@dataclass
+class TapChanger:
+    """Position 0 is the ratio that the file states."""
+
+    step_percent: float
+    lowest: int
+    highest: int
+    held_bus: int | None = None
+    holds_own_side: bool = False
+    """Whether that bus is on the side of the winding with the tap."""
+    band: tuple[float, float] = (math.nan, math.nan)
 
 
 @dataclass
@@ -62,6 +78,7 @@ class Branch:
     circuit: str = ""
     end_shunts: tuple[complex, complex] = (0, 0)
     """Admittances on the buses' side of the transformer, which trip with the branch."""
+    tap_changer: TapChanger | None = None
 
 
 @dataclass
@@ -73,6 +90,7 @@ class Winding:
     shift: float
     rating: float
     in_service: bool
+    tap_changer: TapChanger | None = None
 
 
 @dataclass
@@ -97,6 +115,8 @@ class Case:
     branches: list[Branch] = field(default_factory=list)
     three_windings: list[ThreeWinding] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    has_tap_control: bool = False
+    """Whether the format says which tap changers regulate."""
 
     def error(self, line: int | None, cause: str, fix: str = "") -> InputError:
         return InputError(cause, fix, self.file, line or None)

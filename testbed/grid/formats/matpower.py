@@ -14,6 +14,7 @@ from scipy.io import loadmat
 from testbed.errors import InputError, listing
 from testbed.grid.formats.case import Branch, Bus, Case, Power, Unit
 from testbed.grid.formats.matlab import Workspace
+from testbed.grid.resources import resource_of
 
 HOW_TO_SAVE = "Save it with save(file, 'mpc', '-v7')."
 _WIDTHS = {"bus": 10, "gen": 9, "branch": 11, "dcline": 7}
@@ -74,6 +75,10 @@ def case_from_tables(
         case.shunts += [Power(line, int(number), complex(gs, -bs))] * bool(gs or bs)
     for line, (at, p, q, q_max, q_min, vm, _, status, p_max, *_) in units:
         case.units.append(Unit(line, int(at), complex(p, q), vm, q_min, q_max, p_max, status > 0))
+    for field in ("genfuel", "gentype"):
+        marks = np.ravel(np.array(tables.get(field, []), object))
+        for unit, mark in zip(case.units, marks if len(marks) == len(units) else (), strict=False):
+            unit.resource = unit.resource or resource_of(mark)
     for line, (start, end, r, x, b, rating, _, _, ratio, shift, status, *_) in branches:
         ends = int(start), int(end)
         case.branches.append(

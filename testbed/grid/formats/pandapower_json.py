@@ -38,12 +38,17 @@ def read_pandapower_json(path: Path) -> Any:
         plain = {key: _table(v) if _is_table(v) else _plain(v) for key, v in content.items()}
         if not _is_table(plain.get("bus")):
             raise ValueError("it has no table of buses")
+        # Updating an older file's format would look into each controller, and we load none.
+        controllers = plain.pop("controller", None)
         envelope = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": plain}
         with quietly():
             net = pandapower.from_json_string(json.dumps(envelope), convert=True)
         # Older files hold their rows in the order of their indices as text.
         for key in filter(lambda key: _is_table(plain[key]) and key in net, plain):
             net[key] = net[key].sort_index()
+        if _is_table(controllers):
+            for index in json.loads(controllers["_object"]).get("index", ()):
+                net.controller.loc[index, "in_service"] = True
         return net
     except Exception as error:  # pandapower's reader raises every kind
         cause = f"this is not a readable pandapower network ({error})"

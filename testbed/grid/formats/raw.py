@@ -5,9 +5,12 @@ from __future__ import annotations
 from testbed.grid.formats.case import PQ, SLACK, Branch, Bus, Case, Power, Unit
 from testbed.grid.formats.raw_records import RawFile, Record
 from testbed.grid.formats.raw_transformers import Transformers
+from testbed.grid.resources import WIND
 
 NO_IMPEDANCE = 1e-4
 """PSS/E takes a reactance of up to this as none."""
+_WIND_MODES = ("1", "2", "3")
+"""A machine's WMOD. The format marks PV and other renewable plants in the same way."""
 
 
 def case_from_raw(raw: RawFile) -> Case:
@@ -31,7 +34,7 @@ def case_from_raw(raw: RawFile) -> Case:
         line = _plain_branch(record, 1j * record.number(3, NO_IMPEDANCE))
         line.rating, line.in_service = record.number(4), record.is_on(16)
         case.branches.append(line)
-    transformers = Transformers(raw, case)
+    transformers, case.has_tap_control = Transformers(raw, case), True
     for entry in raw.sections["transformer"]:
         transformers.add(*entry)
     for record in records.get("switched shunt", ()):
@@ -40,8 +43,14 @@ def case_from_raw(raw: RawFile) -> Case:
     case.note("Switched shunts stay as the file has them, unless a controller acts", switched)
     if raw.sections["transformer"]:
         case.notices.append(
-            "Taps and phase shifters stay as the file has them, and no area's interchange is held."
+            "Taps and phase shifters start as the file has them, and no area's interchange is "
+            "held. With 'taps' under 'dynamics', those that hold a voltage go by the file's data."
         )
+    case.note(
+        "Even with dynamics, a control of these transformers is not run, as it holds a flow, has "
+        "no usable data, or is a second one",
+        transformers.unfollowed,
+    )
     if raw.has_substations:
         case.notices.append("The substations' nodes and breakers are not read: each bus is whole.")
     if raw.early_end:
@@ -114,6 +123,7 @@ def _add_units(case: Case, records: list[Record], version: int) -> None:
                 is_on and bus.kind != PQ,
                 not is_fixed,
                 record.text(1),
+                WIND if version >= 31 and record.text(26 + 2 * later) in _WIND_MODES else "",
             )
         )
     case.note("These plants hold their own bus at the file's voltage, not a remote one", remote)

@@ -12,7 +12,7 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Complexes
-from testbed.grid.first_guess import stated_voltages
+from testbed.grid.first_guess import MOSTLY, stated_voltages
 from testbed.grid.formats.building import build
 from testbed.grid.formats.case import PQ, SLACK, Case, Power
 from testbed.grid.formats.raw import case_from_raw
@@ -25,7 +25,7 @@ from testbed.grid.solvers import solve_base_case
 
 BALANCED = 1e-4
 """A bus's mismatch may be this share of its admittance, as the file's digits are few."""
-MOSTLY, SAME_VOLTAGE, SAME_SOLUTION = 0.9, 2e-5, 5e-4
+SAME_VOLTAGE, SAME_SOLUTION = 2e-5, 5e-4
 
 
 def read_raw(text: str, file: str, name: str) -> Grid:

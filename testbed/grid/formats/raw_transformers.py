@@ -7,8 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from testbed.grid.formats.case import Branch, Case, Power, ThreeWinding, Winding
+from testbed.grid.formats.case import Branch, Case, Power, TapChanger, ThreeWinding, Winding
 from testbed.grid.formats.raw_records import RawFile, Record
+from testbed.grid.formats.raw_taps import control_mode, tap_changer
 
 _WINDING_OUT = {2: 1, 3: 2, 4: 0}
 """The winding that each status of a three-winding transformer leaves out."""
@@ -19,6 +20,8 @@ class Transformers:
     def __init__(self, raw: RawFile, case: Case) -> None:
         self._case, self._version = case, raw.version
         self.unstated: list[str] = []
+        self.unfollowed: list[str] = []
+        """The transformers with an automatic control that we do not run."""
         self._kv: Mapping[int, float] = {bus.number: bus.kv for bus in case.buses}
         self._tables = {
             entry[0].whole(0): self._table(entry) for entry in raw.sections["impedance correction"]
@@ -49,6 +52,7 @@ class Transformers:
                 circuit,
             )
             branch.end_shunts = magnetising, 0
+            branch.tap_changer = self._tap_changer(head, sides[0], buses)
             self._case.branches.append(branch)
             return
         factors = np.array(
@@ -77,10 +81,24 @@ class Transformers:
                 zip(buses, star.tolist(), ratios, sides, strict=True)
             )
         ]
+        controlled = [n for n, side in enumerate(sides) if control_mode(side, self._version)]
+        for n in sorted(controlled, key=lambda n: control_mode(sides[n], self._version) != 1)[:1]:
+            windings[n].tap_changer = self._tap_changer(head, sides[n], np.roll(buses, -n).tolist())
+        self.unfollowed += ["-".join(map(str, buses))] * (len(controlled) > 1)
         self._case.three_windings.append(ThreeWinding(head.line, windings, circuit))
         if magnetising and (first := next((w for w in windings if w.in_service), None)):
             drawn = magnetising.conjugate() * self._case.base_mva
             self._case.fixed_shunts.append(Power(head.line, first.bus, drawn))
+
+    def _tap_changer(self, head: Record, side: Record, buses: list[int]) -> TapChanger | None:
+        """The winding's own bus comes first."""
+        nominal = self._kv[buses[0]] if self._code(head, 4, "CW", 3) == 2 else 1.0
+        changer = tap_changer(side, self._version, buses, side.number(0, nominal) or nominal)
+        if changer and changer.held_bus not in self._kv:
+            changer.held_bus = None
+        if control_mode(side, self._version) > 0 and not (changer and changer.held_bus):
+            self.unfollowed.append("-".join(map(str, buses)))
+        return changer
 
     def _code(self, head: Record, place: int, name: str, most: int) -> int:
         if not 1 <= (code := head.whole(place, 1)) <= most:
@@ -136,10 +154,10 @@ class Transformers:
         return [point[0] for point in points], [complex(*point[1:]) for point in points]
 
     def _correction(self, head: Record, side: Record, ratio: float) -> complex:
-        control, table = (6, 13) if self._version < 34 else (15, 22 + (self._version > 34))
+        table = 13 if self._version < 34 else 22 + (self._version > 34)
         if not (number := side.whole(table)):
             return 1
         if not self._tables.get(number, [[]])[0]:
             raise side.error(f"there is no impedance correction table {number}")
-        at = side.number(2) if abs(side.whole(control)) in _SHIFTING else ratio
+        at = side.number(2) if abs(control_mode(side, self._version)) in _SHIFTING else ratio
         return complex(np.interp(at, *self._tables[number]))

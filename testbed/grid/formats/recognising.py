@@ -22,6 +22,7 @@ from testbed.grid.formats.pandapower_json import MOST_BYTES, read_pandapower_jso
 from testbed.grid.formats.raw_solution import read_raw
 from testbed.grid.from_pandapower import from_pandapower
 from testbed.grid.model import Grid
+from testbed.grid.stated_solution import solution_notices
 
 MOST_LINES, LONGEST_LINE = 2_000_000, 1_000_000
 _FORMATS = "MATPOWER .m and .mat, PSS/E RAW, IEEE CDF, and pandapower's JSON and Excel are read."
@@ -89,4 +90,4 @@ def _from_net(net: Any, path: Path) -> Grid:
 
 def _from_case(case: Case, name: str) -> Grid:
     grid = from_pandapower(build(case), name)
-    return replace(grid, notices=(*grid.notices, *case.notices))
+    return replace(grid, notices=(*grid.notices, *case.notices, *solution_notices(grid)))

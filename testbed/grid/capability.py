@@ -1,0 +1,65 @@
+"""Reactive limits that depend on a generator's active output."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
+
+from testbed.grid.arrays import Floats
+
+_CURVES, _POINTS = "q_capability_characteristic", "q_capability_curve_table"
+_SIDES = ["q_min_characteristic", "q_max_characteristic"]
+
+
+@dataclass(frozen=True, eq=False)
+class CapabilityCurve:
+    """One unit's curve. As in pandapower, it is read at the power before scaling, in MW."""
+
+    lowest_mvar: Any
+    highest_mvar: Any
+    stated_mw: float
+    scaling: float
+
+    def limits_mvar(self, output_mw: float) -> Floats:
+        """Return the lower and the upper limit; NaN where the curve has none."""
+        unscaled = output_mw / self.scaling if self.scaling else self.stated_mw
+        return np.array([self.lowest_mvar(unscaled), self.highest_mvar(unscaled)], float)
+
+
+def restore_curves(net: Any) -> None:
+    """Make the curves anew from their points, where a file's objects were not loaded."""
+    if _CURVES in net and not net[_CURVES][_SIDES].map(callable).to_numpy().all():
+        del net[_CURVES]
+        if len(net.get(_POINTS, ())):
+            create_q_capability_characteristics_object(net)
+
+
+def curves_of(net: Any, table: Any) -> dict[int, CapabilityCurve]:
+    """Return the curves that runpp would use, by the place of each unit in its table."""
+    if _CURVES not in net:
+        return {}
+    curves = {}
+    for place in _asking_for_curves(table):
+        unit = table.iloc[place]
+        if pd.notna(number := unit.id_q_capability_characteristic) and number in net[_CURVES].index:
+            lowest, highest = net[_CURVES].loc[number, _SIDES]
+            curves[place] = CapabilityCurve(lowest, highest, float(unit.p_mw), float(unit.scaling))
+    return curves
+
+
+def units_without_their_curve(net: Any) -> list[str]:
+    return [
+        f"{kind} {net[kind].index[place]}"
+        for kind in ("gen", "sgen")
+        for place in sorted(set(_asking_for_curves(net[kind])) - set(curves_of(net, net[kind])))
+    ]
+
+
+def _asking_for_curves(table: Any) -> list[int]:
+    if "reactive_capability_curve" not in table:
+        return []
+    return np.flatnonzero(table.reactive_capability_curve.astype(float).fillna(0)).tolist()

@@ -1,0 +1,69 @@
+"""How large each plant is, where grid files so often hold a placeholder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.grid.arrays import Bools, Floats
+from testbed.grid.network import Dispatch, State
+
+PLACEHOLDER_MW = 9000
+"""Files write 9900, 9999 or more for no limit."""
+FAR_ABOVE_OUTPUT = 5
+"""A capacity that large is real only if it is less than so many times the output."""
+TOLERATED_EXCESS = 1.1
+"""A base case may ask a little more of a plant than it has, as `ieee39` does of its slack."""
+LEAST_RESERVE = 0.01
+"""Where all plants together have less than this share to spare, the file copies their outputs."""
+TYPICAL_DISPATCH = 0.8
+"""A plant of unknown size is taken to run at this share of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Capacities:
+    """Arrays go by generator, in per unit."""
+
+    output: Floats
+    """In the base case, with what the slack takes up."""
+    size: Floats
+    """The capacity or, where that is not known, a typical one."""
+    is_known: Bools
+    is_external: Bools
+    """The slacks that stand for a far larger grid, and not for one machine."""
+
+    @property
+    def limit(self) -> Floats:
+        return np.where(self.is_known & ~self.is_external, self.size, np.inf)
+
+    @classmethod
+    def of(cls, base: State) -> Capacities:
+        grid, units, running = base.network.grid, base.network.grid.generators, base.network.running
+        output = outputs(base, Dispatch.base(grid))
+        is_huge = (units.capacity * grid.base_mva >= PLACEHOLDER_MW) & (
+            units.capacity > FAR_ABOVE_OUTPUT * np.abs(output)
+        )
+        is_known = units.has_capacity & ~is_huge & (output <= TOLERATED_EXCESS * units.capacity)
+        is_known &= ~(units.slack & (units.capacity <= 0))
+        holding = running & units.machine & (units.setpoint > 0)
+        plants = holding & units.follows_load & ((output > 0) | units.slack)
+        reserve = np.maximum(units.capacity - output, 0)[plants].sum()
+        if is_known[plants].all() and reserve < LEAST_RESERVE * output[plants].sum():
+            is_known &= ~plants
+        typical = np.abs(output) / TYPICAL_DISPATCH
+        typical[units.slack] = np.maximum(typical[units.slack], 0.1 * grid.load.real.sum())
+        size = np.where(is_known, np.maximum(units.capacity, np.abs(output)), typical)
+        # Converted cases put their slack machine in the table of external grids, with its capacity.
+        is_only_source = not (plants & ~units.is_ext_grid).any()
+        is_external = units.is_ext_grid & (~units.has_capacity | is_only_source)
+        return cls(output, size, is_known, is_external)
+
+
+def outputs(state: State, dispatch: Dispatch) -> Floats:
+    """Return each generator's active power: its dispatch, and its share of what that leaves."""
+    network, units = state.network, state.network.grid.generators
+    weight = (units.slack_weight if units.slack_weight.any() else units.slack) * network.running
+    at_node = np.bincount(units.node, weight, network.grid.size)[units.node]
+    beyond = (state.injection - dispatch.injection(network)).real[units.node]
+    return np.asarray(dispatch.generation + beyond * weight / np.where(at_node, at_node, 1))

@@ -1,0 +1,52 @@
+"""Comparing our solution with the one that a grid's file holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from testbed.grid.arrays import Complexes, sum_at
+from testbed.grid.first_guess import stated_solution
+from testbed.grid.model import Grid
+from testbed.grid.network import State
+from testbed.grid.power_flow import Collapse, PowerFlow
+
+SAME_SOLUTION_PU = 2e-3
+"""Some files give magnitudes to three decimals, and angles to two."""
+
+
+def solution_notices(grid: Grid) -> Iterator[str]:
+    """Say so if the file holds a solution and ours is another."""
+    if grid.source.needs_runpp or (stated := stated_solution(grid)) is None:
+        return
+    gaps = {}
+    for q_limits in (False, True):
+        with suppress(Collapse):
+            gaps[q_limits] = _largest_gap(PowerFlow(grid, q_limits=q_limits).solve(), stated)
+            if gaps[q_limits][0] <= SAME_SOLUTION_PU:
+                break
+    if not gaps or gaps.get(False, (np.inf,))[0] <= SAME_SOLUTION_PU:
+        return
+    (gap, bus), intro = min(gaps.values()), f"{grid.name} holds a solution."
+    if gap > SAME_SOLUTION_PU:
+        yield (
+            f"{intro} Ours is up to {gap:.2g} pu from it, at bus {bus}. Its set-points, taps or "
+            "powers may have been changed since it was solved."
+        )
+    elif False in gaps:
+        yield (
+            f"{intro} Ours is the same with reactive limits, and up to "
+            f"{gaps[False][0]:.2g} pu from it without them."
+        )
+
+
+def _largest_gap(ours: State, stated: Complexes) -> tuple[float, int]:
+    """Return it in pu, with its bus. An angle that a whole island shares does not count."""
+    grid, islands = ours.network.grid, ours.network.islands
+    turn = np.angle(sum_at(islands, ours.voltage * stated.conj(), grid.size))[islands]
+    gaps = (np.abs(ours.voltage - stated * np.exp(1j * turn)) * (ours.voltage != 0))[
+        grid.node_of_bus
+    ]
+    return float(gaps.max()), int(grid.buses[gaps.argmax()])

@@ -1,0 +1,164 @@
+"""Which voltage each transformer's tap changer holds, and within what band."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from testbed.errors import InputError
+from testbed.grid.admittances import PandapowerModel
+from testbed.grid.model import Grid
+from testbed.grid.network import Network, State
+from testbed.grid.ratings import branch_name
+
+CONTROL_COLUMNS = ("held_bus", "holds_own_side", "held_vm_lower_pu", "held_vm_upper_pu")
+"""Of the transformers of a file that has control data. ``held_bus`` is empty for a fixed tap."""
+LEAST_GAIN = 1e-5
+
+
+@dataclass(frozen=True)
+class TapControl:
+    branch: int
+    node: int
+    """The one whose voltage it holds."""
+    gain: float
+    """By what share one position raises that voltage."""
+    target: float
+    deadband: float | None = None
+    """As a share of the target. This and the times are the scenario's usual ones where None."""
+    delay: float | None = None
+    interval: float | None = None
+    stride: float = 1.0
+    """How many of the grid's positions one step moves."""
+
+
+def tap_controls(
+    base: State, branches: Sequence[str] | None, settings: Mapping[str, Mapping[str, Any]]
+) -> list[TapControl]:
+    """Return the transformers that regulate, with what a scenario sets for single ones.
+
+    They are those that are named or else, by default, those that the grid's file has regulating.
+    Where it has no control data, they are all that can.
+    """
+    grid, stated = base.network.grid, dict(_stated(base.network.grid))
+    own = {tapped_branch(grid, name): keys for name, keys in settings.items()}
+    named = [tapped_branch(grid, name) for name in branches or ()] + list(own)
+    usual = np.flatnonzero(~np.isnan(grid.branches.tap_range[:, 0])).tolist()
+    if stated:
+        usual = [branch for branch in usual if not np.isnan(stated.get(branch, [np.nan])[0])]
+    else:
+        usual = np.setdiff1d(usual, grid.branches.three_winding).astype(int).tolist()
+    found = []
+    for branch in dict.fromkeys(usual * (branches is None) + named):
+        if control := _control(base, branch, stated.get(branch), own.get(branch, {})):
+            found.append(control)
+        elif branch in named:
+            raise _cannot_hold(grid, branch)
+    return found
+
+
+def tapped_branch(grid: Grid, name: str) -> int:
+    """Return the branch, or the winding, that has a named transformer's tap changer."""
+    branches = grid.names.branches(name)
+    for branch in branches:
+        if not np.isnan(grid.branches.tap_range[branch, 0]):
+            return branch
+    raise _cannot_hold(grid, branches[0])
+
+
+def with_tap_ranges(grid: Grid, ranges: Mapping[int, float]) -> Grid:
+    """Return a grid on which some taps reach so large a share either way from where they are."""
+    limits = grid.branches.tap_range.copy()
+    for branch, share in ranges.items():
+        reach = round(share / _step_size(grid, branch), 6)
+        limits[branch] = grid.branches.tap[branch] + np.array([-reach, reach])
+    return replace(grid, branches=replace(grid.branches, tap_range=limits)) if ranges else grid
+
+
+def _cannot_hold(grid: Grid, branch: int) -> InputError:
+    return InputError(
+        f"branch {branch_name(grid, branch)} cannot hold a voltage",
+        "It takes a transformer with a tap changer, whose low-voltage or loaded side has no "
+        "regulating generator. 'bus' under 'transformers' names another bus to hold.",
+    )
+
+
+def _stated(grid: Grid) -> Iterator[tuple[int, Sequence[float]]]:
+    model = cast(PandapowerModel, grid.source)
+    for kind in ("trafo", "trafo3w"):
+        if CONTROL_COLUMNS[0] in (table := model.net[kind]) and len(table):
+            rows, span = table[list(CONTROL_COLUMNS)].to_numpy(float), model.spans[kind]
+            for branch in range(span.start, span.stop):
+                yield branch, rows[(branch - span.start) % len(rows)]
+
+
+def _control(
+    base: State, branch: int, stated: Sequence[float] | None, own: Mapping[str, Any]
+) -> TapControl | None:
+    network, grid, target, deadband = base.network, base.network.grid, None, None
+    if own.get("bus") is not None:
+        node = int(grid.nodes([own["bus"]])[0])
+        side: int | None = _side_towards(network, branch, node)
+    elif stated is not None and not np.isnan(stated[0]):
+        node, (lower, upper) = int(grid.nodes([int(stated[0])])[0]), stated[2:]
+        ends, own_side = grid.branches.nodes[branch].tolist(), _outer_side(grid, branch)
+        side = ends.index(node) if node in ends else own_side ^ (not stated[1])
+        target, deadband = (lower + upper) / 2, (upper - lower) / (upper + lower)
+    else:
+        side = None if branch in grid.branches.three_winding else _held_side(network, branch)
+        node = int(grid.branches.nodes[branch, side or 0])
+    if side is None or abs(gain := _gain(grid, branch, side)) < LEAST_GAIN:
+        return None
+    given = {key: own[key] for key in ("deadband", "delay", "interval") if own.get(key) is not None}
+    control = TapControl(
+        branch, node, gain, own.get("vm") or target or abs(base.voltage[node]) or 1.0, deadband
+    )
+    stride = round(own["step"] / _step_size(grid, branch), 6) if own.get("step") else 1.0
+    return replace(control, stride=stride, **given)
+
+
+def _outer_side(grid: Grid, branch: int) -> int:
+    """Return the end that has the tap: the from end, unless that is a star point."""
+    return int(branch in grid.branches.three_winding[:, 1:])
+
+
+def _side_towards(network: Network, branch: int, node: int) -> int:
+    """Return the end of a transformer that is fewer branches from a node, not counting itself."""
+    grid, others = network.grid, network.conducting.copy()
+    others[branch] = False
+    ends = grid.branches.nodes[others]
+    graph = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), (grid.size, grid.size))
+    hops = dijkstra(graph, directed=False, indices=node, unweighted=True)
+    return int(hops[grid.branches.nodes[branch]].argmin())
+
+
+def _held_side(network: Network, branch: int) -> int | None:
+    grid, units = network.grid, network.grid.generators
+    nodes = grid.branches.nodes[branch]
+    kv, is_loaded = grid.base_kv[nodes], grid.at_nodes(grid.load)[nodes].real > 0
+    is_regulated = np.isin(nodes, units.node[network.running & (units.setpoint > 0)])
+    if kv[0] == kv[1] and (is_loaded.sum() != 1 or is_regulated.any()):
+        return None
+    side = int(kv.argmin() if kv[0] != kv[1] else is_loaded.argmax())
+    return None if is_regulated[side] else side
+
+
+def _gain(grid: Grid, branch: int, side: int) -> float:
+    """Return by what share one position raises a side's voltage at no load."""
+    moved = grid.source.tapped(branch, float(grid.branches.tap[branch]) + 1)
+    before, after = (
+        abs(y[side, 1 - side] / y[side, side]) for y in (grid.branches.admittance[branch], moved)
+    )
+    return float(after / before - 1)
+
+
+def _step_size(grid: Grid, branch: int) -> float:
+    """Return by what share one position changes the turns ratio."""
+    if (size := max(_gain(grid, branch, side) for side in (0, 1))) < LEAST_GAIN:
+        raise _cannot_hold(grid, branch)
+    return size
