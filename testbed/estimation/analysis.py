@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from testbed.estimation.findings import Meter
 from testbed.estimation.fit import Fit, Linearisation
+from testbed.estimation.model import Equations
 from testbed.estimation.reference import led_islands
 from testbed.estimation.residuals import CRITICAL
-from testbed.grid.arrays import Floats
+from testbed.grid.arrays import Complexes, Floats, Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,23 @@ def linearised(fit: Fit) -> Linearisation:
     gain, entries = model.new_gain(), problem.equations.entries(fit.voltage)
     gain.factorise(entries, model.by_slot(problem.weight), problem.view.free)
     return Linearisation(model, entries, problem.weight, gain)
+
+
+def precision_of(fit: Fit) -> Callable[[], Sparse] | None:
+    """Return an `Estimate`'s ``precision``. The work is left to the few who ask for it."""
+    problem, rows = fit.problem, fit.problem.readings.rows
+    if len(meters := rows.injection_meters):
+        metered = rows.grid.zero_injection | ~problem.view.seen
+        metered[rows.points.node[meters[problem.view.usable[meters]]]] = True
+        if metered.all():
+            return None
+    return partial(_weighted_jacobian, problem.equations, fit.voltage, problem.weight)
+
+
+def _weighted_jacobian(equations: Equations, voltage: Complexes, weight: Floats) -> Sparse:
+    model, counted = equations.model, np.flatnonzero(weight)
+    jacobian = model.jacobian(equations.entries(voltage), np.ones(2 * len(voltage), bool))
+    return sparse.diags_array(np.sqrt(weight[counted])) @ jacobian[model.slot[counted]]
 
 
 def analyse(fit: Fit, is_referred: bool, inefficiency: float) -> Analysis:

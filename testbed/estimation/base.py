@@ -10,7 +10,9 @@ from typing import TypedDict
 import numpy as np
 
 from testbed.errors import InputError, suggest
-from testbed.estimation.analysis import Analysis, analyse
+from testbed.estimation.analysis import Analysis, analyse, precision_of
+from testbed.estimation.dead_sections import DeadSections
+from testbed.estimation.diagnosis import HIGHEST_VOLTAGE
 from testbed.estimation.findings import PSEUDO as ASSUMED
 from testbed.estimation.findings import Finding
 from testbed.estimation.fit import Fit, Fitter
@@ -48,6 +50,12 @@ def check_choice(key: str, given: object, choices: Sequence[str]) -> None:
         raise InputError(f"'{given}' is no value for {key}", suggest(given, choices))
 
 
+def _why_untrusted(fit: Fit) -> str:
+    """Say why a fit that has converged is no state of a grid, if it is none."""
+    highest = np.fmax.reduce(np.abs(fit.known_voltage()))
+    return "the fit gives a voltage that no grid has" if highest > HIGHEST_VOLTAGE else ""
+
+
 class BaseEstimator(ABC):
     """``last`` is the last good estimate."""
 
@@ -79,6 +87,7 @@ class BaseEstimator(ABC):
         self._intake = Intake(grid, zero_injection=zero_injection, polar=polar, pseudo=pseudo)
         self._bad_data, self._significance, self._assumes = bad_data, significance, pseudo
         self._reference = Reference(grid) if reference == "slack" else None
+        self._dead_sections = DeadSections()
         self._rows: Rows | None = None
         self._fit: Fit | None = None
         self._start: Complexes | None = None
@@ -120,13 +129,17 @@ class BaseEstimator(ABC):
         return fit.known_voltage()
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
-        network, readings = snapshot.network, self._readings(snapshot)
+        readings = self._readings(snapshot)
+        network, opened = self._dead_sections.isolated(snapshot.network, readings)
+        if self._assumes:
+            readings = self._pseudo.fill(network, readings, self.last)
         trial, findings = self._screening.run(network, readings, snapshot.time, self._start)
+        findings = [*opened, *findings]
         if self._topology == "report" and trial.remedies.breakers:
             trial = self._screening.without_breakers(network, readings, trial, self._start)
         fit = trial.fit if trial.fit.failure else self._finish(trial.fit)
-        if fit.failure:
-            failure = EstimationFailed(fit.failure, fit.worst_buses())
+        if reason := fit.failure or _why_untrusted(fit):
+            failure = EstimationFailed(reason, fit.worst_buses())
             failure.findings = findings
             raise failure
         network, view, voltage = fit.problem.network, fit.problem.view, self._voltage(fit)
@@ -143,9 +156,8 @@ class BaseEstimator(ABC):
                 Finding(ASSUMED, str(m), meter=m) for m in map(readings.rows.meter, assumed)
             ]
         health, critical = self._health(trial, snapshot.time), self._screening.tests.critical
-        return Estimate(
-            network, voltage, snapshot.time, fit.iterations, health, findings, critical, hertz
-        )
+        details = fit.iterations, health, findings, critical, hertz
+        return Estimate(network, voltage, snapshot.time, *details, precision=precision_of(fit))
 
     def _readings(self, snapshot: Snapshot) -> Readings:
         meters = None if self.feed == "pmu" else snapshot.measurements
@@ -162,9 +174,7 @@ class BaseEstimator(ABC):
             self._screening = Screening(
                 self._fitter, self._significance, self._bad_data, self._topology != "ignore"
             )
-        return (
-            self._pseudo.fill(snapshot.network, readings, self.last) if self._assumes else readings
-        )
+        return readings
 
     def _health(self, trial: Trial, time: float) -> Health:
         if self._is_condition_due(trial.fit, time):

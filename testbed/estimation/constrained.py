@@ -74,6 +74,10 @@ class ConstrainedEstimator(WlsEstimator):
         return fitter() if self._is_augmented else super()._new_fitter(rows, network)
 
     def _finish(self, fit: Fit) -> Fit:
+        # The constrained form squares H too, so it gives way where the gain matrix has had to.
+        self._exact.is_augmented = (
+            self._is_augmented or self._fitter.linearise(fit).gain.is_ill_conditioned
+        )
         exact = self._exact.solve(fit.problem, np.log(fit.voltage))
         return replace(exact, iterations=fit.iterations + exact.iterations)
 
@@ -96,7 +100,7 @@ class _Lagrange(GaussNewton):
         alpha: float | None,
     ) -> None:
         super().__init__(rows, network, options)
-        self._exact, self._is_augmented, self._alpha = exact, is_augmented, alpha
+        self._exact, self.is_augmented, self._alpha = exact, is_augmented, alpha
         self._constraints = lru_cache(maxsize=4)(self._independent)
 
     def condition(self, fit: Fit, spectrum: Spectrum) -> tuple[float, float]:
@@ -125,7 +129,7 @@ class _Lagrange(GaussNewton):
 
     def _system(self, problem: Problem, voltage: Complexes) -> _System:
         exact = self._constraints(problem.network, problem.view, problem.readings.rejected)
-        return _System(problem, voltage, exact, self._is_augmented, self._alpha)
+        return _System(problem, voltage, exact, self.is_augmented, self._alpha)
 
     def _independent(self, network: Network, view: Visibility, rejected: frozenset[int]) -> Ints:
         """Choose the constraints on a model without charging, which alone must not fix a voltage.

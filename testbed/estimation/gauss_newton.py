@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,11 @@ NEAR, MOST_SECANTS, SLOW_WITH_SECANTS = 1e-3, 6, 0.7
 SHARES_OF_STEP = tuple(0.5**halvings for halvings in range(12))
 PATIENCE, NEGLIGIBLE = 15, 0.05
 """A crawl ends once a step promises the objective no more than this: a fraction of a sigma."""
+WIDEST_WEIGHTS = 1e6
+"""A row that weighs so many times as much as the lighter ones is in effect a constraint."""
+FINE_TOLERANCE, SETTLED_OBJECTIVE = 1e-8, 1.0
+"""At that tolerance or a finer one, a last step may also lower the objective by no more than this.
+Otherwise readings with a σ under the tolerance would be left with false residuals."""
 DIVERGED, NO_CONVERGENCE = "the iteration diverged", "no convergence in {} iterations"
 
 
@@ -98,20 +104,53 @@ class GaussNewton:
         return Linearisation(self.model, entries, problem.weight, self._gain)
 
     def _iterate(self, problem: Problem, x: Complexes) -> tuple[Complexes, int, str]:
-        """Take only steps that lower the objective: with a fresh gain matrix, or else shorter."""
+        """Very heavy rows leave a narrow, curved valley in the objective.
+
+        Whole steps cross its bends, as they would meet constraints. Steps that must lower the
+        objective only crawl along it, and those from an old gain matrix seem to have arrived.
+        """
         if not self._options.step_control:
             return self._iterate_plainly(problem, x)
+        if is_fresh := self._serves != (problem.view, problem.readings.rejected):
+            self._factorise(problem, np.exp(x))
+        if not self.is_stiff(problem):
+            return self._descend(problem, x, is_fresh, keeps_factors=True)
+        with suppress(EstimationFailed):
+            if not (whole := self._iterate_plainly(problem, x))[2]:
+                return whole
+        return self._descend(problem, x, is_fresh=False, keeps_factors=False)
+
+    def is_stiff(self, problem: Problem) -> bool:
+        """Tell whether some rows, by their weights or their admittances, dwarf the others."""
+        if self._gain.is_ill_conditioned:
+            return True
+        weight = problem.weight
+        lighter = np.count_nonzero((weight > 0) & (weight * WIDEST_WEIGHTS < weight.max()))
+        return bool(4 * lighter > np.count_nonzero(weight))
+
+    def _has_arrived(self, step: Complexes, gradient: Floats, objective: float) -> bool:
+        tolerance = self._options.tolerance
+        return bool(np.abs(step.view(float)).max() < tolerance) and (
+            tolerance > FINE_TOLERANCE
+            or gradient @ step.view(float) < max(SETTLED_OBJECTIVE, 1e-6 * objective)
+        )
+
+    def _descend(
+        self, problem: Problem, x: Complexes, is_fresh: bool, keeps_factors: bool
+    ) -> tuple[Complexes, int, str]:
+        """Take only steps that lower the objective: with a fresh gain matrix, or else shorter."""
         voltage, descent = np.exp(x), problem.equations.descent
         gradient, objective = descent(voltage, problem.value, problem.weight)
-        previous, renew = np.inf, self._serves != (problem.view, problem.readings.rejected)
+        previous, renew = np.inf, is_fresh
         secants: list[tuple[Floats, Floats]] = []
         for iteration in range(1, self._options.max_iterations + 1):
-            if renew:
+            renew |= not keeps_factors
+            if renew and not (is_fresh and iteration == 1):
                 self._factorise(problem, voltage)
                 secants = []
             step = _quasi_newton(self._gain.solve, gradient, secants).view(complex)
             length = np.abs(step.view(float)).max()
-            if length < self._options.tolerance:
+            if self._has_arrived(step, gradient, objective):
                 return x + step, iteration, ""
             is_negligible = renew and gradient @ step.view(float) < NEGLIGIBLE * min(objective, 1)
             if is_negligible and iteration >= PATIENCE:
@@ -138,12 +177,12 @@ class GaussNewton:
         """Take whole steps in |V| and θ, each with its own gain matrix."""
         for iteration in range(1, self._options.max_iterations + 1):
             self._factorise(problem, voltage := np.exp(x))
-            gradient, _ = problem.equations.descent(voltage, problem.value, problem.weight)
+            gradient, objective = problem.equations.descent(voltage, problem.value, problem.weight)
             step = self._gain.solve(gradient).view(complex)
             if not plausible(ahead := x + np.log1p(step.real) + 1j * step.imag):
                 return x, iteration, DIVERGED
             x = ahead
-            if np.abs(step.view(float)).max() < self._options.tolerance:
+            if self._has_arrived(step, gradient, objective):
                 return x, iteration, ""
         return x, iteration, NO_CONVERGENCE.format(iteration)
 

@@ -13,6 +13,9 @@ from testbed.grid.model import Grid
 
 VIRTUAL_SIGMA = 0.1
 """The σ of a zero injection, as a share of the median σ of the measured powers and currents."""
+ROUNDING = 1e-13
+"""No σ counts as less than this share of the admittance that its current is worked out through.
+Double precision cannot check a reading more closely, and would report its own rounding."""
 NO_POINTS = Points(*np.zeros((4, 0), int))
 _NO_METERS = Measurements(NO_POINTS, np.zeros(0), np.zeros(0))
 _NO_PHASORS = Phasors(NO_POINTS, np.zeros(0, complex), np.zeros(0, complex))
@@ -35,6 +38,10 @@ class Intake:
             np.full(len(self._pseudo), np.nan),
             np.zeros(2 * len(self._idle)),
         )
+        of_terminals = np.abs(grid.branches.admittance).sum(axis=2).ravel()
+        of_nodes = np.bincount(grid.branches.nodes.ravel(), of_terminals, grid.size)
+        self._least_sigma = ROUNDING * np.r_[of_terminals, of_nodes, 1.0]
+        """For each row of `Network.currents`, and last for a voltage."""
         self._points: tuple[Points, Points] | None = None
         self._weighed: tuple[Floats, Complexes, Floats] | None = None
 
@@ -71,6 +78,7 @@ class Intake:
                 typical = sigma[rows.is_real & (rows.points.row >= 0) & np.isfinite(sigma)]
                 median = np.median(typical) if len(typical) else 0.01
                 sigma[-len(self._zeros) :] = VIRTUAL_SIGMA * median
+            sigma = np.maximum(sigma, self._least_sigma[self._rows.points.row])
             kept = self._weighed = of_meters, of_phasors, sigma
         return kept[2]
 

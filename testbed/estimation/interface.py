@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from testbed.errors import name_buses
 from testbed.estimation.findings import Finding, Meter
 from testbed.estimation.measurements import Measurements, Phasors
-from testbed.grid.arrays import Floats
+from testbed.grid.arrays import Floats, Sparse
 from testbed.grid.network import Network, State
 
 
@@ -53,6 +53,9 @@ class Estimate(State):
     """For each node, in Hz, if PMUs report it; NaN in an island that has none."""
     phasors: Phasors | None = None
     """The frame as it came, where the voltages are no more than those measured."""
+    precision: Callable[[], Sparse] | None = None
+    """Gives W^½ H for each node's ln|V| and θ: how well each combination of them is known. It is
+    None where every injection was metered, or where the estimator cannot tell."""
 
     @property
     def alarm(self) -> bool:

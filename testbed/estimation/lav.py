@@ -50,12 +50,13 @@ class LavEstimator(WlsEstimator):
         voltage, residual = fit.voltage, problem.equations.residual(fit.voltage, problem.value)
         r = root * residual[counts]
         y, (u, v) = np.zeros(len(r)), np.maximum([r, -r], 0) + max(np.abs(r).mean(), GAP)
+        augmented = self._fitter.linearise(fit).gain.is_ill_conditioned
         best, least, settled = (voltage, residual), np.abs(r).sum(), 0
         for steps in range(1, MOST_STEPS + 1):  # noqa: B007
             gap = (u @ (1 - y) + v @ (1 + y)) / (2 * len(r))
             mu, theta = CENTRING * max(gap, GAP), u / (1 - y) + v / (1 + y)
             target, entries = r - mu / (1 - y) + mu / (1 + y), problem.equations.entries(voltage)
-            self._gain.factorise(entries, by_slot(root**2 / theta), free)
+            self._gain.factorise(entries, by_slot(root**2 / theta), free, augmented)
             jacobian = model.jacobian(entries, free)
             step = self._gain.solve(by_slot(root * (y + target / theta)) @ jacobian)
             dy = (target - root * (jacobian @ step)[model.slot[counts]]) / theta

@@ -15,7 +15,7 @@ from testbed.estimation.fit import Fit, Fitter, Linearisation, Problem
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.model import Equations, Model
 from testbed.estimation.phasor_view import PhasorViewer, PhasorVisibility
-from testbed.estimation.rows import TRACE, Readings, Rows
+from testbed.estimation.rows import Readings, Rows, fade
 from testbed.estimation.spectrum import Spectrum
 from testbed.estimation.vagueness import vague_nodes
 from testbed.estimation.visibility import Visibility
@@ -29,6 +29,7 @@ LEEWAY = 8
 """So many sigmas of that are put down to noise."""
 SETTLED = 0.05
 """A longer step is refined: the normal equations lose digits in proportion to it."""
+MOST_REFINEMENTS = 6
 
 
 class LinearEstimator(BaseEstimator):
@@ -98,14 +99,19 @@ class LinearFitter:
         equations, weight, voltage = basis.equations, system.weight, self._voltage
         vague = list(system.vague)
         # Solving for the change from the last estimate also refines away the rounding errors.
-        for _ in range(4):
+        gain = system.linearisation.gain
+        for _ in range(MOST_REFINEMENTS):
             pull = (weight * _residual(equations, voltage, value)).view(complex)
             gradient = equations.adjoint @ (equations.direction * pull)
-            step = system.linearisation.gain.solve(gradient.view(float))
+            step = gain.solve(gradient.view(float))
             voltage = voltage + step.view(complex)
             step.view(complex)[vague] = 0
             if not np.abs(step).max() > SETTLED:
                 break
+        else:
+            self._voltage = np.zeros_like(voltage)
+            if np.abs(step).max() > 1e-6 * np.abs(voltage).max():
+                raise EstimationFailed("rounding errors swamp the solution")
         if not np.isfinite(voltage.sum()):
             raise EstimationFailed("the gain matrix is singular")
         before, self._voltage = self._voltage[vague], voltage.copy()
@@ -165,7 +171,7 @@ class LinearFitter:
         kept = self._systems.pop(complete, None)
         if not (kept and kept.basis is basis and kept.view is view and kept.rejected == rejected):
             gain, weight = self._gains[complete], basis.weight * view.usable
-            weight[list(rejected)] *= TRACE
+            fade(weight, rejected)
             gain.factorise(basis.entries, weight, view.free)
             linearisation = Linearisation(self.model, basis.entries, weight, gain)
             vague = vague_nodes(view, gain)

@@ -19,6 +19,13 @@ TRACE = 1e-8
 ABSURD = 1e4
 
 
+def fade(weight: Floats, rejected: frozenset[int]) -> None:
+    """Leave rejected rows a trace of their weight. A trace of a huge one would still count."""
+    if rejected:
+        places, typical = list(rejected), np.median(weight[weight > 0]) if weight.any() else 0.0
+        weight[places] = TRACE * np.minimum(weight[places], 100 * typical)
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """A phasor is two rows, and so is a zero injection, which is a current of zero.
@@ -63,6 +70,10 @@ class Rows:
     @cached_property
     def is_injection(self) -> Bools:
         return self.points.row >= 2 * len(self.grid.branches)
+
+    @cached_property
+    def injection_meters(self) -> Ints:
+        return np.flatnonzero(self.is_injection & self.is_real)
 
     @cached_property
     def flows(self) -> Ints:
@@ -125,7 +136,7 @@ class Readings:
 
     def weight(self, usable: Bools) -> Floats:
         weight = np.where(usable, 1 / self.sigma**2, 0.0)
-        weight[list(self.rejected)] *= TRACE
+        fade(weight, self.rejected)
         return weight
 
     def only(self, rows: Rows, kept: Bools) -> Readings:

@@ -9,6 +9,7 @@ import numpy as np
 from testbed.estimation.fit import Fit, Linearisation
 from testbed.estimation.measurements import IA, P, Q
 from testbed.estimation.residuals import largest
+from testbed.estimation.rows import Readings
 from testbed.estimation.visibility import DEAD_BELOW
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.network import Network
@@ -54,16 +55,22 @@ def _residuals_around(fit: Fit, normalised: Floats) -> Floats:
     return np.asarray(within + at_node[branches.nodes].sum(axis=1), float)
 
 
-def _doubtful(fit: Fit) -> Bools:
-    """Mark the branches whose own meters do not bear their status out."""
-    network, readings, rows = fit.problem.network, fit.problem.readings, fit.problem.readings.rows
+def metered_flows(readings: Readings) -> tuple[Bools, Bools]:
+    """Mark the ends of each branch that have a reading, and those at which it shows a flow."""
+    rows, terminals = readings.rows, 2 * len(readings.rows.grid.branches)
     flows = rows.flows[np.isfinite(readings.value + readings.sigma)[rows.flows]]
     flows = flows[rows.is_pair[flows] | (rows.points.kind[flows] != IA)]
     is_flowing = np.abs(readings.value[flows]) > NOTHING * readings.sigma[flows]
     metered, flowing = (
-        np.bincount(rows.points.row[flows], marks, network.closed.size).reshape(-1, 2) > 0
+        np.bincount(rows.points.row[flows], marks, terminals).reshape(-1, 2) > 0
         for marks in (np.ones(len(flows)), is_flowing)
     )
+    return metered, flowing
+
+
+def _doubtful(fit: Fit) -> Bools:
+    """Mark the branches whose own meters do not bear their status out."""
+    network, (metered, flowing) = fit.problem.network, metered_flows(fit.problem.readings)
     against = np.where(network.conducting[:, None], metered & ~flowing, flowing).any(axis=1)
     return np.asarray((against | ~metered.any(axis=1)) & network.grid.branches.closable.all(axis=1))
 

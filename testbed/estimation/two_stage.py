@@ -90,7 +90,7 @@ class _TwoStages(GaussNewton):
         gradient, _ = problem.equations.descent(voltage, problem.value, problem.weight)
         linearisation = self._factorise(problem, voltage)
         step = linearisation.gain.solve(gradient).view(complex)
-        if np.abs(step).max() > LINEAR:
+        if np.abs(step).max() > LINEAR or self.is_stiff(problem):
             return super().fit(network, readings, start)
         voltage = voltage * (1 + step)
         fit = Fit(
