@@ -1,9 +1,11 @@
 """Monitors of voltage security, and controllers that act on their alarms."""
 
+from testbed.security.contingencies import ContingencyMonitor
 from testbed.security.health import HealthMonitor
 from testbed.security.indices import LIndexMonitor, ReserveMonitor, SingularValueMonitor
 from testbed.security.interface import Assessment, Controller, Monitor, Situation
-from testbed.security.margins import ContingencyMonitor, CriterionMonitor, LoadabilityMonitor
+from testbed.security.margins import CriterionMonitor, LoadabilityMonitor
+from testbed.security.overload import OverloadMonitor
 from testbed.security.phasor_monitors import AngleMonitor, FrequencyMonitor, TheveninMonitor
 from testbed.security.relays import FrequencyStage, UnderfrequencyController, UndervoltageController
 from testbed.security.relief import LeastShedController, RedispatchController
@@ -26,6 +28,7 @@ __all__ = [
     "LeastShedController",
     "LoadabilityMonitor",
     "Monitor",
+    "OverloadMonitor",
     "RedispatchController",
     "ReserveMonitor",
     "ShedController",

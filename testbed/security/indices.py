@@ -17,7 +17,8 @@ from testbed.grid.model import Grid
 from testbed.grid.network import State
 from testbed.grid.solvers import base_state
 from testbed.security.interface import Assessment
-from testbed.security.stress import Excitation, OperatingPoint, stand_in_caveat, stand_ins
+from testbed.security.operating_point import OperatingPoint
+from testbed.security.stress import Excitation, stand_in_caveat, stand_ins
 from testbed.security.threshold import ceiling, floor
 
 
@@ -30,7 +31,7 @@ class _Limits:
     def of(self, state: State) -> Excitation | None:
         if np.isnan(state.voltage).any() or not (point := OperatingPoint.of(state)):
             return None
-        self._last = Excitation.of(state, point, self._last)
+        self._last = Excitation.of(point, self._last)
         return self._last
 
 
@@ -140,7 +141,7 @@ class ReserveMonitor:
     def _reserve(self, state: State) -> float | None:
         if not (point := OperatingPoint.of(state)):
             return None
-        excitation = Excitation.of(state, point)
+        excitation = Excitation.of(point)
         counted = self._nodes[(np.isfinite(excitation.limit) & (state.voltage != 0))[self._nodes]]
         reserve = np.maximum(excitation.limit - excitation.output, 0)[counted].sum()
         return None if np.isnan(reserve) else float(reserve)

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from testbed.errors import InputError
+from testbed.errors import listing
 from testbed.estimation.interface import Estimate
-from testbed.grid.margin import with_outages
 from testbed.grid.model import Grid
-from testbed.grid.network import Network, State
+from testbed.grid.network import State
 from testbed.security.interface import Assessment
-from testbed.security.stress import Gauge, OperatingPoint
+from testbed.security.operating_point import OperatingPoint
+from testbed.security.stress import NO_SOLUTION, Gauge
 from testbed.security.threshold import Threshold, check_floor
 
 VOLTAGE_HYSTERESIS = 0.005
+TOLERATED_ERROR, TOLERATED_SHARE = 0.03, 0.1
+"""A margin is told if it is known to within the larger of the first and this share of itself."""
+CONFIDENCE = 2.0
+"""So many σ must fit into that."""
 
 
 class LoadabilityMonitor:
@@ -37,47 +41,43 @@ class LoadabilityMonitor:
     def assess(self, estimate: Estimate) -> Assessment | None:
         if not (point := OperatingPoint.of(estimate)):
             return None
-        margin = max(self._margin(point), 0.0)
-        return Assessment(margin, self._alarm.passed(margin), f"margin {100 * margin:.1f} %")
+        margin, sigma = self._margin(point)
+        return self._assessment(margin, sigma, describe_margin(margin))
 
-    def _margin(self, point: OperatingPoint) -> float:
+    def _margin(self, point: OperatingPoint) -> tuple[float, float]:
+        """Return the margin and its σ."""
         margin, caveat = self._gauge.margin(point), self._gauge.caveat()
-        self.remark = caveat and f"The margin may be too wide: {caveat}"
-        return margin
+        self.remark = opened_remark(point) or (caveat and f"The margin may be too wide: {caveat}")
+        return margin, self._gauge.uncertainty(point, margin)
 
-
-class ContingencyMonitor(LoadabilityMonitor):
-    """Alarms when the worst of some outages would leave too small a margin, or none."""
-
-    quantity = "Margin after the worst outage"
-    _alarms_at_zero = True
-
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        outages: Sequence[str],
-        below: float = 0.05,
-        hysteresis: float = 0.02,
-        q_limits: bool = True,
-    ) -> None:
-        super().__init__(grid, below=below, hysteresis=hysteresis, q_limits=q_limits)
-        if not outages:
-            raise InputError("there are no outages to look at")
-        self._after = lru_cache(maxsize=1)(lambda now: {o: with_outages(now, [o]) for o in outages})
-        self._after(Network(grid))
-
-    def assess(self, estimate: Estimate) -> Assessment | None:
-        if not (point := OperatingPoint.of(estimate)):
+    def _assessment(self, margin: float, sigma: float, detail: str) -> Assessment | None:
+        """Give no figure that may be far off, but alarm if even its best case is too narrow."""
+        if CONFIDENCE * sigma <= max(TOLERATED_ERROR, TOLERATED_SHARE * abs(margin)):
+            return Assessment(margin, self._alarm.passed(margin), detail)
+        self.remark = (
+            "Cannot tell the margin: the measurements leave the injections too uncertain. "
+            "Meter more branches, or take a source that has the RTUs' injections."
+        )
+        if not self._alarm.would_pass(widest := margin + CONFIDENCE * sigma):
             return None
-        margins, remark = [], ""
-        for name, after in self._after(estimate.network).items():
-            margins.append((self._gauge.margin(point.on(after)), name))
-            if not remark and (caveat := self._gauge.caveat()):
-                remark = f"The margin without {name} may be too wide: {caveat}"
-        (margin, worst), self.remark = min(margins), remark
-        detail = f"margin {100 * margin:.1f} % without {worst}"
-        return Assessment(margin, self._alarm.passed(margin), detail)
+        detail = f"margin uncertain, but under {100 * widest:.0f} %"
+        return Assessment(math.nan, self._alarm.passed(widest), detail)
+
+
+def describe_margin(margin: float, of_what: str = "") -> str:
+    """Put a margin into words, with what it means if it is negative."""
+    if margin <= NO_SOLUTION:
+        return "no margin: the power flow has no solution at any load"
+    text = f"margin {100 * margin:.1f} % {of_what}".rstrip()
+    if margin < 0:
+        return f"{text}: the load is beyond the nose, and must fall by that much for a steady state"
+    return text
+
+
+def opened_remark(point: OperatingPoint) -> str:
+    labels = [point.network.grid.names.branch_labels[branch] for branch in point.opened]
+    remark = f"Takes {listing(labels)} as open, as the injections at both ends say so"
+    return remark if labels else ""
 
 
 class Floors:
@@ -118,11 +118,15 @@ class CriterionMonitor(LoadabilityMonitor):
     def assess(self, estimate: Estimate) -> Assessment | None:
         if not (point := OperatingPoint.of(estimate)):
             return None
-        margin, (room, place) = (
-            self._margin(point) * point.level,
-            self._floors.nearest(estimate),
+        (margin, sigma), (room, place) = self._margin(point), self._floors.nearest(estimate)
+        margin, sigma, is_low = (
+            margin * point.level,
+            sigma * point.level,
+            self._sagging.passed(room),
         )
-        is_narrow, is_low = self._alarm.passed(margin), self._sagging.passed(room)
         bus, vm = estimate.network.grid.buses[place], estimate.vm[place]
-        detail = f"margin {100 * margin:.1f} % of the base load, bus {bus} at {vm:.3f} pu"
-        return Assessment(margin, is_narrow or is_low, detail)
+        lowest = f"bus {bus} at {vm:.3f} pu"
+        found = self._assessment(margin, sigma, describe_margin(margin, "of the base load"))
+        if found is None:
+            return Assessment(math.nan, True, lowest) if is_low else None
+        return Assessment(found.value, found.alarm or is_low, f"{found.detail}, {lowest}")

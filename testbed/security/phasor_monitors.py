@@ -17,8 +17,8 @@ from testbed.grid.arrays import Complexes, Floats
 from testbed.grid.first_guess import spread_angles
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
+from testbed.security.expected_injections import regulated
 from testbed.security.interface import Assessment
-from testbed.security.stress import regulated
 from testbed.security.threshold import ceiling
 
 MOST_WINDOWS = 300

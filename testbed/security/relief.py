@@ -17,8 +17,9 @@ from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.changes import Change, Redispatch, Shed
 from testbed.grid.model import Grid
 from testbed.security.interface import Situation
+from testbed.security.operating_point import OperatingPoint
 from testbed.security.persistent import TOO_LITTLE_SEEN, Persistent
-from testbed.security.stress import Gauge, OperatingPoint
+from testbed.security.stress import Gauge
 
 SHORTLIST, MOST_ROUNDS, TRIMS = 8, 40, 7
 LEAST_BITE = 0.005

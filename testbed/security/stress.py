@@ -1,9 +1,9 @@
-"""From an estimate to an operating point, and from that to its margin."""
+"""From an operating point to its margin, and to what its generators have left."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,81 +12,20 @@ from testbed.estimation.reference import led_islands
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.continuation import Nose, find_nose
 from testbed.grid.model import Grid
-from testbed.grid.network import Dispatch, Network, State
+from testbed.grid.network import State
 from testbed.grid.power_flow import Collapse, PowerFlow
+from testbed.security.expected_injections import regulated
+from testbed.security.operating_point import OperatingPoint
 
 TOLERANCE = 1e-4
 WIDEST_MARGIN = 100.0
 """Stands for any wider margin, as that of a grid with no load."""
-LEAST_KNOWN = 0.5
-"""The share of the base load whose buses must have a known injection."""
+NO_SOLUTION = -1.0
+"""Stands for the margin where no load at all has a solution."""
 RELIEFS = (0.0, 0.05, 0.15, 0.3, 0.6)
 """Where a point has no solution, its nose is sought from so much less load."""
 NEAR_LIMIT, SAG = (0.08, 0.02), (0.0075, 0.015)
 """The share of its limit, and the pu under its set-point, that keep and put a generator there."""
-
-
-@dataclass(frozen=True, eq=False)
-class OperatingPoint:
-    """Arrays go by node. An injection is without the reactive power of regulating units."""
-
-    network: Network
-    voltage: Complexes
-    injection: Complexes
-    load: Complexes
-    level: float
-    """The load over the base case's."""
-
-    @classmethod
-    def of(cls, state: State) -> OperatingPoint | None:
-        """Take from the base case, at the estimated load level, what the state cannot tell.
-
-        That is the injection of unseen nodes, and the load beside a generator. With half the
-        load unseen there is no point.
-        """
-        network, grid, units = state.network, state.network.grid, state.network.grid.generators
-        power, base_load = state.injection, grid.at_nodes(grid.load)
-        known = np.isfinite(power) & (state.voltage != 0)
-        weight = np.abs(base_load.real) * (state.voltage != 0)
-        if weight[known].sum() <= LEAST_KNOWN * weight.sum():
-            return None
-        plain = known.copy()
-        plain[units.node[network.running]] = False
-        drawn, base = grid.fixed_injection - power, base_load.real[plain].sum()
-        level = float(drawn.real[plain].sum() / base) if base > 0 else 1.0
-        assumed = Dispatch.base(grid, level).injection(network)
-        injection: Complexes = np.where(known, power, assumed)
-        injection.imag[regulated(network)] = assumed.imag[regulated(network)]
-        load = np.where(plain & (base_load != 0), drawn, level * base_load) * (state.voltage != 0)
-        return cls(network, state.voltage, injection, load, level)
-
-    def on(self, network: Network) -> OperatingPoint:
-        """Return it with other equipment in service. The slack makes up for a lost generator."""
-        dispatch, units = Dispatch.base(network.grid, self.level), network.grid.generators
-        injection = self.injection + dispatch.injection(network) - dispatch.injection(self.network)
-        stopped = np.setdiff1d(units.node[self.network.running], units.node[network.running])
-        injection[stopped] = (network.grid.fixed_injection - self.load)[stopped]
-        return replace(self, network=network, injection=injection)
-
-    def shedding(self, shed: Complexes) -> OperatingPoint:
-        """Return it with less load, and all generators down in proportion."""
-        grid = self.network.grid
-        level = self.level - shed.real.sum() / grid.load.real.sum()
-        before, after = (
-            Dispatch(grid.load, Dispatch.base(grid, each).generation).injection(self.network)
-            for each in (self.level, level)
-        )
-        return replace(
-            self,
-            injection=self.injection + shed + after - before,
-            load=self.load - shed,
-            level=level,
-        )
-
-
-def regulated(network: Network) -> Bools:
-    units = network.grid.generators
-    return np.bincount(units.node, network.running & (units.setpoint > 0), network.grid.size) > 0
 
 
 def stand_ins(state: State) -> Ints:
@@ -103,28 +42,45 @@ def stand_in_caveat(buses: Iterable[int]) -> str:
 
 
 class Gauge:
-    """Finds margins by continuation, as a share of the present load: all injections grow alike."""
+    """Finds margins by continuation, as a share of the present load.
+
+    All injections grow alike, but those of wind and PV plants, DC links and storage.
+    """
 
     def __init__(self, grid: Grid, q_limits: bool) -> None:
         self._flow = PowerFlow(grid, q_limits=q_limits, tolerance=1e-6)
         self._units = grid.generators
         self._nose: Nose | None = None
+        self.state: State | None = None
+        """The power flow of the last point, if it has one."""
 
     def margin(self, point: OperatingPoint) -> float:
-        """It is negative where there is no solution, and −1 where none was found at any load."""
+        """It is negative where there is no solution, and `NO_SOLUTION` if no load has one."""
         flow, network, self._nose = self._flow, point.network, None
-        direction = point.injection - Dispatch.base(network.grid, 0.0).injection(network)
+        direction, self.state = point.injection - point.steady, None
         for relief in RELIEFS:
             injection = point.injection - relief * direction
             flow.start_from(point.voltage)
             try:
-                flow.solve_injection(network, injection, (point.level - relief) * network.grid.load)
+                load = (point.level - relief) * network.grid.load
+                state = flow.solve_injection(network, injection, load)
             except Collapse:
                 continue
             assert flow.newton
+            self.state = None if relief else state
             self._nose = find_nose(flow.newton, flow.point, injection, direction, TOLERANCE)
             return min(self._nose.growth - relief, WIDEST_MARGIN)
-        return -1.0
+        return NO_SOLUTION
+
+    def uncertainty(self, point: OperatingPoint, margin: float) -> float:
+        """Return the σ that a point's errors give the margin that was last found for it."""
+        if not point.injection_errors.size or margin >= WIDEST_MARGIN:
+            return 0.0
+        weakness = self.weakness().conj()
+        if not (along := (weakness @ (point.injection - point.steady)).real):
+            return 0.0
+        moves = (1 + margin) * (weakness @ point.injection_errors).real / along
+        return float(np.sqrt(np.mean(moves**2)))
 
     def caveat(self) -> str:
         """Say why the last margin may be too wide, if it may."""
@@ -148,11 +104,10 @@ class Excitation:
     holds_voltage: Bools
 
     @classmethod
-    def of(
-        cls, state: State, point: OperatingPoint, before: Excitation | None = None
-    ) -> Excitation:
+    def of(cls, point: OperatingPoint, before: Excitation | None = None) -> Excitation:
         """A generator that was at its limit ``before`` stays there until it is clearly back."""
-        network, units, size = state.network, state.network.grid.generators, state.network.grid.size
+        state, network = point.state, point.network
+        units, size = network.grid.generators, network.grid.size
         holding = network.running & (units.setpoint > 0)
         limit = np.bincount(units.node[holding], units.q_max[holding], size).astype(float)
         limit[units.node[holding & units.slack]] = np.inf

@@ -12,8 +12,9 @@ from testbed.estimation.interface import Estimate
 from testbed.grid.changes import BlockTaps, Change, SetVoltage, SwitchShunt
 from testbed.grid.model import Grid
 from testbed.security.interface import Situation
+from testbed.security.operating_point import OperatingPoint
 from testbed.security.persistent import TOO_LITTLE_SEEN, Persistent
-from testbed.security.stress import Excitation, OperatingPoint
+from testbed.security.stress import Excitation
 
 
 @dataclass
@@ -134,7 +135,7 @@ class VoltageRaiseController(Persistent):
         network, point = estimate.network, OperatingPoint.of(estimate)
         if point is None:
             return self._idle(TOO_LITTLE_SEEN)
-        able, commands = Excitation.of(estimate, point).holds_voltage, []
+        able, commands = Excitation.of(point).holds_voltage, []
         for bus, units in self._units.items():
             present = float(network.settings.setpoint[units].max())
             if able[network.grid.generators.node[units[0]]] and present < self._high - 1e-9:
