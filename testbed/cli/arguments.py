@@ -10,6 +10,8 @@ import typer
 
 from testbed.errors import InputError
 
+_LETTER = re.compile(r"[^\W\d]")
+
 GridArgument = Annotated[
     str,
     typer.Argument(metavar="GRID", help="A named grid, pandapower:NAME, or a grid file."),
@@ -30,7 +32,26 @@ def words(text: list[str] | None) -> list[str]:
     return re.findall(r"[^,;\s\[\]]+", ",".join(text or ()))
 
 
-def buses(text: list[str] | None) -> list[int]:
+def numbered(text: str, grid: str) -> str:
+    """Put numbers for the names in a list of buses. Only a name makes it wait for the grid."""
+    parts = [part.partition(":") for part in re.split(r"[,;]", text.strip("[]"))]
+    if not any(_LETTER.search(bus) for bus, _, _ in parts):
+        return text
+    from testbed.grid.formats.recognising import NotAGrid
+    from testbed.grid.loading import load_grid
+
+    try:
+        number = load_grid(grid).names.number
+    except NotAGrid:
+        return text
+    return ",".join(
+        f"{number(bus) if _LETTER.search(bus) else bus}{colon}{weight}"
+        for bus, colon, weight in parts
+    )
+
+
+def buses(text: list[str] | None, grid: str = "") -> list[int]:
+    text = [numbered(each, grid) for each in text or ()] if grid else text
     if wrong := [word for word in words(text) if not re.fullmatch(r"[0-9]{1,18}", word)]:
         raise InputError(f"'{wrong[0]}' is not a bus number", "Write a list like 2,6,9.")
     return [int(word) for word in words(text)]

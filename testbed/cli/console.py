@@ -46,7 +46,9 @@ def command(
     with console, suppress(KeyboardInterrupt):
         output.notify(console.notices)
         if as_json:
-            output.print_json({"trainee": console.trainee, "instructor": console.instructor})
+            output.print_json(
+                {"trainee": console.trainee, "instructor": console.instructor}, console.notices
+            )
         else:
             typer.echo(f"Trainee:    {console.trainee}\nInstructor: {console.instructor}")
             typer.echo(f"The run is in {console.folder}. Ctrl-C ends the console.")

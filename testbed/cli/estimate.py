@@ -14,8 +14,12 @@ from testbed.errors import listing, name_buses
 def command(
     grid: arguments.GridArgument,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV with kind,bus,to_bus,value,sigma.")
-    ],
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]",
+            help="CSV with kind,bus,to_bus,value,sigma. Or else the network's own table.",
+        ),
+    ] = None,
     method: Annotated[str, typer.Option(metavar="M", help="See 'testbed list'.")] = "wls",
     bad_data: Annotated[bool, typer.Option(help="Reject bad data, and correct breakers.")] = True,
     outage: Annotated[

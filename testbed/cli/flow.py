@@ -9,14 +9,20 @@ from testbed.cli import arguments, output
 
 def command(
     grid: arguments.GridArgument,
-    q_limits: Annotated[bool, typer.Option(help="Keep to reactive limits.")] = False,
+    q_limits: Annotated[
+        bool | None,
+        typer.Option(help="Keep to reactive limits. [default: only if the network asks for it]"),
+    ] = None,
     as_json: output.AsJson = False,
 ) -> None:
     """Solve a grid's power flow. A bus without supply shows 0 pu."""
     from testbed.grid import load_grid, solve_base_case
+    from testbed.grid.runpp_options import asks_for_q_limits
 
     loaded = load_grid(grid)
     output.notify(loaded.notices)
+    if q_limits is None:
+        q_limits = bool(asks_for_q_limits(loaded.source.net))
     state = solve_base_case(loaded, q_limits=q_limits)
     rows = list(
         zip(
@@ -29,7 +35,7 @@ def command(
     )
     if as_json:
         buses = [{"bus": bus, "vm": vm, "va": va, "name": name} for bus, vm, va, name in rows]
-        output.print_json({"grid": loaded.name, "buses": buses, "dead": state.dead})
+        output.print_json({"grid": loaded.name, "buses": buses, "dead": state.dead}, loaded.notices)
         return
     print(f"{'Bus':>8}  {'V (pu)':>9}  {'Angle (°)':>10}")
     for bus, vm, va, name in rows:

@@ -56,7 +56,9 @@ def command(
         "outages": outage or [],
         "pickup": pickup.lower(),
     }
-    options["grow"] = None if grow is None else arguments.weighted_buses(grow)
+    options["grow"] = (
+        None if grow is None else arguments.weighted_buses(arguments.numbered(grow, grid))
+    )
 
     from testbed.grid import find_margin, load_grid, rank_outages
     from testbed.grid.outages import AMONG
@@ -86,7 +88,7 @@ def command(
     if as_json:
         figures = {"max_loading": margin.max_loading, "margin_mw": margin.margin_mw}
         places = {"dead": margin.state.dead, "weakest": margin.weakest}
-        lists = {"outages": ranking, "notices": caveats}
+        lists = {"outages": ranking, "notices": [*loaded.notices, *caveats]}
         output.print_json({"grid": loaded.name, **figures, **places, **lists})
         return
     print("\n".join(margin_lines(margin)))

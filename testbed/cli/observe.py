@@ -18,14 +18,14 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Show what a set of PMUs sees, and which outages blind it."""
-    sites, metered = arguments.buses(pmus), arguments.buses(injections)
+    sites, metered = arguments.buses(pmus, grid), arguments.buses(injections, grid)
 
     from testbed.placement import observe
     from testbed.placement.graph import load_graph
     from testbed.studies.placement_text import blinding_table, observation_lines
 
     graph = load_graph(grid)
-    output.notify(graph.grid.notices if graph.grid else ())
+    output.notify(notices := graph.grid.notices if graph.grid else ())
     seen = observe(
         graph,
         sites,
@@ -34,7 +34,7 @@ def command(
         injections=metered,
     )
     if as_json:
-        output.print_json({"grid": graph.name, **asdict(seen)})
+        output.print_json({"grid": graph.name, **asdict(seen)}, notices)
         return
     print("\n".join(observation_lines(seen)), end="\n\n")
     if len(table := blinding_table(seen)) > 1:

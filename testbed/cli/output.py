@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any
 
@@ -15,7 +15,9 @@ EXPECTATION_FAILED, BAD_INPUT, DEVICE_FAILED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
 
-def print_json(content: Any) -> None:
+def print_json(content: Mapping[str, Any], notices: Iterable[str] = ()) -> None:
+    """Print a command's result. It always has ``notices``: its own, or else those given."""
+    content = {**content, "notices": content.get("notices", list(notices))}
     print(json.dumps(content, indent=2, allow_nan=False), flush=True)
 
 

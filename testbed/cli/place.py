@@ -79,7 +79,7 @@ def command(
     options: dict[str, Any] = {
         "zero_injection": zero_injection,
         "flows": arguments.words(flows),
-        "injections": arguments.buses(injections),
+        "injections": arguments.buses(injections, grid),
         "survive": arguments.words(survive),
         "lines": arguments.words(lines),
         "critical": critical,
@@ -87,13 +87,13 @@ def command(
         "depth": depth,
         "budget": budget,
         "costs": siting.amounts(costs, "cost"),
-        "existing": arguments.buses(existing),
-        "forbidden": arguments.buses(forbidden),
-        "communication": None if communication is None else arguments.buses(communication),
+        "existing": arguments.buses(existing, grid),
+        "forbidden": arguments.buses(forbidden, grid),
+        "communication": None if communication is None else arguments.buses(communication, grid),
         "link_cost": link_cost,
         "weights": siting.amounts(weights, "weight"),
         "reduce": arguments.words(reduce),
-        "unmeasurable": arguments.buses(unmeasurable),
+        "unmeasurable": arguments.buses(unmeasurable, grid),
         "phases": phases,
         "by": by,
         "time_limit": time_limit,
@@ -106,24 +106,28 @@ def command(
     from testbed.studies.placement_files import write_placement
 
     graph = load_graph(grid)
-    output.notify(graph.grid.notices if graph.grid else ())
+    output.notify(notices := list(graph.grid.notices if graph.grid else ()))
     if compare:
         results = placement.compare(graph, **options)
         late = [m for m, r in results.items() if not isinstance(r, str) and r.timed_out]
-        _notify_timed_out(late, time_limit)
+        notices += _notify_timed_out(late, time_limit)
         if as_json:
             output.print_json(
-                {m: {"refused": r} if isinstance(r, str) else asdict(r) for m, r in results.items()}
+                {
+                    m: {"refused": r} if isinstance(r, str) else asdict(r)
+                    for m, r in results.items()
+                },
+                notices,
             )
         else:
             output.print_table(text.comparison_table(results), numbers=False)
         return
     placed = placement.place(graph, method, **options)
-    _notify_timed_out([placed.method] * placed.timed_out, time_limit)
+    notices += _notify_timed_out([placed.method] * placed.timed_out, time_limit)
     for file in out or ():
         write_placement(placed, graph, file, limited=channels is not None)
     if as_json:
-        output.print_json(asdict(placed))
+        output.print_json(asdict(placed), notices)
         return
     print("\n".join([*placed.reductions, *text.placement_lines(placed)]), end="\n\n")
     if phases > 1:
@@ -133,7 +137,8 @@ def command(
         print(f"Wrote {file}")
 
 
-def _notify_timed_out(methods: list[str], time_limit: float) -> None:
-    if methods:
-        cause = f"The limit of {time_limit:g} s cut the search short ({listing(methods)})"
-        output.notify([f"{cause}, so another run may differ. Raise --time-limit."])
+def _notify_timed_out(methods: list[str], time_limit: float) -> list[str]:
+    cause = f"The limit of {time_limit:g} s cut the search short ({listing(methods)})"
+    notices = [f"{cause}, so another run may differ. Raise --time-limit."] * bool(methods)
+    output.notify(notices)
+    return notices

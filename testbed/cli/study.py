@@ -47,7 +47,7 @@ def command(
     result.write(folder := out or new_folder(result.summary["name"]), overwrite)
     output.notify([QUICK] * quick)
     if as_json:
-        output.print_json(result.summary)
+        output.print_json(result.summary, [QUICK] * quick)
         return
     for experiment in result.summary["experiments"]:
         _show(experiment, quick)

@@ -11,7 +11,7 @@ from testbed.cli import output
 if TYPE_CHECKING:
     from testbed.results.run import Run
 
-_COLOURS = {"completed": "green", "collapsed": "red", "interrupted": "yellow"}
+_COLOURS = {"completed": "green", "collapsed": "red", "interrupted": "yellow", "harmed": "yellow"}
 
 
 def print_summary(run: Run, as_json: bool) -> None:
@@ -29,8 +29,12 @@ def print_summary(run: Run, as_json: bool) -> None:
         output.printable(f"{summary['name']} ({summary['grid']}, seed {summary['seed']})"),
         bold=True,
     )
-    typer.secho(verdict.headline(summary), fg=_COLOURS[summary["outcome"]], bold=True)
-    for finding in [*verdict.findings(summary), *verdict.blind_spots(run)]:
+    typer.secho(verdict.headline(summary), fg=_COLOURS[verdict.tone(summary)], bold=True)
+    for finding in [
+        *verdict.findings(summary),
+        *verdict.negative_margins(run),
+        *verdict.blind_spots(run),
+    ]:
         typer.echo(f"  {finding}")
     typer.echo()
     for rows in verdict.score_tables(summary).values():

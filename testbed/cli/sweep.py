@@ -67,6 +67,12 @@ def command(
     from testbed.studies.campaigns import sweep
     from testbed.studies.campaigns.axes import parse_vary
 
+    notices: list[str] = []
+
+    def note(notice: str) -> None:
+        notices.append(notice)
+        output.notify([notice])
+
     # What a plug-in prints must not get into the JSON.
     with redirect_stdout(sys.stderr if as_json else sys.stdout), output.progress_bar() as bar:
         campaign = sweep(
@@ -85,9 +91,9 @@ def command(
             scheduler=scheduler,
             progress=lambda done, total: _show_progress(bar, done, total),
             on_training=output.counting(bar, "Training a model"),
-            on_notice=lambda notice: output.notify([notice]),
+            on_notice=note,
         )
-    output.print_json(campaign.to_dict()) if as_json else _print(campaign)
+    output.print_json(campaign.to_dict(), notices) if as_json else _print(campaign)
     if not campaign.passed:
         raise typer.Exit(output.EXPECTATION_FAILED)
 

@@ -40,7 +40,7 @@ def command(
     check_file(file, overwrite, ".json")
     check_file(page := file.with_suffix(".html"), overwrite, ".html")
     given: dict[str, Any] = {
-        "pmus": pmus and arguments.distinct_buses(pmus),
+        "pmus": pmus and arguments.distinct_buses(arguments.numbered(pmus, grid)),
         "add": add,
         "cases": cases,
         "seed": seed,
@@ -51,16 +51,20 @@ def command(
         if value is not None
     }
 
+    from testbed.grid import load_grid
     from testbed.results.report.portrait import Portrait
     from testbed.studies.training import train_with, write_portrait
 
+    loaded = load_grid(grid)
+    output.notify(loaded.notices)
     with output.progress_bar() as progress:
-        model = train_with(kind, grid, keys, output.counting(progress, "Cases", "Fitting"))
+        model = train_with(kind, loaded, keys, output.counting(progress, "Cases", "Fitting"))
     model.save(file)
     write_portrait(model, page)
     if as_json:
         output.print_json(
-            {"kind": model.kind, "grid": model.grid["name"], "file": str(file), **model.scores}
+            {"kind": model.kind, "grid": model.grid["name"], "file": str(file), **model.scores},
+            loaded.notices,
         )
         return
     portrait = Portrait(model)

@@ -9,20 +9,22 @@ import numpy as np
 from testbed.console.numbers import listed
 from testbed.grid.arrays import Complexes, Floats
 from testbed.grid.network import Network, State
+from testbed.grid.ratings import branch_currents
 
 
 def branch_flows(state: State, branches: Any = slice(None)) -> tuple[Complexes, Floats]:
-    """Return the MVA into the from end and the to end, and the larger current in pu."""
+    """Return the MVA into the from end and the to end, and the size of each end's current in pu."""
     network = state.network
     voltage = state.voltage[network.grid.branches.nodes[branches]]
-    current = np.einsum("bij,bj->bi", network.branch_admittance[branches], voltage)
-    return voltage * current.conj() * network.grid.base_mva, np.abs(current).max(axis=1)
+    current = branch_currents(network, state.voltage, branches)
+    return voltage * current.conj() * network.grid.base_mva, np.abs(current)
 
 
 def picture(state: State, shown: Network, ratings: Floats) -> dict[str, Any]:
     """The switchgear is as ``shown``. A branch is disputed if the state has it otherwise."""
     grid, settings = shown.grid, shown.settings
     power, current = branch_flows(state)
+    loading = np.where(np.isfinite(ratings).any(axis=1), (current / ratings).max(axis=1), np.nan)
     injection = state.injection[grid.node_of_bus] * grid.base_mva
     machines = grid.generators.machine
     return {
@@ -33,7 +35,7 @@ def picture(state: State, shown: Network, ratings: Floats) -> dict[str, Any]:
         "shunt_mvar": listed(settings.shunt[:, 1] * grid.base_mva, 1),
         "flow_p": listed(power[:, 0].real, 1),
         "flow_q": listed(power[:, 0].imag, 1),
-        "loading": listed(np.where(np.isfinite(ratings), current / ratings, np.nan), 2),
+        "loading": listed(loading, 2),
         "open": np.flatnonzero(~shown.conducting).tolist(),
         "disputed": np.flatnonzero(shown.conducting != state.network.conducting).tolist(),
         "tap": listed(settings.tap, 2),

@@ -9,18 +9,12 @@ from typing import Any
 import numpy as np
 
 from testbed.console.numbers import listed
-from testbed.console.picture import branch_flows
-from testbed.grid.arrays import Floats
 from testbed.grid.drawing import schematic
 from testbed.grid.model import Grid
-from testbed.grid.ratings import stated_ratings
-from testbed.grid.solvers import base_state
 from testbed.results import layout
+from testbed.results.recorded_grid import as_rated
 from testbed.results.tables import Tables
 from testbed.scenario.exercise import Exercise
-
-PLACEHOLDER_MVA = 9000
-"""Files write 9900 or 9999 for no rating."""
 
 
 class Setting:
@@ -28,7 +22,7 @@ class Setting:
         self.folder, self.grid = folder, grid
         self.manifest = layout.read_json(folder, layout.MANIFEST)
         self.exercise = self.manifest["exercise"] or Exercise().model_dump()
-        self.ratings, tables = _credible_ratings(grid), Tables(folder)
+        self.ratings, tables = as_rated(grid, self.manifest).branches.rating, Tables(folder)
         self.channels = {part["group"][0]: part for part in tables.parts("channels")}
         self._devices = [
             {"name": name, "kind": name.partition("-")[0], "bus": bus}
@@ -109,10 +103,3 @@ class Setting:
                 }
             )
         return found
-
-
-def _credible_ratings(grid: Grid) -> Floats:
-    """One that the base case exceeds would only cry wolf."""
-    ratings = stated_ratings(grid)
-    is_exceeded = branch_flows(base_state(grid))[1] > ratings
-    return np.where(is_exceeded | (ratings * grid.base_mva > PLACEHOLDER_MVA), np.inf, ratings)

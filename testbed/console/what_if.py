@@ -42,7 +42,7 @@ def _described(setting: Setting, outlook: Outlook) -> dict[str, Any]:
         vm = np.where(state.vm > 0, state.vm, np.nan)
         for key, place in (("lowest", np.nanargmin(vm)), ("highest", np.nanargmax(vm))):
             said[key] = {"bus": int(grid.buses[place]), "vm": number(vm[place])}
-        loading = branch_flows(state)[1] / setting.ratings
+        loading = (branch_flows(state)[1] / setting.ratings).max(axis=1)
         if loading.any():
             branch = grid.names.branch_labels[loading.argmax()]
             said["busiest"] = {"branch": branch, "loading": number(loading.max())}

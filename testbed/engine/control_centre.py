@@ -15,7 +15,12 @@ from testbed.engine.controlling import CommandPath, Controlling
 from testbed.engine.desks import Desk
 from testbed.engine.estimating import Estimating, Listener
 from testbed.engine.field import Field
-from testbed.engine.idle_methods import controller_notices, delay_notices, monitor_notices
+from testbed.engine.idle_methods import (
+    controller_notices,
+    delay_notices,
+    monitor_notices,
+    scope_notices,
+)
 from testbed.engine.metering_checks import check_frames_suffice, check_observability, unseen_among
 from testbed.engine.methods import BUILT_IN, Maker
 from testbed.engine.models import Models, Untrained
@@ -177,6 +182,7 @@ class ControlCentre:
         if section.method == "frequency":
             self._need_frequency()
         field.notices += monitor_notices(self._scenario, name, monitoring.interval)
+        field.notices += scope_notices(name, monitoring.monitor, field.plant.grid)
         if not monitoring.judges_estimator:
             field.plant.watchers.append(monitoring.on_truth)
         self._listeners(source).append(monitoring.on_estimate)

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from devices.emulated.streams import Streams
+from testbed.engine.pickup import Pickup
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.changes import Redispatch, Shed
 from testbed.grid.model import Grid
@@ -87,20 +88,28 @@ class Fluctuation:
 class Demand:
     """A bus draws its base load × ramps and steps × its profile × what is not shed × fluctuation.
 
-    Generators follow all of that but the fluctuation, in proportion to their base output.
+    Plants follow all of that but the fluctuation, as ``pickup`` says, until a ramp, a step or a
+    profile of their own drives them. That is how the weather moves wind and PV.
     """
 
-    def __init__(self, grid: Grid, generators_follow: bool) -> None:
+    def __init__(self, grid: Grid, pickup: Pickup) -> None:
         self.ramps = Track(np.ones(len(grid.buses)))
         self.profiles: list[Shape] = []
         self.fluctuations: list[Shape] = []
         self._grid, self._total = grid, float(grid.load.real.sum())
-        self._following = grid.generators.p * grid.generators.machine * generators_follow
+        self._plant_ramps = Track(grid.generators.p)
+        self._plant_profiles: list[Shape] = []
+        """Both give outputs in per unit. A plant's latest event holds."""
+        self._is_driven = np.zeros(len(grid.generators), bool)
+        self._profile_of_plant = np.full(len(grid.generators), -1)
+        self._pickup = pickup
+        self._is_limited = bool(np.isfinite(grid.generators.p_range).any())
         self._offsets = Track(np.zeros(len(grid.generators)))
         self._kept = np.ones(len(grid.buses))
 
     def is_still(self, since: float) -> bool:
         parts: list[Track | Shape] = [self.ramps, self._offsets, *self.profiles, *self.fluctuations]
+        parts += [self._plant_ramps, *self._plant_profiles]
         return all(part.still_from <= since for part in parts)
 
     def at(self, time: float) -> tuple[Dispatch, Floats]:
@@ -115,10 +124,32 @@ class Demand:
         load = wanted * self._kept
         shed = (wanted - load).real
         level = load.real.sum() / self._total if self._total else 1.0
-        generation = grid.generators.p + (level - 1) * self._following + self._offsets.at(time)
+        picked_up = self._pickup(level) * ~self._is_driven
+        generation = self._driven_outputs(time) + picked_up + self._offsets.at(time)
+        if self._is_limited:
+            generation = np.clip(generation, *grid.generators.p_range.T)
         for fluctuation in self.fluctuations:
             load[fluctuation.places] *= fluctuation.at(time)
         return Dispatch(load, generation), shed
+
+    def ramp_plants(self, units: Ints, outputs: Floats, now: float, over: float) -> None:
+        """Move some plants' outputs from where they are. They no longer follow the load."""
+        present = (self.at(now)[0].generation - self._offsets.at(now))[units]
+        self._plant_ramps.move(units, present, now, 0)
+        self._plant_ramps.move(units, outputs, now, over)
+        self._profile_of_plant[units], self._is_driven[units] = -1, True
+
+    def profile_plants(self, profile: Shape) -> None:
+        self._profile_of_plant[profile.places] = len(self._plant_profiles)
+        self._is_driven[profile.places] = True
+        self._plant_profiles.append(profile)
+
+    def _driven_outputs(self, time: float) -> Floats:
+        outputs = self._plant_ramps.at(time).copy()
+        for number, profile in enumerate(self._plant_profiles):
+            holds = self._profile_of_plant[profile.places] == number
+            outputs[profile.places[holds]] = profile.at(time)[holds]
+        return outputs
 
     def shed(self, order: Shed) -> None:
         places = order.loads(self._grid)

@@ -13,6 +13,7 @@ from testbed.grid.dynamics.system import SlowDynamics
 from testbed.grid.dynamics.taps import TapChangers
 from testbed.grid.network import Dispatch, State
 from testbed.grid.power_flow import PowerFlow
+from testbed.grid.tap_control import tap_controls
 from testbed.scenario.origin import Findings
 from testbed.scenario.schema import Scenario
 
@@ -39,18 +40,19 @@ def make_dynamics(
             notices.append("Without 'loads' under 'dynamics', the feeders have no tap changers.")
         with findings.at("dynamics", "taps"):
             options: dict[str, Any] = dict(section.taps) | {"feeders": listed}
-            made.taps = TapChangers(base, made.loads, **options)
+            own = {name: dict(keys) for name, keys in options.pop("transformers").items()}
+            controls = tap_controls(base, options.pop("branches"), own)
+            made.taps = TapChangers(base, made.loads, controls, **options)
     if section.limiters and scenario.q_limits:
         output = (base.injection - Dispatch.base(grid).injection(base.network)).imag
         made.limiters = Limiters(base.network, output, **dict(section.limiters))
     elif section.limiters:
         notices.append("With 'q_limits: false', the limiters never act.")
     if section.overload:
-        with findings.at("dynamics", "overload"):
-            made.overload = Overload(base, **dict(section.overload))
-            notices += made.overload.notices
+        made.overload = Overload(base, section.overload.above, section.overload.delay)
     if section.undervoltage:
         made.undervoltage = Undervoltage(base, **dict(section.undervoltage))
     if section.frequency:
         made.frequency = Frequency(base, scenario.pickup == "slack", **dict(section.frequency))
+        notices += made.frequency.notices
     return made

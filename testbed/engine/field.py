@@ -14,6 +14,7 @@ from testbed.engine.hardware.attached_pmus import AttachedPmus
 from testbed.engine.hardware.attached_rtus import AttachedRtus
 from testbed.engine.idle_methods import link_notices
 from testbed.engine.metering import Surveyor
+from testbed.engine.pickup import pickup_by
 from testbed.engine.plant import Plant
 from testbed.engine.real_time import RealTime
 from testbed.engine.stations import PmuStation, RtuStation, Station
@@ -41,7 +42,8 @@ class Field:
         self.is_recorded = wiring is not None
         dynamics = make_dynamics(scenario, base, findings, self.notices)
         is_governed = bool(dynamics and dynamics.frequency)
-        demand = Demand(grid, scenario.pickup == "proportional" and not is_governed)
+        self.plants_follow_freely = scenario.pickup != "capacity" and not is_governed
+        demand = Demand(grid, pickup_by("slack" if is_governed else scenario.pickup, base))
         self.plant = Plant(self.clock, self.recorder, base, demand, scenario.q_limits, dynamics)
         if scenario.dynamics:
             self.plant.evolve_at(

@@ -12,6 +12,7 @@ import numpy as np
 from devices.emulated.streams import Streams
 from testbed.engine.demand import Fluctuation, Profile
 from testbed.engine.plant import Plant
+from testbed.engine.plant_events import plant_event
 from testbed.errors import InputError, name_buses
 from testbed.grid import changes
 from testbed.scenario import events
@@ -50,6 +51,8 @@ def grid_happening(event: events.Event, plant: Plant, scenario: Scenario) -> Hap
     details: Any = getattr(event, event.kind)
     if event.kind in events.Action.model_fields:
         return _change(as_change(event), plant)
+    if isinstance(details, events.OnLoadsOrPlants) and details.plants:
+        return Happening(*plant_event(details, event.at, plant, scenario))
     if isinstance(details, events.Step):
         return _ramp(details, event.at, plant)
     if isinstance(details, events.Profile):

@@ -4,10 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from testbed.errors import listing
+from testbed.grid.model import Grid
+from testbed.grid.ratings import branch_name
 from testbed.scenario.controllers import Shed, TapBlock, UnderfrequencyShed
-from testbed.scenario.monitors import Thevenin
+from testbed.scenario.monitors import Loadability, Thevenin
 from testbed.scenario.schema import Scenario
+from testbed.security import ContingencyMonitor, OverloadMonitor
 
+MANY_OUTAGES = 100_000
+"""Outages times buses. So many take some seconds to assess."""
 _UNIT = "A time without a unit is in seconds."
 
 
@@ -34,8 +40,26 @@ def monitor_notices(scenario: Scenario, name: str, interval: float) -> Iterator[
             f"{name} goes stale before its next assessment, {interval:g} s later. "
             "A controller's wait for it then starts again."
         )
+    if isinstance(section, Loadability) and section.q_limits and not scenario.q_limits:
+        yield (
+            f"{name} keeps to the reactive limits that this run ignores, so its margin may be "
+            "negative. Give it 'q_limits: false' to ignore them too."
+        )
     if isinstance(section, Thevenin) and 2 * section.window >= scenario.duration:
         yield f"{name} will never tell: the run ends before its second window."
+
+
+def scope_notices(name: str, monitor: object, grid: Grid) -> Iterator[str]:
+    """Say what a built-in monitor leaves out on a grid, or that it takes on very much."""
+    if isinstance(monitor, OverloadMonitor) and len(monitor.unrated):
+        unrated = listing(dict.fromkeys(branch_name(grid, branch) for branch in monitor.unrated))
+        which = unrated if len(monitor.branches) else "any branch"
+        yield f"{name} cannot judge {which}, for want of a rating. Give some under 'ratings'."
+    if isinstance(monitor, ContingencyMonitor) and len(monitor.outages) * grid.size > MANY_OUTAGES:
+        yield (
+            f"{name} finds a margin for each of {len(monitor.outages)} outages every time, which "
+            "is slow on this grid. List fewer, or lengthen its 'period'."
+        )
 
 
 def controller_notices(scenario: Scenario, name: str) -> Iterator[str]:

@@ -40,6 +40,7 @@ def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[
         "exercise": scenario.exercise and scenario.exercise.model_dump(exclude={"solution"}),
         "shunts": scenario.operator.shunts,
         "q_limits": scenario.q_limits,
+        "ratings": {str(branch): mva for branch, mva in simulation.base_case.ratings.items()},
         "duration": scenario.duration,
         "expect": scenario.expect,
         "notices": simulation.notices,

@@ -13,7 +13,7 @@ from testbed.estimation.base import BaseEstimator
 from testbed.estimation.measurements import VOLTAGE, Points
 from testbed.grid.arrays import Ints
 from testbed.grid.network import Network
-from testbed.scenario.monitors import Band, Monitor, OnPhasors, Thevenin
+from testbed.scenario.monitors import Band, Monitor, OnPhasors, Overload, Thevenin
 
 
 def check_observability(field: Field, estimator: Any, partial_allowed: bool) -> None:
@@ -33,7 +33,7 @@ def check_observability(field: Field, estimator: Any, partial_allowed: bool) -> 
 
 def check_frames_suffice(section: Monitor, monitor: Any, points: Points, network: Network) -> None:
     """Check a monitor that reads the PMUs with no estimator."""
-    if not isinstance(section, OnPhasors | Band):
+    if not isinstance(section, OnPhasors | Band | Overload):
         raise InputError(
             f"{section.method} needs an estimator", "Add one, and name it as its 'source'."
         )

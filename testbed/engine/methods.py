@@ -41,6 +41,7 @@ BUILT_IN: dict[str, type] = {
     "loadability": security.LoadabilityMonitor,
     "criterion": security.CriterionMonitor,
     "contingency": security.ContingencyMonitor,
+    "overload": security.OverloadMonitor,
     "singular-value": security.SingularValueMonitor,
     "l-index": security.LIndexMonitor,
     "reserve": security.ReserveMonitor,

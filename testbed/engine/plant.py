@@ -73,6 +73,11 @@ class Plant:
     def seconds(self) -> float:
         return self._clock.seconds
 
+    @property
+    def last_solved(self) -> tuple[State, Dispatch]:
+        """The last state, and what the loads drew and the machines were asked for in it."""
+        return self._state, self._drawn
+
     def state(self) -> State:
         """Return the state of this instant, and record it."""
         now = self._clock.tick

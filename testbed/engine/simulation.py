@@ -13,20 +13,20 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from testbed.engine.agenda import Agenda
+from testbed.engine.base_case import base_case
 from testbed.engine.clock import SECOND, ticks
 from testbed.engine.control_centre import ControlCentre
 from testbed.engine.field import Field
 from testbed.engine.hardware.bench import Bench
 from testbed.engine.models import Models
 from testbed.engine.pacing import Pacer
+from testbed.engine.pickup import capacity_notices
 from testbed.engine.plant import GridCollapsed
 from testbed.engine.real_time import RealTime
-from testbed.grid.loading import load_grid
 from testbed.grid.network import State
-from testbed.grid.solvers import solve_base_case
-from testbed.grid_names import is_file
 from testbed.results.expectations import check_expectation_paths
 from testbed.results.layout import Ending, Timing
+from testbed.scenario.bus_names import with_bus_numbers
 from testbed.scenario.origin import Findings
 from testbed.scenario.schema import Scenario
 
@@ -45,8 +45,10 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, models: Models) -> None:
         findings = Findings(scenario.origin)
+        self.base_case = base = base_case(scenario, findings)
+        scenario = with_bus_numbers(scenario, base.state.network.grid.names.number, findings)
         self.scenario, self.end = scenario, ticks(scenario.duration)
-        self.field = field = self._make_field(_base_case(scenario, findings), findings)
+        self.field = field = self._make_field(base.state, findings)
         self.grid = field.plant.grid
         self._stop, self._stack = False, ExitStack()
         self._live: RealTime | None = None
@@ -58,7 +60,7 @@ class Simulation:
         check_expectation_paths(scenario, self.bench.names, findings)
         findings.refuse_if_any()
         assert centre
-        self.centre, self.notices = centre, [*self.grid.notices, *field.notices]
+        self.centre, self.notices = centre, [*self.grid.notices, *base.notices, *field.notices]
 
     def provenance(self) -> dict[str, Any]:
         """Return what the manifest says of where the measurements come from."""
@@ -130,6 +132,9 @@ class Simulation:
             ending = replace(Ending("collapsed", *collapse.args), until=field.clock.seconds)
             text = f"Collapse at {ending.loading:.4f} × base load: {ending.reason}"
             field.recorder.log(ending.time, "collapse", "", text)
+        self.notices += capacity_notices(
+            field.base, *field.plant.last_solved, field.plants_follow_freely
+        )
         return ending
 
     def _is_stopping(self) -> bool:
@@ -167,15 +172,3 @@ class Simulation:
                 recorder.flush_if_due()
                 on_progress(clock.seconds)
         return False
-
-
-def _base_case(scenario: Scenario, findings: Findings) -> State:
-    with findings.at("grid"):
-        grid = load_grid(
-            scenario.origin.resolve(scenario.grid) if is_file(scenario.grid) else scenario.grid
-        )
-        if scenario.frequency:
-            grid = replace(grid, frequency=float(scenario.frequency))
-        base = solve_base_case(grid, q_limits=scenario.q_limits)
-    findings.refuse_if_any()
-    return base

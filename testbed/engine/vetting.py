@@ -51,7 +51,9 @@ def checked(result: object, snapshot: Snapshot) -> Estimate:
     ):
         raise TypeError("an Estimate's health must be a Health, and its findings each a Finding")
     details = int(result.iterations), result.health, tuple(result.findings), result.critical
-    return Estimate(result.network, voltage, snapshot.time, *details, result.frequency)
+    return Estimate(
+        result.network, voltage, snapshot.time, *details, result.frequency, None, result.precision
+    )
 
 
 def vetted_details(estimate: Estimate) -> Estimate:

@@ -16,7 +16,7 @@ def scattered(grid: Grid, sigma: float, random: np.random.Generator) -> Dispatch
     """Return the base case with each load and each machine's output off by its own share."""
     units = grid.generators
     load = grid.load * np.maximum(random.normal(1, sigma, len(grid.load)), 0)
-    power = units.p * units.machine
+    power = units.p * units.follows_load
     drawn = power * np.maximum(random.normal(1, sigma, len(units)), 0)
     if drawn.sum():
         drawn *= power.sum() / drawn.sum() * load.real.sum() / grid.load.real.sum()

@@ -86,17 +86,17 @@ class OperatingCaseMaker:
         network = network if off is None else Trip(generator=off).applied_to(network)
         if use == UNSEEN and self._outages:
             network = with_outages(network, [random.choice(self._outages)])
-        running, flow, states = network.running & units.machine, PowerFlow(grid), []
+        running, flow, states = network.running & units.follows_load, PowerFlow(grid), []
         flow.start_from(self._base.voltage)
         for level in np.sort(random.uniform(1 - self._span, 1 + self._span, BATCH)):
             pattern = scattered(grid, self._scatter, random)
             power = pattern.generation * running
             pickup = (
-                pattern.generation[units.running & units.machine].sum() / power.sum()
+                pattern.generation[units.running & units.follows_load].sum() / power.sum()
                 if power.sum()
                 else 1
             )
-            generation = np.where(units.machine, level * pickup * power, units.p)
+            generation = np.where(units.follows_load, level * pickup * power, units.p)
             with suppress(Collapse):
                 state = flow.solve(network, Dispatch(level * pattern.load, generation))
                 states += [state] * np.array_equal(state.voltage != 0, self._base.voltage != 0)

@@ -15,7 +15,7 @@ import numpy as np
 from testbed.errors import InputError, name_buses
 from testbed.grid.arrays import Bools, Ints
 from testbed.grid.formats.recognising import NotAGrid
-from testbed.grid.loading import load_grid
+from testbed.grid.loading import GridSource, load_grid
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
 from testbed.placement.line_file import read_lines
@@ -127,12 +127,12 @@ class Graph:
         return order
 
 
-def load_graph(source: Graph | Grid | str | Path) -> Graph:
+def load_graph(source: Graph | GridSource) -> Graph:
     """Take a grid, its name or file, or a CSV file of lines."""
     if isinstance(source, Graph):
         return source
     try:
-        grid = source if isinstance(source, Grid) else load_grid(source)
+        grid = load_grid(source)
     except NotAGrid as not_a_grid:
         path = Path(str(source))
         return graph_of_lines(path.name, *read_lines(path, not_a_grid))

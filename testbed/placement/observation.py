@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from testbed.grid.model import Grid
+from testbed.grid.loading import GridSource
 from testbed.grid.network import Network
 from testbed.placement.graph import Graph, load_graph
 from testbed.placement.options import bus_numbers
@@ -37,7 +36,7 @@ class Observation:
 
 
 def observe(
-    grid: Graph | Grid | str | Path,
+    grid: Graph | GridSource,
     pmus: Iterable[int],
     *,
     zero_injection: bool = False,
@@ -46,8 +45,8 @@ def observe(
 ) -> Observation:
     """Judge PMUs at some buses, beside any meters of flows and injections."""
     graph = load_graph(grid)
-    sight = sight_of(graph, zero_injection, flows, injections)
-    coverage = Coverage(sight, graph.nodes(bus_numbers(pmus)))
+    sight = sight_of(graph, zero_injection, flows, bus_numbers(injections, graph.grid))
+    coverage = Coverage(sight, graph.nodes(bus_numbers(pmus, graph.grid)))
 
     def blinded(fault: Fault) -> list[int]:
         return graph.buses(coverage.dark_after(fault) - coverage.dark)

@@ -7,14 +7,15 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from testbed.errors import InputError
-from testbed.grid.model import Grid
+from testbed.grid.loading import GridSource, load_grid
 from testbed.grid.network import Network
 
 TIME_LIMIT = 120.0
 
 
-def optimal_buses(grid: Grid) -> list[int]:
+def optimal_buses(grid: GridSource) -> list[int]:
     """Minimise Σx subject to (I + A) x ≥ 1, where A joins the ends of each closed branch."""
+    grid = load_grid(grid)
     start, end = grid.branches.nodes[Network(grid).conducting].T
     nodes = np.arange(grid.size)
     places = np.r_[start, end, nodes], np.r_[end, start, nodes]

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from testbed.errors import InputError, name_buses, suggest
+from testbed.grid.model import Grid
 
 LEAST, MOST = 1e-9, 1e9
 
@@ -33,7 +34,7 @@ class Options:
     seed: int = 0
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Options:
+    def of(cls, given: Mapping[str, Any], grid: Grid | None = None) -> Options:
         """One item stands for a list of it, and None for the default."""
         options = {key: value for key, value in given.items() if value is not None}
         for key, value in options.items():
@@ -42,7 +43,9 @@ class Options:
             if key in ("flows", "lines", "survive"):
                 options[key] = [word.lower() if key == "survive" else word for word in names(value)]
             elif key in ("injections", "existing", "forbidden", "communication"):
-                options[key] = bus_numbers(value)
+                options[key] = bus_numbers(value, grid)
+            elif key in ("costs", "weights") and isinstance(value, Mapping):
+                options[key] = dict(zip(bus_numbers(value, grid), value.values(), strict=True))
         return cls(**options)
 
     def __post_init__(self) -> None:
@@ -71,8 +74,10 @@ def names(given: str | Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else [str(name) for name in given]
 
 
-def bus_numbers(given: Any) -> list[int]:
+def bus_numbers(given: Any, grid: Grid | None = None) -> list[int]:
     buses = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if grid:
+        buses = [grid.names.number(bus) if isinstance(bus, str) else bus for bus in buses]
     if wrong := [bus for bus in buses if not isinstance(bus, Integral)]:
         raise InputError(f"{wrong[0]!r} is not a bus number")
     return [int(bus) for bus in buses]

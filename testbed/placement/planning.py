@@ -5,12 +5,11 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from random import Random
 from typing import Any
 
 from testbed.errors import InputError, suggest
-from testbed.grid.model import Grid
+from testbed.grid.loading import GridSource
 from testbed.placement import heuristics
 from testbed.placement.accuracy import for_accuracy
 from testbed.placement.annealing import annealing
@@ -90,7 +89,7 @@ class Placement:
 
 
 def place(
-    grid: Graph | Grid | str | Path,
+    grid: Graph | GridSource,
     method: str = "integer",
     *,
     reduce: str | Sequence[str] = (),
@@ -100,7 +99,8 @@ def place(
     **options: Any,
 ) -> Placement:
     """Place PMUs. docs/placement.md lists the options."""
-    method, by, given = method.lower(), by.lower(), Options.of(options)
+    graph = load_graph(grid)
+    method, by, given = method.lower(), by.lower(), Options.of(options, graph.grid)
     if method not in METHODS:
         raise InputError(f"'{method}' is no method of placement", suggest(method, METHODS))
     if by not in _SCHEDULES:
@@ -113,7 +113,7 @@ def place(
         raise InputError(f"'{method}' cannot plan for '{unmet[0]}'", "Use the method 'integer'.")
     if method == "recursive":
         given = replace(given, survive=["line"])
-    graph = reduced(load_graph(grid), reduce, bus_numbers(unmeasurable))
+    graph = reduced(graph, reduce, bus_numbers(unmeasurable, graph.grid))
     started, problem = time.perf_counter(), Problem(graph, given)
     solution = _solve(problem, method)
     sites = set(solution.counts)
@@ -121,7 +121,7 @@ def place(
     return _described(problem, method, solution, steps, time.perf_counter() - started)
 
 
-def compare(grid: Graph | Grid | str | Path, **options: Any) -> dict[str, Placement | str]:
+def compare(grid: Graph | GridSource, **options: Any) -> dict[str, Placement | str]:
     """Return each method's placement, or why it has none."""
     graph = load_graph(grid)
     results: dict[str, Placement | str] = {"integer": place(graph, **options)}

@@ -54,6 +54,7 @@ _MANIFEST = {
     ),
     "shunts": dict[str, float],
     "q_limits": bool,
+    "ratings": {...: Annotated[float, 0, 1e12]},
     "expect": {...: _is_expected},
     "notices": [str],
 }
@@ -95,5 +96,7 @@ def check_folder(folder: Path) -> None:
 
 
 def check_scores(summary: Any, file: Path, fix: str) -> None:
-    """Check a summary as a campaign keeps it, which is without its timing."""
+    """Check a summary as a campaign keeps it, without its timing, and fill in what it may lack."""
+    if isinstance(summary, dict):
+        summary.update(layout.with_optional_keys(summary, layout.SUMMARY))
     check_shape(summary, {key: _SUMMARY[key] for key in _SUMMARY if key != "timing"}, file, fix)

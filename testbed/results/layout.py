@@ -89,4 +89,13 @@ def read_json(folder: Path, name: str) -> dict[str, Any]:
             else "there is no such folder"
         )
         raise InputError(cause, "Give the folder that 'testbed run' wrote.", str(folder))
-    return read_stored(path, "run", FORMAT, MOST_BYTES, RESCORE if name == SUMMARY else RESTORE)
+    stored = read_stored(path, "run", FORMAT, MOST_BYTES, RESCORE if name == SUMMARY else RESTORE)
+    return with_optional_keys(stored, name)
+
+
+def with_optional_keys(stored: dict[str, Any], name: str) -> dict[str, Any]:
+    """Fill in the keys that a manifest or a summary of this format may lack."""
+    optional: dict[str, Any] = (
+        {"loading_highest": None, "overloads": []} if name == SUMMARY else {"ratings": {}}
+    )
+    return stored | {key: value for key, value in optional.items() if key not in stored}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,12 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run '{self.summary['name']}': {self.summary['outcome']}, in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        """Show the verdict and the scores in Jupyter."""
+        from testbed.results.report.notebook import as_html
+
+        return as_html(self)
 
     @property
     def passed(self) -> bool:
@@ -60,19 +67,49 @@ class Run:
         """Return voltage angles in degrees, by time and bus: the truth, or an estimator's."""
         return self._voltages("va", estimator)
 
+    def flows(self, estimator: str | None = None) -> pd.DataFrame:
+        """Return the MW into each branch's from end, by time and branch."""
+        from testbed.results.branch_series import active_flows, branch_series
+
+        return branch_series(self.folder, self._table_of(estimator), active_flows)
+
+    def loadings(self, estimator: str | None = None) -> pd.DataFrame:
+        """Return currents as shares of the ratings, by time and branch; NaN with no rating."""
+        from testbed.results.branch_series import branch_series, rated_loadings
+
+        return branch_series(self.folder, self._table_of(estimator), rated_loadings)
+
+    def plot(
+        self,
+        *charts: str,
+        buses: Sequence[int | str] | None = None,
+        branches: Sequence[str] | None = None,
+        estimator: str | None = None,
+    ) -> Any:
+        """Return a Plotly figure of the run over time, which a notebook shows.
+
+        ``charts`` are any of ``voltages``, ``flows``, ``loadings`` and ``monitors``, and all by
+        default. They show the weakest buses and the busiest branches, unless ``buses`` or
+        ``branches`` name others, and the truth, unless an ``estimator`` is named.
+        """
+        from testbed.results.report.notebook import plot
+
+        return plot(self, charts, buses, branches, self._table_of(estimator))
+
     def write_report(self) -> Path:
         """Write report.html again, and return its path."""
         from testbed.results.report import write_report
 
         return write_report(self)
 
-    def _voltages(self, column: str, estimator: str | None) -> pd.DataFrame:
+    def _table_of(self, estimator: str | None) -> str:
         if estimator is not None and estimator not in (known := self.summary["estimators"]):
             raise InputError(f"this run has no estimator '{estimator}'", suggest(estimator, known))
+        return f"estimates-{estimator}" if estimator else "truth"
+
+    def _voltages(self, column: str, estimator: str | None) -> pd.DataFrame:
         buses = self._tables.whole("buses", ["bus", "inner"])
-        rows = self._tables.whole(
-            f"estimates-{estimator}" if estimator else "truth", ["time", column]
-        )
+        rows = self._tables.whole(self._table_of(estimator), ["time", column])
         values = np.reshape(rows[column], (len(rows["time"]), len(buses["bus"])))
         index, columns = pd.Index(rows["time"], name="time"), pd.Index(buses["bus"], name="bus")
         return pd.DataFrame(values, index, columns).loc[:, ~buses["inner"]]
@@ -88,8 +125,9 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         return Run(path, layout.read_json(path, layout.SUMMARY))
     # Imported here, as opening a finished run should not wait for pandapower.
     from testbed.grid.loading import load_grid
+    from testbed.results.recorded_grid import as_rated
     from testbed.results.scoring import Scores
 
     grid = replace(load_grid(path / layout.GRID), name=manifest["grid"])
-    scores = Scores(grid, Tables(path), manifest, ending=None)
+    scores = Scores(as_rated(grid, manifest), Tables(path), manifest, ending=None)
     return Run(path, scores.finished(None), scores.derived)

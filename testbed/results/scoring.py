@@ -25,6 +25,7 @@ from testbed.results.summary import (
     Summary,
 )
 from testbed.results.tables import Columns, Tables, joined
+from testbed.results.thermal import Loadings
 
 MONITOR_COLUMNS = ("time", "monitor", "on_truth", "value", "state")
 HEALTH_COLUMNS = ("iterations", "objective", "freedom", "condition", "smallest_singular")
@@ -85,6 +86,7 @@ class Scores:
         if not self._has_truth:
             _leave_out_truth(summary)
         self._add_voltages(summary)
+        self._add_loadings(summary)
         self._add_links(summary, manifest["groups"])
         if manifest["exercise"]:
             self._add_exercise(summary, manifest)
@@ -159,6 +161,12 @@ class Scores:
         self.derived["extremes"] = {"bus": buses, "lowest": lowest, "highest": highest}
         if highest.any():
             summary.vm_lowest, summary.vm_highest = rounded(lowest.min()), rounded(highest.max())
+
+    def _add_loadings(self, summary: Summary) -> None:
+        loadings = Loadings(self._grid, self._tables)
+        summary.loading_highest, summary.overloads = loadings.highest, loadings.overloads()
+        if loadings.highest is not None:
+            self.derived["loadings"] = loadings.table()
 
     def _add_links(self, summary: Summary, groups: dict[str, list[str]]) -> None:
         health = {

@@ -37,6 +37,7 @@ _COLUMNS = {
     "errors": "time unobserved vm va flow",
     "bus_errors": "bus unseen vm va",
     "extremes": "bus lowest highest",
+    "loadings": "branch:text rating_mva highest final",
     "detections": "estimator:text fault:text start outcome:text detected named share",
     "operations": "time text:text needless",
     "links": "group:text device:text on_time late lost silent unsynchronised delay_mean delay_max",

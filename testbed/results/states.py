@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import lru_cache, partial
+
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.grid.arrays import Complexes, Ints
+from testbed.grid.arrays import Complexes, Floats, Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, Settings
 from testbed.results.layout import RESTORE
 from testbed.results.tables import Columns, Tables
+
+VALUES_AT_ONCE = 50_000
+"""So many voltages are handled in one piece, which then stays in the processor's cache."""
 
 
 def recorded_nodes(grid: Grid) -> Ints:
@@ -33,3 +39,18 @@ def read_network(grid: Grid, tables: Tables, number: int) -> Network:
 
 def read_voltage(part: Columns, row: int, places: Ints) -> Complexes:
     return np.asarray(part["vm"][row, places] * np.exp(1j * np.radians(part["va"][row, places])))
+
+
+def recorded_states(
+    grid: Grid, tables: Tables, table: str
+) -> Iterator[tuple[Floats, Network, Complexes]]:
+    """Yield runs of rows that share a network: their times, that network, and the voltages."""
+    network, places = lru_cache(8)(partial(read_network, grid, tables)), places_of_nodes(grid)
+    for part in tables.parts(table, ["time", "network", "vm", "va"]):
+        switchings = np.flatnonzero(np.diff(part["network"])) + 1
+        pieces = np.arange(0, len(part["time"]), max(VALUES_AT_ONCE // grid.size, 1))
+        edges = [*np.union1d(switchings, pieces).tolist(), len(part["time"])]
+        for rows in map(slice, edges, edges[1:]):
+            vm, va = (part[key][rows][:, places] for key in ("vm", "va"))
+            number = int(part["network"][rows.start])
+            yield part["time"][rows], network(number), vm * np.exp(1j * np.radians(va))

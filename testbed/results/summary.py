@@ -10,6 +10,7 @@ from testbed.results.detection import DetectionScore
 from testbed.results.exercise import ExerciseScore
 from testbed.results.layout import FORMAT, Timing
 from testbed.results.link_health import FeedScore
+from testbed.results.thermal import Overload
 
 
 @dataclass
@@ -78,6 +79,8 @@ class Summary:
     collapse: CollapseScore = field(default_factory=CollapseScore)
     vm_lowest: float | None = None
     vm_highest: float | None = None
+    loading_highest: float | None = None
+    overloads: list[Overload] = field(default_factory=list)
     frequency: FrequencyScore = field(default_factory=FrequencyScore)
     trips: int = 0
     dead_buses: list[int] = field(default_factory=list)

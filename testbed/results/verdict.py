@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from testbed.errors import name_buses
+from testbed.errors import listing, name_buses
+from testbed.results import layout
 
 if TYPE_CHECKING:
     from testbed.results.run import Run
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 Summary = dict[str, Any]
 
 NOTABLY_UNSEEN = 0.01
+MOST_OVERLOADS = 5
 TROUBLES = (
     "corrupt",
     "truncated",
@@ -52,7 +54,56 @@ def headline(summary: Summary) -> str:
         )
     if summary["outcome"] == "interrupted":
         return f"The run was interrupted at {end}."
+    if harm := _harm_at_the_end(summary):
+        return f"The grid survived all {end}, but ended with {' and '.join(harm)}."
     return f"The grid survived all {end}."
+
+
+def tone(summary: Summary) -> str:
+    """Return the outcome, or ``harmed`` for a run that ends with an overload or lost supply."""
+    is_harmed = summary["outcome"] == "completed" and _harm_at_the_end(summary)
+    return "harmed" if is_harmed else str(summary["outcome"])
+
+
+def _harm_at_the_end(summary: Summary) -> list[str]:
+    standing = [each for each in summary["overloads"] if each["final"] > 1]
+    harm = []
+    if standing:
+        worst = max(standing, key=lambda overload: overload["final"])
+        others = f" ({len(standing)} are overloaded)" * (len(standing) > 1)
+        harm.append(f"branch {worst['branch']} at {_percent(worst['final'])} of its rating{others}")
+    if summary["dead_buses"] and summary["energy_lost_mwh"]:
+        harm.append(f"no supply at {name_buses(summary['dead_buses'])}")
+    return harm
+
+
+def _thermal(summary: Summary) -> list[str]:
+    overloads = [
+        f"{each['branch']} up to {_percent(each['highest'])} "
+        f"for {seconds(round(each['seconds'], 1))}"
+        + (f", ending at {_percent(each['final'])}" if each["final"] > 1 else "")
+        for each in summary["overloads"]
+    ]
+    if overloads:
+        rest = f"; and {len(overloads) - MOST_OVERLOADS} more" * (len(overloads) > MOST_OVERLOADS)
+        return [f"Overloaded: {'; '.join(overloads[:MOST_OVERLOADS])}{rest}."]
+    if summary["loading_highest"] is None:
+        return []
+    return [f"No branch carried more than {_percent(summary['loading_highest'])} of its rating."]
+
+
+def negative_margins(run: Run) -> list[str]:
+    monitors = layout.read_json(run.folder, layout.MANIFEST)["monitors"]
+    return [
+        f"The margin of monitor {name} fell to {100 * lowest:.1f} %. A negative margin means that "
+        "no steady state exists until the load has fallen by that share."
+        for name, score in run.summary["monitors"].items()
+        if monitors[name]["quantity"].startswith("Margin") and (lowest := score["lowest"] or 0) < 0
+    ]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %"
 
 
 def findings(summary: Summary) -> list[str]:
@@ -76,6 +127,7 @@ def findings(summary: Summary) -> list[str]:
         result = "won" if exercise["won"] else "lost"
         said.insert(0, f"The exercise was {result}, with {exercise['score']} of 100 marks.")
     said += [f"Monitor {name} {_record(score)}." for name, score in _ranked(summary)]
+    said += _thermal(summary)
     if summary["trips"]:
         said.append(f"Protection acted {_count(summary['trips'], 'time')}.")
     if summary["frequency"]["lowest"] != summary["frequency"]["highest"]:
@@ -91,7 +143,10 @@ def findings(summary: Summary) -> list[str]:
     if summary["lost_commands"]:
         said.append(f"{_count(summary['lost_commands'], 'command')} never arrived.")
     if dead := len(summary["dead_buses"]):
-        said.append(f"{_count(dead, 'bus', 'buses')} had no supply at the end.")
+        said.append(
+            f"{_count(dead, 'bus', 'buses')} had no supply at the end: "
+            f"{listing(summary['dead_buses'])}."
+        )
     if summary["vm_lowest"] is not None:
         said.append(
             "True voltages ranged from {vm_lowest:.3f} to {vm_highest:.3f} pu.".format_map(summary)

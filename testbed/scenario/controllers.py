@@ -12,6 +12,7 @@ from testbed.scenario.method import Method, by_method
 from testbed.scenario.section import Section
 from testbed.scenario.training import BusList
 from testbed.scenario.values import (
+    Bus,
     Factor,
     Megavars,
     Megawatts,
@@ -97,7 +98,7 @@ Bank = Annotated[Megavars, Field(gt=0)]
 class Capacitors(Persistent):
     banks: (
         dict[
-            Whole,
+            Bus,
             Annotated[
                 list[Bank],
                 BeforeValidator(

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from testbed.scenario.section import Section, normal_key
 from testbed.scenario.values import (
+    Bus,
     Factor,
     Megawatts,
     Number,
@@ -49,6 +50,7 @@ def _check_zip(shares: list[float]) -> list[float]:
 
 
 Zip = Annotated[list[Share], AfterValidator(_check_zip)]
+Ratings = dict[Text, Annotated[Megawatts, Field(gt=0)]]
 
 
 class Part(Section):
@@ -67,9 +69,25 @@ class Loads(Part):
     recovery: Period = 120.0
 
 
+class Transformer(Section):
+    """One transformer's tap changer. What is left out is as its file has it, or else as usual."""
+
+    bus: Bus | None = None
+    """The bus whose voltage it holds."""
+    vm: Annotated[PerUnit, Field(ge=0.5, le=1.5)] | None = None
+    deadband: Share | None = None
+    delay: Period | None = None
+    interval: Period | None = None
+    step: Annotated[Share, Field(ge=0.0001, le=0.1)] | None = None
+    range: Annotated[Share, Field(le=0.5)] | None = None
+    """How far its ratio can move either way from the base case's."""
+
+
 class Taps(Part):
     branches: list[Text] | None = None
-    """The transformers that regulate; all that can, if left out."""
+    """The transformers that regulate; as the grid's file says, or all that can, if left out."""
+    transformers: dict[Text, Transformer] = Field(default_factory=dict)
+    """Settings for single transformers, which then regulate in any case."""
     feeders: Feeders = "all"
     """The loads that get a tap changer of their own."""
     deadband: Share = 0.01
@@ -91,8 +109,8 @@ class Overload(Part):
     """At 50 % over that."""
     rating: Annotated[Factor, Field(ge=1)] | None = None
     """Rate each branch at so many times its base-case current, not as its file does."""
-    ratings: dict[Text, Annotated[Megawatts, Field(gt=0)]] = Field(default_factory=dict)
-    """In MVA at 1 pu."""
+    ratings: Ratings = Field(default_factory=dict)
+    """As the scenario's own 'ratings', which overrule these."""
 
 
 class Undervoltage(Part):
@@ -110,6 +128,8 @@ class Frequency(Part):
     limited: bool = True
     """Whether machines keep to their capacity."""
     trip_beyond: Share = Field(0.05, gt=0, le=0.2)
+    external_grid: bool | None = None
+    """Whether the slack holds the frequency whatever happens; told from the grid if left out."""
 
     @field_validator("agc", mode="before")
     @classmethod

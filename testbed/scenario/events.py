@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
 from testbed.scenario.section import Section
 from testbed.scenario.values import (
+    ONE_OR_MANY,
+    Bus,
     Drift,
     Factor,
     Megavars,
@@ -19,7 +21,6 @@ from testbed.scenario.values import (
     Seconds,
     Share,
     Text,
-    Whole,
     bus_list,
     choice,
 )
@@ -29,11 +30,13 @@ if TYPE_CHECKING:
     Quantity = str
     Position = str
     Sender = str
+    PlantBase = str
 else:
     Buses = bus_list("all")
     Quantity = choice("a measured quantity", ["vm", "va", "im", "ia", "p", "q"])
     Position = choice("a breaker's position", ["open", "closed"])
     Sender = choice("a sender", ["operator", "modbus", "instructor"])
+    PlantBase = choice("what a factor can refer to", ["output", "capacity"])
 
 
 FAULTS = ("outage", "link_outage", "gross_error", "freeze", "gps_loss", "wrong_status")
@@ -43,7 +46,7 @@ FAULTS = ("outage", "link_outage", "gross_error", "freeze", "gps_loss", "wrong_s
 class OnLoads(Section):
     """Acts on all loads, unless buses are named."""
 
-    bus: Whole | None = None
+    bus: Bus | None = None
     buses: Buses | None = None
 
     @model_validator(mode="after")
@@ -67,16 +70,38 @@ class Lasting(Section):
     """How long it lasts; to the end of the run if left out."""
 
 
-class Step(OnLoads):
+class OnLoadsOrPlants(OnLoads):
+    """Acts on loads, unless generators are named."""
+
+    generator: Text | None = None
+    generators: Annotated[list[Text], ONE_OR_MANY, Field(min_length=1)] | None = None
+    """Some generators, or 'wind' or 'pv' for all that the grid marks so."""
+    of: PlantBase | None = None
+    """Whether a factor on a plant refers to its base 'output', the default, or its 'capacity'."""
+
+    @model_validator(mode="after")
+    def _check_plants(self) -> Self:
+        if self.plants:
+            self.one_of("bus", "buses", "generator", "generators")
+        elif self.of:
+            raise Refusal("this is for generators", "Name some, or leave it out.", "of")
+        return self
+
+    @property
+    def plants(self) -> list[str]:
+        return [self.generator] if self.generator is not None else self.generators or []
+
+
+class Step(OnLoadsOrPlants):
     to: Factor
-    """The factor on the base load."""
+    """The factor on the base load, or on a plant's base output."""
 
 
 class Ramp(Step):
     over: Seconds
 
 
-class Profile(OnLoads):
+class Profile(OnLoadsOrPlants):
     file: Text
     """A CSV file with a 'time' column, and a 'factor' column or one for each bus."""
 
@@ -101,7 +126,7 @@ class Breaker(Section):
 
 
 class Shunt(Section):
-    bus: Whole
+    bus: Bus
     in_service: bool = True
     mvar: Megavars | None = None
     """The bus's whole shunt at 1 pu; positive is capacitive."""

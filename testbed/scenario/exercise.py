@@ -8,14 +8,14 @@ from testbed.scenario.events import Event
 from testbed.scenario.expectation import Expectation
 from testbed.scenario.instruments import Link
 from testbed.scenario.section import Section
-from testbed.scenario.values import Megavars, Number, Period, PerUnit, Text, Whole
+from testbed.scenario.values import Bus, Megavars, Number, Period, PerUnit, Text, Whole
 
 
 class Operator(Section):
     link: Link | None = None
     """That of the first RTUs if left out."""
     retries: Whole = Field(0, ge=0, le=100)
-    shunts: dict[Whole, Megavars] = Field(default_factory=dict)
+    shunts: dict[Bus, Megavars] = Field(default_factory=dict)
     """The buses whose shunt the trainee may set, each from 0 to so many Mvar."""
 
 

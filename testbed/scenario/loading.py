@@ -12,10 +12,12 @@ from pydantic import ValidationError
 
 from testbed.errors import InputError, suggest
 from testbed.files.text import MEGABYTE, read_text
+from testbed.grid_names import is_grid_object, name_of_grid_object
 from testbed.scenario.messages import problems_of
 from testbed.scenario.origin import Findings, Origin
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.schema import FRAMES, Scenario
+from testbed.scenario.section import normal_key
 from testbed.scenario.shipped_files import shipped_scenarios
 from testbed.scenario.yaml_reader import MOST_VALUES, read_yaml
 
@@ -36,7 +38,9 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
 
 def read_scenario(source: ScenarioSource) -> tuple[dict[str, Any], Origin]:
     if isinstance(source, Mapping):
-        return json.loads(json.dumps(dict(source), default=_plain)), Origin()
+        grids = {key: value for key, value in source.items() if is_grid_object(value)}
+        keys = {**source, **dict.fromkeys(grids)}
+        return json.loads(json.dumps(keys, default=_plain)) | grids, Origin()
     return _read_file(source)
 
 
@@ -45,6 +49,9 @@ def read_recorded(path: Path) -> tuple[dict[str, Any], Origin]:
 
 
 def checked_scenario(data: dict[str, Any], origin: Origin) -> Scenario:
+    for key in [key for key in data if normal_key(key) == "grid" and is_grid_object(data[key])]:
+        origin.grid = data[key]
+        data = data | {key: name_of_grid_object(data[key])}
     try:
         scenario = Scenario.model_validate(data)
     except ValidationError as error:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from testbed.scenario.events import Buses
 from testbed.scenario.learned import Learned
 from testbed.scenario.method import Method, by_method
 from testbed.scenario.training import BusList, CriticalTraining, TreeTraining
 from testbed.scenario.values import (
+    ONE_OR_MANY,
+    Bus,
     Factor,
     Number,
     Period,
@@ -80,14 +82,28 @@ class Health(Monitor):
 
 class Criterion(Loadability):
     low: PerUnit = 0.92
-    plants: dict[Whole, PerUnit] | None = None
+    plants: dict[Bus, PerUnit] | None = None
     """The least voltage of some buses."""
 
 
 class Contingency(Loadability):
     period: Seconds = 5.0
-    outages: list[Text] = Field(min_length=1, max_length=1000)
+    outages: Annotated[list[Text], ONE_OR_MANY] = Field(min_length=1, max_length=1000)
+    """Branches and plants, 'n-1' for every branch, and 'generators' for every plant."""
     below: Factor = Field(0.05, le=5)
+    overload: Annotated[Factor, BeforeValidator(lambda given: 0 if given is False else given)] = 1.0
+    """The share of its rating that a branch may carry after an outage; false to ignore it."""
+    low: PerUnit = 0.9
+    high: PerUnit = 1.1
+
+
+class Overload(Monitor):
+    period: Seconds = 1.0
+    above: Factor = Field(1.0, gt=0)
+    """The share of its rating above which a branch alarms."""
+    hysteresis: Share | None = None
+    """5 %, or half the room that its limit leaves if that is less."""
+    branches: Annotated[list[Text], ONE_OR_MANY, Field(min_length=1)] | None = None
 
 
 class SingularValue(Monitor):
@@ -117,7 +133,7 @@ class OnPhasors(Monitor):
 
 
 class Thevenin(OnPhasors):
-    bus: Whole
+    bus: Bus
     angle: Number = Field(85.0, ge=0, le=90)
     window: Period = 1.0
     change: Share = Field(0.01, gt=0)
@@ -128,7 +144,7 @@ class Thevenin(OnPhasors):
 
 class Angle(OnPhasors):
     buses: BusList | None = None
-    pairs: list[Annotated[list[Whole], Field(min_length=2, max_length=2)]] | None = None
+    pairs: list[Annotated[list[Bus], Field(min_length=2, max_length=2)]] | None = None
     above: Number = Field(30.0, gt=0, lt=180)
     hysteresis: Number | None = Field(None, ge=0, le=90)
     """1°, or half the room that its limit leaves if that is less."""
@@ -173,6 +189,7 @@ MONITORS: dict[str, type[Monitor]] = {
     "loadability": Loadability,
     "criterion": Criterion,
     "contingency": Contingency,
+    "overload": Overload,
     "singular-value": SingularValue,
     "l-index": LIndex,
     "reserve": Reserve,

@@ -25,6 +25,8 @@ class Origin:
     """What the scenario's own paths are relative to."""
     lines: dict[tuple[str, ...], int] = field(default_factory=dict)
     overridden: set[tuple[str, ...]] = field(default_factory=set)
+    grid: object = None
+    """The pandapower network or the `Grid` that was given in place of a name."""
 
     def problem(self, path: KeyPath, cause: str, fix: str = "") -> Problem:
         name, keys = ".".join(map(str, path)), normal_path(path)
@@ -48,6 +50,10 @@ class Findings:
     def __init__(self, origin: Origin) -> None:
         self._origin = origin
         self._problems: list[Problem] = []
+
+    @property
+    def count(self) -> int:
+        return len(self._problems)
 
     def add(self, path: KeyPath, cause: str, fix: str = "") -> None:
         self._problems.append(self._origin.problem(path, cause, fix))

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from testbed.scenario.section import Section
-from testbed.scenario.values import Number, Period, Text, Whole
+from testbed.scenario.values import Bus, Number, Period, Text, Whole
 
 
 class PlacementOptions(Section):
@@ -16,19 +16,19 @@ class PlacementOptions(Section):
     method: Text = "integer"
     zero_injection: bool = False
     flows: list[Text] | None = None
-    injections: list[Whole] | None = None
+    injections: list[Bus] | None = None
     survive: list[Text] | None = None
     """``line``, ``pmu`` or both."""
     lines: list[Text] | None = None
     critical: Whole | None = Field(None, ge=1)
     depth: Whole = Field(0, ge=0)
     budget: Number | None = Field(None, gt=0)
-    costs: dict[Whole, Number] | None = None
-    existing: list[Whole] | None = None
-    forbidden: list[Whole] | None = None
-    communication: list[Whole] | None = None
+    costs: dict[Bus, Number] | None = None
+    existing: list[Bus] | None = None
+    forbidden: list[Bus] | None = None
+    communication: list[Bus] | None = None
     link_cost: Number | None = Field(None, ge=0)
-    weights: dict[Whole, Number] | None = None
+    weights: dict[Bus, Number] | None = None
     time_limit: Period = 120.0
     seed: Whole = Field(0, ge=0)
 

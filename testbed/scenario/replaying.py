@@ -19,7 +19,7 @@ from testbed.scenario.section import normal_key
 CENTRE = ("concentrator", "estimators", "monitors")
 """What decides a replay's results."""
 _NOT_CARRIED_OVER = ("serve", "speed", "expect")
-_OPEN_LOOP = (*CENTRE, *_NOT_CARRIED_OVER, "version", "name", "description")
+_OPEN_LOOP = (*CENTRE, *_NOT_CARRIED_OVER, "ratings", "version", "name", "description")
 _OF_FIELD_DATA = (*_OPEN_LOOP, "grid", "frequency", "q_limits", "pmus", "events")
 
 

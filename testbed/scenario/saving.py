@@ -26,7 +26,7 @@ def save_resolved(
 ) -> None:
     """Write a scenario that runs from where it is, with copies of its tables beside it."""
     data = resolved(scenario)
-    if is_file(scenario.grid):
+    if is_file(scenario.grid) or scenario.origin.grid is not None:
         data["grid"] = grid_file
     for items, part, key, stem in (
         ("events", "profile", "file", "profile"),

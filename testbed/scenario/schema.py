@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, Field, PrivateAttr, field_validator
 
 from testbed.grid_names import is_file
 from testbed.scenario.controllers import AnyController, Relay
-from testbed.scenario.dynamics import SwitchedDynamics
+from testbed.scenario.dynamics import Ratings, SwitchedDynamics
 from testbed.scenario.estimators import AnyEstimator
 from testbed.scenario.events import Event
 from testbed.scenario.exercise import Exercise, Operator
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     Pickup = str
     Nominal = str
 else:
-    Pickup = choice("a way to pick up load", ["proportional", "slack"])
+    Pickup = choice("a way to pick up load", ["proportional", "capacity", "slack"])
     Nominal = choice("a nominal frequency", ["50", "60"])
 
 
@@ -67,7 +67,9 @@ class Scenario(Section):
     """The longest time between power flows. Each sample and event has its own as well."""
     q_limits: bool = True
     pickup: Pickup = "proportional"
-    """Who follows a change of load: all generators, or the slack alone."""
+    """Who follows a change of load: all plants by their output or their capacity, or the slack."""
+    ratings: Ratings = Field(default_factory=dict)
+    """In MVA at 1 pu, for the branches whose rating in the grid is missing or wrong."""
     dynamics: SwitchedDynamics = None
     events: list[Event] = Field(default_factory=list)
     pmus: list[PmuGroup] = Field(default_factory=list, max_length=1000)
@@ -99,6 +101,12 @@ class Scenario(Section):
     @property
     def origin(self) -> Origin:
         return self._origin
+
+    def grid_source(self) -> Any:
+        """Return what `load_grid` takes: a name, a path, or the object that stood for them."""
+        if self.origin.grid is not None:
+            return self.origin.grid
+        return self.origin.resolve(self.grid) if is_file(self.grid) else self.grid
 
     def files(self) -> list[Path]:
         """Return its own file and those that it reads."""

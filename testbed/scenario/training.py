@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from testbed.scenario.dynamics import Part
 from testbed.scenario.instruments import CtClass, PtClass
 from testbed.scenario.values import (
+    Bus,
     Factor,
     Number,
     PerUnit,
@@ -53,7 +54,7 @@ class TreeTraining(Training):
     """The most outages at once."""
     levels: Annotated[list[Factor], Field(min_length=2, max_length=2)] | None = None
     low: PerUnit = 0.92
-    plants: dict[Whole, PerUnit] = Field(default_factory=dict)
+    plants: dict[Bus, PerUnit] = Field(default_factory=dict)
     margin: Factor = Field(0.125, le=5)
     ct: CtClass = "0.3"
     pt: PtClass = "0.3"

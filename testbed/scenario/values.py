@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
@@ -27,6 +28,7 @@ TIME_UNITS = {
     )
     for name in names.split()
 }
+_BUS_SCHEMA = {"type": ["integer", "string"]}
 _QUANTITY = re.compile(
     r"\s*+((?>[+-]?(?:\d{1,100}(?:\.\d*)?|\.\d+)(?:e[+-]?\d{1,2})?))\s*+(\S*+)\s*"
 )
@@ -96,6 +98,21 @@ def _whole(value: Any) -> int:
     return int(value)
 
 
+class BusName(str):
+    """Stands where a bus's number will, once the grid has been read."""
+
+
+def _bus(value: Any) -> int | str:
+    if isinstance(value, str) and re.search(r"[^\W\d]", value):
+        return BusName(value.strip())
+    try:
+        return _whole(value)
+    except Refusal:
+        raise Refusal(
+            f"{shown(value)} is not a bus number", "Give its number or its name."
+        ) from None
+
+
 def _plain(read: Callable[[Any], Any], schema: dict[str, Any]) -> tuple[Any, ...]:
     return PlainValidator(read), PlainSerializer(lambda value: value), WithJsonSchema(schema)
 
@@ -117,20 +134,22 @@ def choice(what: str, options: Iterable[str]) -> Any:
 def bus_list(*words: str) -> Any:
     """Accept one bus, a list of them, or one of some words."""
 
-    def read(value: Any) -> str | list[int]:
+    def read(value: Any) -> str | list[int | str]:
         if isinstance(value, str) and value.strip().lower() in words:
             return value.strip().lower()
+        fix = ", or ".join(["Write a list like [2, 6, 9]", *words]) + "."
+        if isinstance(value, str) and difflib.get_close_matches(value.lower(), words, 1, 0.8):
+            raise Refusal(f"{shown(value)} is not a bus number", fix)
         try:
-            buses = [_whole(bus) for bus in (value if isinstance(value, list) else [value])]
+            buses = [_bus(bus) for bus in (value if isinstance(value, list) else [value])]
         except Refusal as refusal:
-            fix = ", or ".join(["Write a list like [2, 6, 9]", *words]) + "."
-            raise Refusal(refusal.cause.replace("whole number", "bus number"), fix) from None
+            raise Refusal(refusal.cause, fix) from None
         if not buses:
             raise Refusal("the list of buses is empty")
         return list(dict.fromkeys(buses))
 
-    bus = {"type": "integer"}
-    schema = {"anyOf": [*({"const": word} for word in words), bus, {"type": "array", "items": bus}]}
+    shapes = _BUS_SCHEMA, {"type": "array", "items": _BUS_SCHEMA}
+    schema = {"anyOf": [*({"const": word} for word in words), *shapes]}
     return Annotated[(str | list[int], *_plain(read, schema))]
 
 
@@ -147,6 +166,14 @@ Text = Annotated[
     str, BeforeValidator(_text, json_schema_input_type=str | int), Field(max_length=4000)
 ]
 Whole = Annotated[int, BeforeValidator(_whole)]
+if TYPE_CHECKING:
+    Bus = int
+else:
+    Bus = Annotated[(int, *_plain(_bus, _BUS_SCHEMA))]
+ONE_OR_MANY = BeforeValidator(
+    lambda given: [given] if isinstance(given, str | int) else given,
+    json_schema_input_type=str | int | list[str | int],
+)
 Number = Annotated[float, _quantity("a number", {}, "1.5")]
 PerUnit = Annotated[float, _quantity("a voltage", _units("pu"), "1.02"), Field(ge=0, le=2)]
 Megawatts = Annotated[

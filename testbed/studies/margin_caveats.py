@@ -18,10 +18,15 @@ Ranking = list[dict[str, Any]]
 
 
 def margin_caveats(margin: Margin, options: dict[str, Any]) -> list[str]:
-    """Say what each stand-in for a slack gives."""
+    """Say what a negative margin means, and what each stand-in for a slack gives."""
     state, network, grid = margin.state, margin.state.network, margin.state.network.grid
     growth, units = Growth(network, options["grow"], options["pickup"]), grid.generators
     dispatch, caveats = growth.dispatch(margin.max_loading), []
+    if margin.max_loading < 1:
+        caveats.append(
+            f"The margin is negative: the load must fall by {100 * (1 - margin.max_loading):.1f} % "
+            "before the grid has a steady state."
+        )
     beyond = state.injection - dispatch.injection(network)
     for node in stand_ins(state):
         own = network.running & (units.node == node)

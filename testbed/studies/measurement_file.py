@@ -70,11 +70,19 @@ def read_measurement_file(grid: Grid, path: Path) -> MeasurementFile:
         raise table.error(table.header_line, "there are no measurements below the header")
     points = Points(*np.array([place for place, _ in rows]).T)
     value, sigma = np.array([numbers for _, numbers in rows]).T / user_unit(grid, points.kind)
+    return as_snapshot(grid, points, value, sigma, str(path), reader.notices)
+
+
+def as_snapshot(
+    grid: Grid, points: Points, value: Floats, sigma: Floats, source: str, notices: list[str]
+) -> MeasurementFile:
+    """Take values in per unit and radians. Each angle makes a phasor with its magnitude."""
+    rows = len(points)
     if len(voltages := value[points.kind == VM]) and np.median(voltages) > 2:
         cause = f"the voltages are around {np.median(voltages):g}, which is not per unit"
-        raise InputError(cause, "Divide each by its bus's base voltage.", str(path))
+        raise InputError(cause, "Divide each by its bus's base voltage.", source)
 
-    points, value, sigma = _joined_at_couplers(grid, points, value, sigma, reader.notices)
+    points, value, sigma = _joined_at_couplers(grid, points, value, sigma, notices)
     size, angle = _pairs(points)
     alone = np.setdiff1d(np.arange(len(points)), [size, angle])
     paired = points[size]
@@ -87,7 +95,7 @@ def read_measurement_file(grid: Grid, path: Path) -> MeasurementFile:
     snapshot = Snapshot(
         Network(grid), measurements if len(alone) else None, phasors if len(size) else None
     )
-    return MeasurementFile(snapshot, len(rows), reader.notices)
+    return MeasurementFile(snapshot, rows, notices)
 
 
 def _joined_at_couplers(
@@ -183,6 +191,8 @@ class _RowReader:
     def _whole(self, row: Row, column: str) -> int | None:
         if (cell := self._cell(row, column)).lower() in _BLANKS:
             return None
+        if re.match(r"[^\W\d]", cell) and cell.lower() not in ("true", "false", "inf"):
+            return self._grid.names.number(cell)
         if not (number := self._number(row, column)).is_integer() or number < 0:
             raise InputError(f"'{cell}' is not a whole number from 0 up")
         return int(number)

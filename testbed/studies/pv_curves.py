@@ -15,6 +15,7 @@ from testbed.results.report.charts import COLOURS, Figure, chart, trace
 from testbed.results.report.rendering import render
 
 CURVES, ROWS = 5, 50
+BEYOND_THE_NOSE = ", so the base load has no steady state, and must fall by that much"
 
 
 def margin_lines(margin: Margin) -> list[str]:
@@ -22,7 +23,7 @@ def margin_lines(margin: Margin) -> list[str]:
     vm, bus = min((vm, bus) for vm, bus in zip(margin.state.vm, buses, strict=True) if vm)
     return [
         f"Maximum loading: {margin.max_loading:.4f} × the base load",
-        f"Margin: {margin.margin_mw:,.1f} MW",
+        f"Margin: {margin.margin_mw:,.1f} MW" + BEYOND_THE_NOSE * (margin.max_loading < 1),
         f"Lowest voltage there: {vm:.3f} pu at bus {bus}",
         *[f"Weakest: {name_buses(margin.weakest)}"] * bool(margin.weakest),
         *[f"Without supply: {name_buses(margin.state.dead)}"] * bool(margin.state.dead),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
@@ -20,9 +19,6 @@ if TYPE_CHECKING:
 
 RunSource = Run | str | os.PathLike[str]
 
-GRIDS_KEPT = 3
-_grids: dict[bytes, Grid] = {}
-
 
 def opened(run: RunSource) -> Run:
     return run if isinstance(run, Run) else open_run(run)
@@ -34,15 +30,9 @@ def recorded_scenario(run: Run) -> dict[str, Any]:
 
 
 def recorded_grid(run: Run) -> Grid:
-    """Return the grid. The last few are kept, as reading one outlasts most exports."""
-    from testbed.grid.loading import load_grid
+    from testbed.results.recorded_grid import read_recorded_grid
 
-    path = run.folder / layout.GRID
-    key = hashlib.sha256(path.read_bytes()).digest() if path.is_file() else b""
-    _grids[key] = grid = _grids.pop(key, None) or load_grid(path)
-    if len(_grids) > GRIDS_KEPT:
-        del _grids[next(iter(_grids))]
-    return grid
+    return read_recorded_grid(run.folder)
 
 
 def rows_of(part: Columns, chosen: Any) -> Columns:

@@ -21,16 +21,18 @@ from testbed.estimation import Estimate, EstimationFailed, Finding, Meter, Snaps
 from testbed.estimation.base import BaseEstimator
 from testbed.estimation.findings import BREAKER, CLOCK, POINT
 from testbed.grid import Grid, Network, Trip, load_grid
+from testbed.grid.loading import GridSource
 from testbed.learning import NeuralEstimator
 from testbed.scenario.estimators import AnyEstimator, Estimator
 from testbed.scenario.messages import problems_of
 from testbed.scenario.origin import Origin
 from testbed.studies.measurement_file import read_measurement_file
+from testbed.studies.network_measurements import read_network_measurements
 
 
 def estimate(
-    grid: Grid | str | os.PathLike[str],
-    file: str | os.PathLike[str],
+    grid: GridSource,
+    file: str | os.PathLike[str] | None = None,
     method: str = "wls",
     *,
     outages: Iterable[str] = (),
@@ -38,31 +40,35 @@ def estimate(
 ) -> dict[str, Any]:
     """Estimate the state from a measurement file, and return what ``--json`` prints.
 
+    With no file, it takes a pandapower network's own table ``measurement``.
     ``outages`` are the branches that show open, and ``options`` the method's keys in a scenario.
     """
     return estimate_with(grid, file, {**options, "method": method}, outages)
 
 
 def estimate_with(
-    grid: Grid | str | os.PathLike[str],
-    file: str | os.PathLike[str],
+    grid: GridSource,
+    file: str | os.PathLike[str] | None,
     keys: Mapping[str, Any],
     outages: Iterable[str],
 ) -> dict[str, Any]:
     section = _section(keys)
-    grid = grid if isinstance(grid, Grid) else load_grid(os.fspath(grid))
-    read, network = read_measurement_file(grid, Path(file)), Network(grid)
+    grid = load_grid(grid)
+    read = (
+        read_network_measurements(grid) if file is None else read_measurement_file(grid, Path(file))
+    )
+    network, source = Network(grid), grid.name if file is None else str(file)
     for branch in outages:
         network = Trip(branch=branch).applied_to(network)
     snapshot = replace(read.snapshot, network=network)
     if "phasors" in type(section).model_fields.keys() - section.model_fields_set:
         section = section.model_copy(update={"phasors": True})
     estimator, notices = _made(section, grid), [*grid.notices, *read.notices]
-    used = _used(snapshot, estimator.feed, section.method, str(file), notices)
+    used = _used(snapshot, estimator.feed, section.method, source, notices)
     outcome = _attempt(estimator, snapshot)
     if isinstance(estimator, NeuralEstimator) and isinstance(outcome, EstimationFailed):
         fix = f"Give a row for each of its inputs: {listing(estimator.meters, 200)}."
-        raise InputError(f"the model cannot estimate: {outcome.reason}", fix, str(file))
+        raise InputError(f"the model cannot estimate: {outcome.reason}", fix, source)
     sight = observability(used, zero_injection=getattr(section, "zero_injection", True))
     blind = outcome.unobserved if isinstance(outcome, Estimate) else sight.unobserved
     if blind:
@@ -79,7 +85,7 @@ def estimate_with(
         )
         if is_hopeless:
             needed = f"a full estimate needs at least {2 * grid.size - 1}, less zero injections"
-            raise InputError(f"too few measurements: {cause}; {needed}", advice, str(file))
+            raise InputError(f"too few measurements: {cause}; {needed}", advice, source)
         notices.append(f"{cause}. {advice}".strip())
     has_sigmas = isinstance(estimator, BaseEstimator | DerivedEstimator)
     return {

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,19 +11,20 @@ from pydantic import ValidationError
 from testbed.engine.models import train_model
 from testbed.errors import InputError, suggest
 from testbed.files.replacing import write_whole
-from testbed.grid import Grid, load_grid
+from testbed.grid.loading import GridSource, load_grid
 from testbed.learning import Model
 from testbed.parallel import Progress
 from testbed.results.report.portrait import Portrait
 from testbed.results.report.rendering import render
+from testbed.scenario.bus_names import with_bus_numbers
 from testbed.scenario.messages import problems_of
-from testbed.scenario.origin import Origin
+from testbed.scenario.origin import Findings, Origin
 from testbed.scenario.training import TRAININGS
 
 
 def train(
     kind: str,
-    grid: Grid | str | os.PathLike[str],
+    grid: GridSource,
     *,
     progress: Progress | None = None,
     **options: Any,
@@ -35,7 +35,7 @@ def train(
 
 def train_with(
     kind: str,
-    grid: Grid | str | os.PathLike[str],
+    grid: GridSource,
     keys: Mapping[str, Any],
     progress: Progress | None,
 ) -> Model:
@@ -45,7 +45,8 @@ def train_with(
         section = TRAININGS[kind.lower()].model_validate(dict(keys))
     except ValidationError as error:
         raise InputError(problems_of(error, Origin())) from None
-    grid = grid if isinstance(grid, Grid) else load_grid(os.fspath(grid))
+    grid = load_grid(grid)
+    section = with_bus_numbers(section, grid.names.number, Findings(Origin()))
     return train_model(kind.lower(), grid, section, progress)
 
 

@@ -33,6 +33,7 @@ export const fixed = (value, digits, unit = "") => (value === null || value === 
 
 export const percent = (share, digits = 1) => fixed(share === null || share === undefined ? null : 100 * share, digits, " %");
 
+export const NEGATIVE_MARGIN = "A negative margin means that no steady state exists until the load has fallen by that share.";
 export const isShare = (quantity = "") => /margin|share/i.test(quantity);
 
 export function clock(seconds) {

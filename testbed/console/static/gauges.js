@@ -1,7 +1,7 @@
 // The top bar, and the banner that says when the diagram cannot be trusted.
 
 import { TRUTH, change, desk, onChange } from "./desk.js";
-import { $, button, clock, element, fixed, isShare, patch, percent } from "./dom.js";
+import { $, NEGATIVE_MARGIN, button, clock, element, fixed, isShare, patch, percent } from "./dom.js";
 import { addTrend } from "./trends.js";
 
 const { setting } = desk;
@@ -24,7 +24,8 @@ function monitorGauge(name, { value, state }) {
   const alarm = desk.state.alarms.find((each) => each.name === `monitor ${name}`);
   const isBlind = state === "unknown" && desk.state.time > setting.start + 5;
   const [sign, look] = state === "alarm" ? ["▲ ", `p${alarm?.priority ?? 1}`] : isBlind ? ["? ", "doubt"] : ["", ""];
-  return gauge(name, sign + shown(value), truth != null && shown(truth), look, `monitor:${name}`, `${quantity}.`);
+  const meaning = /^margin/i.test(quantity) && value < 0 ? ` ${NEGATIVE_MARGIN}` : "";
+  return gauge(name, sign + shown(value), truth != null && shown(truth), look, `monitor:${name}`, `${quantity}.${meaning}`);
 }
 
 function estimatorGauge(name, { age, stale, failure, unobserved, fit }) {

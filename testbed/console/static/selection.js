@@ -2,7 +2,7 @@
 
 import { post } from "./api.js";
 import { desk, estimator } from "./desk.js";
-import { $, element, fixed, percent, table, toast } from "./dom.js";
+import { $, NEGATIVE_MARGIN, element, fixed, percent, table, toast } from "./dom.js";
 
 const ROWS = {
   "Margin to collapse": ({ margin }) => (margin <= -1 ? "none" : percent(margin)),
@@ -32,6 +32,7 @@ function described({ estimator: name, time, remark, before, after }) {
     element("p", { className: "hint" }, `What if, on the estimate of ${name} (${fixed(age, 0)} s old), once loads and limiters have settled:`),
     table(["", "Without it", "With it"], Object.entries(ROWS).map(([label, read]) => [label, read(before), read(after)])),
     ...(isBehind ? [element("p", { className: "doubt" }, "▨ This estimate does not show the last command yet.")] : []),
+    ...(Math.min(before.margin, after.margin) < 0 ? [element("p", { className: "hint" }, NEGATIVE_MARGIN)] : []),
     ...(isWorse ? [element("p", { className: "p1" }, "▲ This narrows the margin.")] : []),
     ...(remark ? [element("p", { className: "p2" }, `! By the estimate: ${remark}.`)] : []),
   ];

@@ -15,7 +15,7 @@ from testbed.results.report.rendering import render
 from testbed.results.run import Run
 
 MOST_LOG_ROWS = 300
-WORST_LINKS = 8
+WORST_LINKS = BUSIEST_BRANCHES = 8
 
 
 def write_report(run: Run) -> Path:
@@ -28,7 +28,8 @@ def write_report(run: Run) -> Path:
         manifest=manifest,
         has_truth=figures.has_truth,
         headline=verdict.headline(summary),
-        findings=verdict.findings(summary),
+        tone=verdict.tone(summary),
+        findings=[*verdict.findings(summary), *verdict.negative_margins(run)],
         expectations=verdict.expectation_lines(summary),
         errors=log[log.kind == "error"].drop_duplicates("source").itertuples(),
         tables=verdict.score_tables(summary),
@@ -42,6 +43,7 @@ def write_report(run: Run) -> Path:
             (each["name"], Portrait(load_model(run.folder / each["file"])))
             for each in manifest["models"]
         ],
+        busiest=_busiest_branches(run),
         worst_links=_worst_links(run),
         log=list(log.head(MOST_LOG_ROWS).itertuples()),
         log_length=len(log),
@@ -51,6 +53,17 @@ def write_report(run: Run) -> Path:
     path = run.folder / layout.REPORT
     write_whole(path, page)
     return path
+
+
+def _busiest_branches(run: Run) -> list[list[str]]:
+    if "loadings" not in run.tables:
+        return []
+    busiest = run.table("loadings").nlargest(BUSIEST_BRANCHES, "highest")
+    rows = [
+        [row.branch, verdict.figure(row.rating_mva), f"{row.highest:.0%}", f"{row.final:.0%}"]
+        for row in busiest.itertuples()
+    ]
+    return [["Branch", "Rating (MVA)", "Highest loading", "At the end"], *rows]
 
 
 def _worst_links(run: Run) -> list[list[str]]:

@@ -10,11 +10,12 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from testbed.errors import InputError
+from testbed.grid_names import ALL_BRANCHES, ALL_PLANTS
 from testbed.scenario.values import Seconds
 
-INTACT, BRANCHES, PLANTS = "none", "n-1", "generators"
+INTACT = "none"
 
-_FIX = f"Write it like 15-16,gen 30,2-3+4-5, or {BRANCHES}, {PLANTS} or {INTACT}."
+_FIX = f"Write it like 15-16,gen 30,2-3+4-5, or {ALL_BRANCHES}, {ALL_PLANTS} or {INTACT}."
 
 
 def read_outages(given: str | Iterable[str]) -> list[str]:
@@ -38,14 +39,10 @@ def outages_on(grid: str | Path, outages: list[str]) -> list[str]:
     from testbed.grid.loading import load_grid
     from testbed.grid.margin import with_outages
     from testbed.grid.network import Network
-    from testbed.grid.outages import single_outages
+    from testbed.grid.outages import spelt_out
 
     network, names = Network(load_grid(grid)), []
-    for outage in outages:
-        if outage in (BRANCHES, PLANTS):
-            singles = single_outages(network, generators=True)
-            names += [name for name in singles if name.startswith("gen") == (outage == PLANTS)]
-            continue
+    for outage in spelt_out(network, outages):
         try:
             with_outages(network, [] if outage == INTACT else [outage])
         except InputError as error:

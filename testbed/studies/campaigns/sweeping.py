@@ -15,6 +15,7 @@ from testbed.parallel import Progress
 from testbed.scenario.loading import ScenarioSource
 from testbed.studies.campaigns import store
 from testbed.studies.campaigns.axes import Seeds
+from testbed.studies.campaigns.grid_objects import with_grid_files
 from testbed.studies.campaigns.job import Job, Result
 from testbed.studies.campaigns.plan import Plan
 
@@ -59,6 +60,7 @@ def sweep(
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS):
         fix = f"Give 1 to {MOST_JOBS}, or leave it out for all cores."
         raise InputError(f"{jobs} is not a number of runs at once", fix, "--jobs")
+    scenario, vary, overrides = with_grid_files([scenario, vary or {}, overrides or {}])
     plan = Plan(
         scenario, seeds, vary or {}, outages, outage_at, overrides or {}, include, keep_runs
     )

@@ -1,0 +1,48 @@
+"""The flows and loadings of a run's branches over time, worked out from its voltages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from testbed.grid.arrays import Complexes, Floats
+from testbed.grid.network import Network
+from testbed.grid.ratings import branch_currents, loadings
+from testbed.results import layout
+from testbed.results.recorded_grid import as_rated, read_recorded_grid
+from testbed.results.states import recorded_states
+from testbed.results.tables import Tables
+
+Quantity = Callable[[Network, Complexes], Floats]
+
+
+def active_flows(network: Network, voltage: Complexes) -> Floats:
+    """Return the MW into each branch's from end."""
+    current = branch_currents(network, voltage, slice(None))[..., 0]
+    power = voltage[..., network.grid.branches.nodes[:, 0]] * current.conj()
+    return np.asarray(power.real * network.grid.base_mva)
+
+
+def rated_loadings(network: Network, voltage: Complexes) -> Floats:
+    is_rated = np.isfinite(network.grid.branches.rating).any(axis=1)
+    return np.where(is_rated, loadings(network, voltage), np.nan)
+
+
+def branch_series(
+    folder: Path, table: str, quantity: Quantity, names: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Return a quantity by time and branch, for all branches or for the named ones."""
+    grid = as_rated(read_recorded_grid(folder), layout.read_json(folder, layout.MANIFEST))
+    chosen = np.arange(len(grid.branches))
+    if names is not None:
+        chosen = np.array([branch for name in names for branch in grid.names.branches(name)], int)
+    times: list[Floats] = [np.zeros(0)]
+    values: list[Floats] = [np.zeros((0, len(chosen)))]
+    for time, network, voltage in recorded_states(grid, Tables(folder), table):
+        times.append(time)
+        values.append(quantity(network, voltage)[:, chosen])
+    columns = pd.Index(np.array(grid.names.branch_labels, object)[chosen], name="branch")
+    return pd.DataFrame(np.vstack(values), pd.Index(np.concatenate(times), name="time"), columns)

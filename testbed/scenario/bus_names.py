@@ -1,0 +1,37 @@
+"""Putting numbers in the place of the names by which a scenario gives its buses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from testbed.scenario.origin import Findings
+from testbed.scenario.section import Section
+from testbed.scenario.values import BusName
+
+Part = TypeVar("Part", bound=Section)
+
+
+def with_bus_numbers(section: Part, number_of: Callable[[str], int], findings: Findings) -> Part:
+    """Return a section in which every bus goes by its number, or refuse the names that fail."""
+
+    def numbered(value: Any, path: tuple[str | int, ...]) -> Any:
+        if isinstance(value, BusName):
+            with findings.at(*path):
+                return number_of(value)
+        if isinstance(value, list):
+            return [numbered(item, (*path, index)) for index, item in enumerate(value)]
+        if isinstance(value, dict):
+            return {numbered(k, (*path, k)): numbered(v, (*path, k)) for k, v in value.items()}
+        if isinstance(value, Section):
+            given = {key: getattr(value, key) for key in value.model_fields_set}
+            found = {key: numbered(item, (*path, key)) for key, item in given.items()}
+            changed = {key: item for key, item in found.items() if item != given[key]}
+            return value.model_copy(update=changed) if changed else value
+        return value
+
+    before = findings.count
+    result: Part = numbered(section, ())
+    if findings.count > before:
+        findings.refuse_if_any()
+    return result
