@@ -1,6 +1,8 @@
 version: 1
 name: New England, rescued by load shedding
-description: Load ramps and a line trips. The margin alarms, load is shed, and the grid survives.
+description: >-
+  Load ramps and a line trips. The margin alarms, and shedding load averts a collapse.
+  It does not relieve the lines beside the lost one, which are left overloaded.
 grid: ieee39
 duration: 5 min
 seed: 1
@@ -21,6 +23,7 @@ estimators:
 monitors:
   margin: {method: loadability, source: scada, below: 10 %}
   voltage: {method: voltage, source: stream, low: 0.92}
+  thermal: {method: overload, source: scada}
 controllers:
   relief:
     method: shed
@@ -36,4 +39,6 @@ expect:
   actions: {min: 1}
   monitors.margin.first_alarm: {min: 120, max: 125}
   monitors.margin.missed_alarms: 0
+  monitors.thermal.missed_alarms: 0
+  loading_highest: {min: 1}                         # only less output at buses 35 and 36 would mend this
   estimators.stream.vm_rmse: {max: 0.003}

@@ -17,7 +17,10 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing el
 
 def print_json(content: Mapping[str, Any], notices: Iterable[str] = ()) -> None:
     """Print a command's result. It always has ``notices``: its own, or else those given."""
-    content = {**content, "notices": content.get("notices", list(notices))}
+    print_plain_json({**content, "notices": content.get("notices", list(notices))})
+
+
+def print_plain_json(content: Mapping[str, Any]) -> None:
     print(json.dumps(content, indent=2, allow_nan=False), flush=True)
 
 

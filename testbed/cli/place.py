@@ -112,12 +112,12 @@ def command(
         late = [m for m, r in results.items() if not isinstance(r, str) and r.timed_out]
         notices += _notify_timed_out(late, time_limit)
         if as_json:
-            output.print_json(
+            # Every key here is a method, so the notices go into each one's result.
+            output.print_plain_json(
                 {
-                    m: {"refused": r} if isinstance(r, str) else asdict(r)
+                    m: ({"refused": r} if isinstance(r, str) else asdict(r)) | {"notices": notices}
                     for m, r in results.items()
-                },
-                notices,
+                }
             )
         else:
             output.print_table(text.comparison_table(results), numbers=False)
@@ -125,7 +125,7 @@ def command(
     placed = placement.place(graph, method, **options)
     notices += _notify_timed_out([placed.method] * placed.timed_out, time_limit)
     for file in out or ():
-        write_placement(placed, graph, file, limited=channels is not None)
+        write_placement(placed, graph, file, limited=channels is not None, notices=notices)
     if as_json:
         output.print_json(asdict(placed), notices)
         return

@@ -26,6 +26,7 @@ from testbed.estimation.gauss_newton import (
     SHARES_OF_STEP,
     GaussNewton,
     Iteration,
+    has_dwarfed_rows,
     plausible,
 )
 from testbed.estimation.interface import EstimationFailed
@@ -44,6 +45,8 @@ from testbed.grid.network import Network
 
 SAFE_STEP = 0.05
 """A shorter step is taken whole: it may raise the objective to meet the constraints."""
+CONSTRAINT_WEIGHT = 1e16
+"""A row of this weight is met to 10⁻⁸ pu, the usual tolerance."""
 
 
 class ConstrainedEstimator(WlsEstimator):
@@ -111,6 +114,8 @@ class _Lagrange(GaussNewton):
         def objective(x: Complexes) -> float:
             return float(problem.weight @ problem.equations.residual(np.exp(x), problem.value) ** 2)
 
+        if has_dwarfed_rows(problem.weight):
+            return self._iterate_with_weights(problem, x)
         for iteration in range(1, self._options.max_iterations + 1):
             system = self._system(problem, voltage := np.exp(x))
             step = system.step(problem.equations.residual(voltage, problem.value))
@@ -126,6 +131,17 @@ class _Lagrange(GaussNewton):
             else:
                 return x, iteration, DIVERGED
         return x, iteration, NO_CONVERGENCE.format(iteration)
+
+    def _iterate_with_weights(self, problem: Problem, x: Complexes) -> tuple[Complexes, int, str]:
+        """Enforce the constraints as very heavy rows, where some readings are all but exact.
+
+        Such a reading often repeats a constraint, which makes Lagrange's equations singular.
+        """
+        weight = problem.weight.copy()
+        exact = self._constraints(problem.network, problem.view, problem.readings.rejected)
+        weight[exact] = np.maximum(weight[exact], CONSTRAINT_WEIGHT)
+        self._serves = None
+        return super()._iterate(replace(problem, weight=weight), x)
 
     def _system(self, problem: Problem, voltage: Complexes) -> _System:
         exact = self._constraints(problem.network, problem.view, problem.readings.rejected)

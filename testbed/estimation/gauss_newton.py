@@ -69,13 +69,22 @@ class GaussNewton:
             if not (fit.failure and options.step_control):
                 return fit
         x, before = starting_point(problem, start, flat=True), 0
-        if len(late := readings.rows.polar_currents):
-            weight = problem.weight.copy()
-            weight[late] = 0
+        if (weight := self._weights_for_a_first_fit(problem)) is not None:
             rough = self.solve(replace(problem, weight=weight), x)
             x, before, self._serves = np.log(rough.voltage), rough.iterations, None
         fit = self.solve(problem, x)
         return replace(fit, iterations=fit.iterations + before)
+
+    def _weights_for_a_first_fit(self, problem: Problem) -> Floats | None:
+        """Return gentler weights, if a flat start would be led astray by the true ones.
+
+        Polar currents have no direction there, and very heavy rows contradict each other.
+        """
+        late, weight = problem.readings.rows.polar_currents, problem.weight.copy()
+        if is_tempered := self._options.step_control and has_dwarfed_rows(weight):
+            weight = np.minimum(weight, np.quantile(weight[weight > 0], 0.25))
+        weight[late] = 0
+        return weight if is_tempered or len(late) else None
 
     def solve(self, problem: Problem, start: Complexes) -> Fit:
         try:
@@ -122,11 +131,7 @@ class GaussNewton:
 
     def is_stiff(self, problem: Problem) -> bool:
         """Tell whether some rows, by their weights or their admittances, dwarf the others."""
-        if self._gain.is_ill_conditioned:
-            return True
-        weight = problem.weight
-        lighter = np.count_nonzero((weight > 0) & (weight * WIDEST_WEIGHTS < weight.max()))
-        return bool(4 * lighter > np.count_nonzero(weight))
+        return self._gain.is_ill_conditioned or has_dwarfed_rows(problem.weight)
 
     def _has_arrived(self, step: Complexes, gradient: Floats, objective: float) -> bool:
         tolerance = self._options.tolerance
@@ -185,6 +190,12 @@ class GaussNewton:
             if self._has_arrived(step, gradient, objective):
                 return x, iteration, ""
         return x, iteration, NO_CONVERGENCE.format(iteration)
+
+
+def has_dwarfed_rows(weight: Floats) -> bool:
+    """Tell whether more than a quarter of the rows weigh next to nothing beside the heaviest."""
+    lighter = np.count_nonzero((weight > 0) & (weight * WIDEST_WEIGHTS < weight.max(initial=0)))
+    return bool(4 * lighter > np.count_nonzero(weight))
 
 
 def _quasi_newton(

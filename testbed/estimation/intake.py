@@ -13,6 +13,8 @@ from testbed.grid.model import Grid
 
 VIRTUAL_SIGMA = 0.1
 """The σ of a zero injection, as a share of the median σ of the measured powers and currents."""
+LEAST_VIRTUAL_SIGMA = 1e-8
+"""Readings that come from a power flow meet a zero injection only to its tolerance, in pu."""
 ROUNDING = 1e-13
 """No σ counts as less than this share of the admittance that its current is worked out through.
 Double precision cannot check a reading more closely, and would report its own rounding."""
@@ -77,7 +79,8 @@ class Intake:
                 rows = self._rows
                 typical = sigma[rows.is_real & (rows.points.row >= 0) & np.isfinite(sigma)]
                 median = np.median(typical) if len(typical) else 0.01
-                sigma[-len(self._zeros) :] = VIRTUAL_SIGMA * median
+                least = LEAST_VIRTUAL_SIGMA * self._grid.power_scale
+                sigma[-len(self._zeros) :] = max(VIRTUAL_SIGMA * median, least)
             sigma = np.maximum(sigma, self._least_sigma[self._rows.points.row])
             kept = self._weighed = of_meters, of_phasors, sigma
         return kept[2]

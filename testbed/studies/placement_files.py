@@ -23,13 +23,15 @@ from testbed.studies.placement_text import phase_table, placement_lines, pmu_tab
 MOST_LABELS = 130
 
 
-def write_placement(placed: Placement, graph: Graph, file: Path, limited: bool) -> None:
+def write_placement(
+    placed: Placement, graph: Graph, file: Path, limited: bool, notices: list[str]
+) -> None:
     """The file's suffix chooses the format. ``limited`` PMUs measure only their listed branches."""
     match file.suffix.lower():
         case ".csv":
             text = _table(placed)
         case ".json":
-            text = json.dumps(asdict(placed), indent=2) + "\n"
+            text = json.dumps(asdict(placed) | {"notices": notices}, indent=2) + "\n"
         case ".html":
             text = render(
                 __package__,

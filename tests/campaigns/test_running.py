@@ -228,7 +228,9 @@ def test_a_killed_campaign_repeats_no_finished_run(lab, cli):
     assert [row["monitors.probe.highest"] for row in resumed.json["table"]] == [1.5, 3, 4.5, 6]
 
     (folder / "results" / "000002.json").write_text('{"format": 1, "poi')
-    assert cli(*command, "--json").json == resumed.json
+    mended = cli(*command, "--json").json
+    assert "cut short" in mended["notices"][0]
+    assert mended | {"notices": []} == resumed.json | {"notices": []}
     assert lab.begun() == [1, 2, 2, 3, 3, 4]
 
     for changed in (lab.data, lab.folder / "kit" / "state.py"):

@@ -39,7 +39,7 @@ def test_a_voltage_of_zero_beside_flowing_currents_is_a_bad_reading():
     rows = exact_phasors(truth, range(6))
     rows[4] = (*rows[4][:3], 0j, rows[4][4])
     estimate = LinearEstimator(grid).estimate(snapshot(Network(grid), (), rows))
-    assert (estimate.dead, [meter.bus for meter in estimate.rejected]) == ([], [4])
+    assert (estimate.dead, {meter.bus for meter in estimate.rejected}) == ([], {4})
 
 
 def test_the_margin_stays_that_of_the_live_part(simulate):

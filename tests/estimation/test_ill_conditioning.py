@@ -73,10 +73,10 @@ def test_a_gross_error_there_is_named():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", ["ieee14", "ieee57"])
-def test_exact_readings_with_tiny_sigmas_give_the_truth_and_no_finding(method, name):
+@pytest.mark.parametrize(("name", "share"), [("ieee30", 0), ("ieee30", 0.01), ("ieee57", 0.01)])
+def test_exact_readings_with_tiny_sigmas_give_the_truth_and_no_finding(method, name, share):
     truth = base(name)
-    scada, phasors = (to_scale(rows(truth), 0.01, 1e-9) for rows in (exact_scada, exact_phasors))
+    scada, phasors = (to_scale(rows(truth), share, 1e-9) for rows in (exact_scada, exact_phasors))
     estimator = getattr(estimation, method)(truth.network.grid)
     estimate = estimator.estimate(snapshot(truth.network, scada, phasors))
     assert error_of(estimate, truth) < 1e-6

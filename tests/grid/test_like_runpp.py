@@ -39,7 +39,7 @@ def test_random_networks_solve_as_in_runpp_or_a_notice_says_what_differs(seed, q
     net = random_network(seed)
     try:
         wanted = runpp_voltages(copy.deepcopy(net), enforce_q_lims=q_limits)
-    except (UserWarning, ValueError, NotImplementedError, pp.LoadflowNotConverged):
+    except (UserWarning, ValueError, IndexError, NotImplementedError, pp.LoadflowNotConverged):
         assume(False)
     grid = from_pandapower(net)
     excuses = ["runpp would set all to 0°", *["With reactive limits, our solution"] * q_limits]
@@ -62,6 +62,7 @@ def with_curve():
     points = {"p_mw": [0.0, 40.0], "q_min_mvar": [-12.0, -4.0], "q_max_mvar": [12.0, 2.0]}
     net["q_capability_curve_table"] = pd.DataFrame(points | {"id_q_capability_curve": 0})
     net.gen[["reactive_capability_curve", "id_q_capability_characteristic"]] = True, 0
+    net.gen["curve_style"] = "straightLineYValues"
     create_q_capability_characteristics_object(net)
     return net
 

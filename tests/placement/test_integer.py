@@ -198,6 +198,12 @@ def test_several_pmus_may_exist_at_one_bus():
 def test_options_may_be_single_items_or_any_iterable():
     assert not {2, 6} & set(place("ieee14", forbidden=(bus for bus in (2, 6))).buses)
     assert place("ieee14", lines="1-2", existing=2, costs=None).pmus[0].bus <= 2
-    for wrong in ({"existing": ["2"]}, {"channels": 1.5}, {"dept": 1}, {"link_cost": 5}):
+    for wrong in (
+        {"existing": ["two"]},
+        {"existing": [2.5]},
+        {"channels": 1.5},
+        {"dept": 1},
+        {"link_cost": 5},
+    ):
         with pytest.raises(InputError):
             place("ieee14", **wrong)

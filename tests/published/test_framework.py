@@ -40,7 +40,9 @@ def test_the_command_prints_and_keeps_the_same_figures(cli):
     kept = json.loads(Path("kept/study.json").read_text(encoding="utf-8"))
     assert (kept["format"], kept["quick"]) == (1, True)
     assert "quick run" in Path("kept/report.html").read_text(encoding="utf-8")
-    assert cli("study", "doshi-meters", "--quick", "--json").json == kept
+    printed = cli("study", "doshi-meters", "--quick", "--json").json
+    assert "quick run" in printed.pop("notices")[0]
+    assert printed == kept
     assert Path("runs/doshi-meters-001/report.html").exists()
 
 

@@ -61,12 +61,19 @@ def test_a_campaign_takes_a_network_and_resumes():
     assert "2 had finished before" in notices[-1]
 
 
-def measured_network():
-    runpp_voltages(net := substation_network())
+def measured_network(noise=0):
+    """With noise, it has no star point and no open line end, which pandapower takes as idle."""
+    net = substation_network()
+    if noise:
+        net.switch["closed"] = True
+        pp.create_transformer(net, net.bus.index[3], net.bus.index[5], "40 MVA 110/20 kV")
+        pp.create_transformer(net, net.bus.index[3], net.bus.index[6], "40 MVA 110/10 kV")
+        pp.toolbox.drop_trafos(net, [0], "trafo3w")
+    runpp_voltages(net)
     random = np.random.default_rng(0)
 
     def add(kind, table, row, column, sigma, side=None):
-        value = random.normal(net[f"res_{table}"].loc[row, column], sigma)
+        value = random.normal(net[f"res_{table}"].loc[row, column], noise * sigma)
         pp.create_measurement(net, kind, table, value, sigma, row, side)
 
     for bus in net.bus.index:
@@ -81,8 +88,9 @@ def measured_network():
     return net
 
 
-def test_a_network_s_own_measurements_give_pandapower_s_estimate(cli):
-    net = measured_network()
+@pytest.mark.parametrize("noise", [0, 1])
+def test_a_network_s_own_measurements_give_pandapower_s_estimate(cli, noise):
+    net = measured_network(noise)
     found = estimate(net, zero_injection=False)
     assert (found["converged"], found["findings"]) == (True, [])
     pp.to_json(net, "measured.json")
@@ -130,13 +138,14 @@ def test_one_call_plots_voltages_flows_and_monitors(simulate):
 
 
 @pytest.mark.parametrize(
-    "command", ["flow", "margin", "place", "place --compare", "observe --pmus 0"]
+    "command", ["flow", "margin", "place", "place --compare", "observe --pmus 1"]
 )
 def test_a_grid_s_notices_are_in_each_command_s_json(cli, command):
     (net := pandapower.networks.case9()).line["parallel"] = 2
     pp.to_json(net, "doubled.json")
     name, *options = command.split()
-    notices = cli(name, "doubled.json", *options, "--json").json["notices"]
+    printed = cli(name, "doubled.json", *options, "--json").json
+    notices = (printed["integer"] if "--compare" in options else printed)["notices"]
     assert any("'parallel' above 1" in notice for notice in notices)
 
 

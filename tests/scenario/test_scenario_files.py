@@ -31,7 +31,7 @@ def write(text, encoding="utf-8"):
             "pmus:\n- {buses: [2, 99]}",
             "line 4: pmus.0: ieee14 has no bus 99. Its buses are numbered",
         ),
-        ("pmus: [{buses: best}]", "'best' is not a bus number"),
+        ("pmus: [{buses: best}]", "has no bus named 'best'"),
         ("pmus: [{buses: all, ct: 0.4}]", "'0.4' is not a class of current transformer"),
         ("pmus: {buses: all}", "pmus: expected a list, but found a set of keys"),
         ("rtus: [{buses: all, period: 2 weeks}]", "'2 weeks' is not a time"),

@@ -109,11 +109,11 @@ def test_the_reserve_is_what_pandapowers_generators_have_left():
 
 def test_the_worst_outage_is_named_with_its_margin_even_if_that_is_negative():
     grid = load_grid("ieee39")
-    monitor = ContingencyMonitor(grid, outages=["15-16", "21-22", "gen 30"])
+    monitor = ContingencyMonitor(grid, outages=["15-16", "21-22", "gen 30"], overload=None)
     calm, stressed = (monitor.assess(at(grid, factor)) for factor in (1, 1.2))
     assert (calm.value, calm.alarm) == (pytest.approx(0.1081, abs=2e-3), False)
     assert (stressed.value, stressed.alarm) == (pytest.approx(1.1081 / 1.2 - 1, abs=0.01), True)
-    assert stressed.detail.endswith("without 21-22")
+    assert stressed.detail.startswith("margin -7.7 % without 21-22")
     plant = ContingencyMonitor(grid, outages=["gen 33"]).assess(at(grid, 1)).value
     assert plant == pytest.approx(find_margin(grid, outages=["gen 33"]).max_loading - 1, abs=2e-3)
 

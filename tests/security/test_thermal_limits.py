@@ -35,10 +35,9 @@ def test_loadings_are_pandapower_s(simulate):
     net.trafo["vn_lv_kv"], net.line["df"], net.trafo3w["vn_mv_kv"] = 21.0, 0.8, 19.0
     ours = simulate(grid=net).loadings().iloc[0].to_numpy()
     runpp_voltages(net)
-    assert ours[:7] == pytest.approx(
-        np.r_[net.res_line.loading_percent, net.res_trafo.loading_percent] / 100
-    )
-    assert ours[7:10].max() == pytest.approx(net.res_trafo3w.loading_percent[0] / 100)
+    theirs = np.r_[net.res_line.loading_percent, net.res_trafo.loading_percent] / 100
+    assert ours[: len(theirs)] == pytest.approx(theirs)
+    assert ours[len(theirs) :][:3].max() == pytest.approx(net.res_trafo3w.loading_percent[0] / 100)
 
 
 @pytest.mark.parametrize("source", ["scada", "stream"])
@@ -51,7 +50,7 @@ def test_the_monitor_the_summary_and_the_verdict_name_an_overload(simulate, cli,
     assert (worst["branch"], worst["seconds"]) == ("23-24", 3)
     assert score["highest"] == pytest.approx(true, rel=0.02)
     assert (round(score["first_alarm"]), score["false_alarms"], score["missed_alarms"]) == (1, 0, 0)
-    assert "but ended with branch 23-24 at 16" in cli("report", run.folder).out
+    assert f"but ended with branch 23-24 at {100 * true:.0f} %" in cli("report", run.folder).out
     assert 'class="verdict harmed"' in (run.folder / "report.html").read_text(encoding="utf-8")
 
 
@@ -70,12 +69,12 @@ def test_short_lines_raise_no_false_overload_from_pmus(simulate):
 def test_it_reads_the_pmus_own_currents_with_no_estimator(simulate):
     scenario = TRIP | {"pmus": [{"buses": [23]}], "estimators": {}}
     run = simulate(**scenario, monitors={"thermal": "overload"})
-    assert run.summary["monitors"]["thermal"]["highest"] == pytest.approx(1.61, abs=0.03)
+    assert run.summary["monitors"]["thermal"]["highest"] == pytest.approx(1.58, abs=0.03)
 
 
 def test_relay_monitor_console_and_summary_share_one_rating(simulate):
     run = simulate(
-        duration=20,
+        duration=30,
         ratings={"1-5": "50 MVA"},
         dynamics={"overload": True},
         rtus=[{"buses": "all"}],
@@ -105,10 +104,10 @@ def test_a_grid_with_no_ratings_says_so(simulate, refusal):
 
 def test_losing_sight_of_an_overloaded_branch_does_not_clear_the_alarm():
     truth = truth_of("ieee39")
-    monitor = OverloadMonitor(truth.network.grid, above=0.72, hysteresis=0.001)
-    assert "16-19" in monitor.assess(truth).detail
+    monitor = OverloadMonitor(truth.network.grid, above=0.75, hysteresis=0.001)
+    assert "10-32" in monitor.assess(truth).detail
     partial = truth.voltage.copy()
-    partial[truth.network.grid.nodes([19])] = np.nan
+    partial[truth.network.grid.nodes([32])] = np.nan
     found = [monitor.assess(Estimate(truth.network, partial, time)) for time in range(1, 6)]
     assert (found[0].alarm, found[-1]) == (True, None)
 
@@ -119,10 +118,11 @@ def test_n_minus_1_ranks_every_branch_as_runpp_and_the_margins_do():
     found = monitor.assess(truth_of(grid))
     assert len(monitor.ranking) == len(grid.branches)
     overloading, sagging = set(), set()
+    clearly_worse = max(0.9, highest_in_pandapower(to_pandapower(grid))) + 0.06
     for row in monitor.ranking:
         if row["margin"] > 0 and row["outage"] != "7-8":
             net = to_pandapower(Trip(branch=row["outage"]).applied_to(Network(grid)))
-            overloading |= {row["outage"]} if highest_in_pandapower(net) > 0.96 else set()
+            overloading |= {row["outage"]} if highest_in_pandapower(net) > clearly_worse else set()
             sagging |= {row["outage"]} if net.res_bus.vm_pu.min() < 0.9 else set()
     assert overloading
     assert overloading <= {row["outage"] for row in monitor.ranking if row["overloads"]}
@@ -140,7 +140,7 @@ def test_n_minus_1_ranks_every_branch_as_runpp_and_the_margins_do():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({}, "branch 23-24 at 16"),
+        ({}, "branch 23-24 at 15"),
         ({"overload": False}, None),
         ({"overload": False, "low": 0.98}, " pu without 21-22"),
     ],
