@@ -32,6 +32,7 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.public_grids
 	$(BIN)/python benchmarks/serving.py
 	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/learning.py

@@ -43,6 +43,8 @@ def try_grid(name, source, seeds):
     remarks += ["no trip"] * (len(scenario["events"]) < 2)
     if untold := sum(verdict.cannot_tell for verdict in verdicts):
         remarks.append(f"cannot tell {untold} margins")
+    if empty := sum(verdict.empty_frames for verdict in verdicts):
+        remarks.append(f"{empty} frames wholly lost")
     figures = f"RMSE {rmse:.4f} pu  false findings {false:4.0%}  margin error {error:4.0%}"
     seconds = time.perf_counter() - started
     line = f"{name[:34]:34} {len(grid.buses):5} buses  {figures}  {seconds:4.0f} s"

@@ -19,7 +19,9 @@ class Verdict:
     margin_error: float = 0.0
     """The worst, as a share of what is allowed."""
     cannot_tell: int = 0
-    """How many of the margins that the truth has were not given."""
+    """How often a monitor said that it cannot tell, or gave no margin twice in a row."""
+    empty_frames: int = 0
+    """With one or two PMUs, the link now and then loses a whole frame. That is no failure."""
 
 
 def judge(run):
@@ -32,14 +34,23 @@ def judge(run):
         false = score["detection"]["false_alarms"] / max(score["estimates"], 1)
         verdict.false_findings = max(verdict.false_findings, false)
         verdict.rmse = max(verdict.rmse, score["vm_rmse"] or 0)
-        if score["failures"]:
-            verdict.faults.append(f"{name}: {score['failures']} failed estimates")
+        failed = run.table(f"estimates-{name}").query("failure > ''").time
+        is_empty = failed.isin(_times_of_empty_frames(run)) & (name == "stream")
+        verdict.empty_frames += int(is_empty.sum())
+        if not is_empty.all():
+            verdict.faults.append(f"{name}: {(~is_empty).sum()} failed estimates")
         if false >= MOST_FALSE_FINDINGS:
             verdict.faults.append(f"{name}: false findings in {false:.0%}")
         if not (score["vm_rmse"] or np.inf) < HIGHEST_RMSE_PU:
             verdict.faults.append(f"{name}: RMSE {score['vm_rmse']} pu")
         _judge_margins(run.table("monitors"), name, verdict)
+    verdict.cannot_tell += int(run.log.text.str.contains("annot tell").sum())
     return verdict
+
+
+def _times_of_empty_frames(run):
+    frames = run.table("pmus-0")
+    return frames.time[[fates.all() for fates in frames.fate]]
 
 
 def _judge_margins(table, name, verdict):
@@ -49,9 +60,8 @@ def _judge_margins(table, name, verdict):
     true = truth.value.to_numpy()[places]
     allowed = np.maximum(MARGIN_TOLERANCE, MARGIN_SHARE * np.abs(true))
     error = np.abs(found.value.to_numpy() - true) / allowed
-    verdict.cannot_tell += int((truth.time < truth.time.max()).sum()) - len(
-        set(places.tolist()) - {len(truth) - 1}
-    )
+    is_missing = ~np.isin(np.arange(len(truth)), places)
+    verdict.cannot_tell += int((is_missing[1:] & is_missing[:-1]).sum())
     verdict.margin_error = max(verdict.margin_error, error.max(initial=0))
     if error.max(initial=0) > 1:
         worst = error.argmax()

@@ -25,21 +25,26 @@ def scenario_for(source, grid):
         except testbed.InputError:
             continue
         trip, level = _stress(base, q_limits)
-        events = [{"at": 2, "ramp": {"to": level, "over": 12}}]
-        # The trip falls between two scans, so the centre may learn of it 1.5 s late.
-        events += [{"at": 8.5, "trip": {"branch": trip}}] if trip else []
+        events = [{"at": 5, "ramp": {"to": level, "over": 40}}]
+        # The trip falls between two scans, so one margin from phasors comes before its report.
+        events += [{"at": 20.5, "trip": {"branch": trip}}] if trip else []
         link = {"latency": "20 ms", "jitter": "5 ms", "loss": 0.001}
         return {
             "grid": source,
-            "duration": 20,
+            "duration": 60,
             "q_limits": q_limits,
             "events": events,
             "pmus": [{"buses": "optimal", "rate": 30, "ct": 0.3, "pt": 0.3, "link": link}],
             "rtus": [{"buses": "all", "period": 2}],
             "estimators": {"scada": "wls", "stream": "linear"},
             "monitors": {
-                name: {"method": "loadability", "source": name, "q_limits": q_limits}
-                for name in ("scada", "stream")
+                name: {
+                    "method": "loadability",
+                    "source": name,
+                    "q_limits": q_limits,
+                    "period": period,
+                }
+                for name, period in (("scada", 2), ("stream", 3))
             },
         }
     return None

@@ -124,7 +124,11 @@ def test_flow_follows_the_network_on_reactive_limits_and_names_what_it_does_not(
         cli("flow", "net.json", "--json"),
         cli("flow", "net.json", "--no-q-limits", "--json"),
     )
-    assert found.json["buses"][2]["vm"] < 1 < free.json["buses"][2]["vm"]
+    held = abs(runpp_voltages(with_curve(), enforce_q_lims=True)[2])
+    assert (found.json["buses"][2]["vm"], free.json["buses"][2]["vm"]) == pytest.approx(
+        (held, 1.02)
+    )
+    assert held < 1.01
     assert any("not followed: ac=False" in notice for notice in found.json["notices"])
 
 
