@@ -65,8 +65,8 @@ def capacity_notices(
     allowed = capacities.limit * np.where(units.slack, TOLERATED_EXCESS, 1 + ROUNDING)
     beyond = np.flatnonzero(units.machine & (output > allowed))
     plants = [
-        f"{units.bus[unit]} ({output[unit] * grid.base_mva:,.4g} of "
-        f"{units.capacity[unit] * grid.base_mva:,.4g} MW)"
+        f"{units.bus[unit]} ({_figure(output[unit] * grid.base_mva)} of "
+        f"{_figure(units.capacity[unit] * grid.base_mva)} MW)"
         for unit in beyond[np.argsort((allowed - output)[beyond], kind="stable")]
     ]
     if plants:
@@ -75,3 +75,7 @@ def capacity_notices(
             f"These generators end beyond their capacity: {listing(plants)}."
             + advice * follow_freely
         )
+
+
+def _figure(megawatts: float) -> str:
+    return f"{megawatts:,.0f}" if megawatts >= 1000 else f"{megawatts:.4g}"

@@ -17,6 +17,8 @@ TOLERATED_EXCESS = 1.1
 """A base case may ask a little more of a plant than it has, as `ieee39` does of its slack."""
 LEAST_RESERVE = 0.01
 """Where all plants together have less than this share to spare, the file copies their outputs."""
+LEAST_EVEN_RESERVE = 0.1
+"""The same where all have equally many MW to spare, as converters from IEEE's format write."""
 TYPICAL_DISPATCH = 0.8
 """A plant of unknown size is taken to run at this share of it."""
 
@@ -49,7 +51,10 @@ class Capacities:
         holding = running & units.machine & (units.setpoint > 0)
         plants = holding & units.follows_load & ((output > 0) | units.slack)
         reserve = np.maximum(units.capacity - output, 0)[plants].sum()
-        if is_known[plants].all() and reserve < LEAST_RESERVE * output[plants].sum():
+        headroom = (units.capacity - units.p)[plants & ~units.slack]
+        is_even = len(headroom) > 2 and np.allclose(headroom, headroom[0], atol=1e-3)
+        least = LEAST_EVEN_RESERVE if is_even else LEAST_RESERVE
+        if is_known[plants].all() and reserve < least * output[plants].sum():
             is_known &= ~plants
         typical = np.abs(output) / TYPICAL_DISPATCH
         typical[units.slack] = np.maximum(typical[units.slack], 0.1 * grid.load.real.sum())

@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from testbed.grid import Dispatch, Network, State, find_margin, load_grid
+from testbed.grid import Dispatch, Network, State, find_margin, load_grid, to_pandapower
 from testbed.grid.resources import resource_of
 from tests.grid.random_networks import LINE
 from tests.grid.samples import loaded, m_file
@@ -133,6 +133,14 @@ def test_placeholder_capacities_neither_collapse_nor_freeze_the_frequency(simula
     assert run.summary["outcome"] == "completed"
     assert 59 < run.summary["frequency"]["lowest"] < 59.8
     assert "buses 10, 20 are missing or placeholders" in said(run)
+
+
+def test_capacities_that_are_the_output_plus_one_small_amount_are_placeholders(simulate):
+    net = to_pandapower(load_grid("ieee39"))
+    net.gen["max_p_mw"], net.ext_grid["max_p_mw"] = net.gen.p_mw + 20, 700.0
+    run = simulate(grid=net, **RAMP)
+    assert run.summary["outcome"] == "completed"
+    assert "are missing or placeholders" in said(run)
 
 
 def test_a_real_want_of_capacity_is_given_as_the_reason(simulate):
