@@ -40,5 +40,5 @@ expect:
   monitors.margin.first_alarm: {min: 120, max: 125}
   monitors.margin.missed_alarms: 0
   monitors.thermal.missed_alarms: 0
-  loading_highest: {min: 1}                         # only less output at buses 35 and 36 would mend this
+  loading_highest: {min: 1}                         # the plants at 35 and 36 would have to give less
   estimators.stream.vm_rmse: {max: 0.003}
