@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.errors import InputError
+from testbed.errors import InputError, listing
 from testbed.estimation.interface import Estimate
 from testbed.grid.arrays import Floats
 from testbed.grid.margin import with_outages
@@ -56,7 +56,7 @@ class ContingencyMonitor(LoadabilityMonitor):
     ``outages`` holds names like ``15-16`` or ``gen 30``, ``n-1`` for every branch and
     ``generators`` for every plant. Its value is the least margin. ``ranking`` lists the outages of
     the last assessment, the worst first: those that leave too small a margin, then those that pass
-    a limit, then the others by their margin.
+    a limit, then those that cut load off, then the others by their margin.
     """
 
     quantity = "Margin after the worst outage"
@@ -89,7 +89,7 @@ class ContingencyMonitor(LoadabilityMonitor):
         self.ranking: list[dict[str, Any]] = []
 
     def assess(self, estimate: Estimate) -> Assessment | None:
-        if not (point := OperatingPoint.of(estimate)) or not self._after(point.network):
+        if not (point := self._point_of(estimate)) or not self._after(point.network):
             return None
         outcomes, remark = [], opened_remark(point)
         for name, after in self._after(point.network).items():
@@ -104,6 +104,9 @@ class ContingencyMonitor(LoadabilityMonitor):
         insecure = [each for each in outcomes if each.severity or each.margin < self.threshold]
         if len(insecure) > 1 and not remark:
             remark = f"The worst outages are {', '.join(o.outage for o in insecure[:MOST_NAMED])}"
+        if (cutting := [each.outage for each in outcomes if each.lost_mw > 0]) and not remark:
+            cutting.sort(key=list(self._after(point.network)).index)
+            remark = f"These outages would cut load off, which raises no alarm: {listing(cutting)}"
         self.remark = remark
         return self._verdict(outcomes, len(insecure))
 
@@ -122,7 +125,8 @@ class ContingencyMonitor(LoadabilityMonitor):
         return Assessment(found.value if found else math.nan, True, "; ".join(filter(None, parts)))
 
     def _rank(self, outcome: _Outcome) -> tuple[float, ...]:
-        return min(outcome.margin, self.threshold), -outcome.severity, outcome.margin
+        too_small = min(outcome.margin, self.threshold)
+        return too_small, -outcome.severity, -outcome.lost_mw, outcome.margin
 
     def _outcome(self, name: str, before: OperatingPoint, after: OperatingPoint) -> _Outcome:
         margin = self._gauge.margin(after)

@@ -37,12 +37,18 @@ class LoadabilityMonitor:
             check_floor(below)
         self.threshold, self._gauge = below, Gauge(grid, q_limits)
         self._alarm, self.remark = Threshold(below, hysteresis, is_floor=True), ""
+        self._last_point: OperatingPoint | None = None
 
     def assess(self, estimate: Estimate) -> Assessment | None:
-        if not (point := OperatingPoint.of(estimate)):
+        if not (point := self._point_of(estimate)):
             return None
         margin, sigma = self._margin(point)
         return self._assessment(margin, sigma, describe_margin(margin))
+
+    def _point_of(self, estimate: Estimate) -> OperatingPoint | None:
+        point = OperatingPoint.of(estimate, self._last_point)
+        self._last_point = point or self._last_point
+        return point
 
     def _margin(self, point: OperatingPoint) -> tuple[float, float]:
         """Return the margin and its σ."""
@@ -116,7 +122,7 @@ class CriterionMonitor(LoadabilityMonitor):
         )
 
     def assess(self, estimate: Estimate) -> Assessment | None:
-        if not (point := OperatingPoint.of(estimate)):
+        if not (point := self._point_of(estimate)):
             return None
         (margin, sigma), (room, place) = self._margin(point), self._floors.nearest(estimate)
         margin, sigma, is_low = (

@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from testbed.grid.arrays import Bools, Complexes
+from testbed.grid.arrays import Bools, Complexes, Floats
 from testbed.grid.network import Dispatch, Network, State
-from testbed.security.expected_injections import regulated
-from testbed.security.reconciling import reconciled
+from testbed.security.expected_injections import ExpectedInjections, regulated
+from testbed.security.reconciling import NOISE_DRAWS, Reconciled, reconciled
 
 LEAST_KNOWN = 0.5
 """The share of the base load whose buses must have a known injection."""
 LEAST_PLAIN = 0.2
 """The buses with no generator tell the level of the load, if they have this share of it."""
+FORGOTTEN_AFTER = 60
+"""An injection drifts at random while unseen. After so many points, having seen it is no help."""
 DARK = 0.1
 """No closed branch has one end under this share of the other's voltage."""
 
@@ -35,13 +37,16 @@ class OperatingPoint:
     """A column for each draw of the injections' errors; none if they are all metered."""
     opened: tuple[int, ...]
     """The branches that are taken as open, though they show closed."""
+    unseen_for: Floats
+    """For how many points in a row each injection has been assumed; infinite if it always was."""
 
     @classmethod
-    def of(cls, estimate: State) -> OperatingPoint | None:
+    def of(cls, estimate: State, before: OperatingPoint | None = None) -> OperatingPoint | None:
         """Take from the base case, at the estimated load level, what the state cannot tell.
 
-        That is the injection of unseen nodes, and the load beside a generator. There is no point
-        with half the load unseen, or with a closed branch between a live bus and a dead one.
+        That is the injection of unseen nodes, and the load beside a generator. An unseen node stays
+        as far from the base case as it was ``before``, so that a lost frame moves nothing. There is
+        no point with half the load unseen, or with a closed branch from a live bus to a dead one.
         """
         grid, units = estimate.network.grid, estimate.network.grid.generators
         base_load, is_live = grid.at_nodes(grid.load), estimate.voltage != 0
@@ -54,7 +59,9 @@ class OperatingPoint:
         plain[units.node[network.running]] = False
         level = _level(network, power, known, plain)
         assumed = Dispatch.base(grid, level).injection(network)
-        injection: Complexes = np.where(known, power, assumed)
+        injection: Complexes = np.where(
+            known, power, assumed + _departure(before, network) * is_live
+        )
         injection.imag[regulated(network)] = assumed.imag[regulated(network)]
         load = np.where(plain & (base_load != 0), grid.fixed_injection - power, level * base_load)
 
@@ -62,12 +69,19 @@ class OperatingPoint:
         steady = Dispatch.base(grid, 0.0).injection(network)
         weather = units.node[network.running & units.machine & ~units.follows_load & (units.p != 0)]
         steady[weather] += (injection - assumed)[weather].real
-        errors = (
-            np.nan_to_num(voltage)[:, None] * (network.admittance @ found.voltage_errors).conj()
+        unseen_for = np.where(is_live & ~known, before.unseen_for + 1 if before else np.inf, 0)
+        errors = _injection_errors(found, unseen_for)
+        return cls(
+            network,
+            voltage,
+            injection,
+            load * is_live,
+            level,
+            steady,
+            errors,
+            found.opened,
+            unseen_for,
         )
-        errors.imag[regulated(network)] = 0
-        errors[~known] = 0
-        return cls(network, voltage, injection, load * is_live, level, steady, errors, found.opened)
 
     @property
     def state(self) -> State:
@@ -102,6 +116,30 @@ class OperatingPoint:
             load=self.load - shed,
             level=level,
         )
+
+
+def _departure(before: OperatingPoint | None, network: Network) -> Complexes:
+    """Return how far each injection was from the base case's, where no unit has switched since."""
+    if before is None:
+        return np.zeros(network.grid.size, complex)
+    departure = before.injection - Dispatch.base(network.grid, before.level).injection(
+        before.network
+    )
+    departure[network.grid.generators.node[before.network.running != network.running]] = 0
+    return departure
+
+
+def _injection_errors(found: Reconciled, unseen_for: Floats) -> Complexes:
+    network, voltage = found.state.network, np.nan_to_num(found.state.voltage)
+    errors = voltage[:, None] * (network.admittance @ found.voltage_errors).conj()
+    if (is_assumed := unseen_for > 0).any():
+        errors = errors if errors.size else np.zeros((len(voltage), NOISE_DRAWS), complex)
+        sigma = ExpectedInjections.of(found.state).sigma[is_assumed]
+        sigma *= np.sqrt(np.minimum(unseen_for[is_assumed, None] / FORGOTTEN_AFTER, 1))
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(sigma), NOISE_DRAWS))
+        errors[is_assumed] = (sigma[:, :1] + 1j * sigma[:, 1:]) * signs
+    errors.imag[regulated(network)] = 0
+    return np.asarray(errors)
 
 
 def _level(network: Network, power: Complexes, known: Bools, plain: Bools) -> float:

@@ -81,3 +81,15 @@ def test_the_summary_the_report_and_the_command_show_it_negative(simulate, cli):
     found = cli("margin", "pandapower:iceland", "--json").json
     assert found["margin_mw"] < 0
     assert "The margin is negative" in " ".join(found["notices"])
+
+
+def test_a_plant_that_drops_out_of_sight_is_taken_to_stay_as_it_was():
+    grid = load_grid("ieee39")
+    generation = grid.generators.p + 2 * (grid.generators.bus == 38)
+    state = PowerFlow(grid).solve(dispatch=Dispatch(grid.load, generation))
+    blind = state.voltage.copy()
+    blind[grid.nodes([38])] = np.nan
+    monitor = LoadabilityMonitor(grid)
+    seen, unseen = (monitor.assess(Estimate(state.network, v)) for v in (state.voltage, blind))
+    assert abs(seen.value - (find_margin(grid).max_loading - 1)) > 0.02
+    assert unseen.value == pytest.approx(seen.value, abs=0.002)

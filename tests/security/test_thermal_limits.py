@@ -150,3 +150,39 @@ def test_an_outage_alarms_by_overload_or_voltage_with_margin_to_spare(simulate, 
     run = simulate(**TRIP | {"events": []}, monitors={"next": monitor})
     alarms = run.log.text[run.log.kind == "alarm"].tolist()
     assert [words in alarm for alarm in alarms] == [True] * bool(words)
+
+
+def test_n_minus_1_on_a_feeder_ranks_by_lost_load_and_says_that_it_raises_no_alarm():
+    truth = truth_of("pandapower:case33bw")
+    monitor = ContingencyMonitor(truth.network.grid, outages=["16-17", "1-2", "5-25"])
+    assert not monitor.assess(truth).alarm
+    ranked = [(row["outage"], round(row["lost_mw"], 3)) for row in monitor.ranking]
+    assert ranked == [("1-2", 3.255), ("5-25", 0.92), ("16-17", 0.09)]
+    assert "would cut load off, which raises no alarm" in monitor.remark
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"monitors": {"m": {"method": "overload", "above": 90}}}, "is 9000 % of the rating"),
+        (
+            {"monitors": {"m": {"method": "contingency", "outages": "n-1", "overload": 120}}},
+            "is 12000 %",
+        ),
+        ({"ratings": {"21-22": 200, "22-21": 2000}}, "this is the same branch as 21-22"),
+    ],
+)
+def test_limits_that_would_hide_an_overload_are_refused(refusal, keys, words):
+    assert words in refusal(**TRIP | keys)
+
+
+def test_a_rating_may_be_in_kva(simulate):
+    rows = simulate(ratings={"1-5": "50000 kVA"}).table("loadings")
+    assert rows.rating_mva.tolist() == pytest.approx([50])
+
+
+def test_flows_that_short_lines_spoil_come_with_a_warning(simulate):
+    run = simulate(**TRIP | {"grid": "pandapower:mv_oberrhein", "events": []})
+    with pytest.warns(UserWarning, match="stream's voltages imply are off by"):
+        run.loadings("stream")
+    assert run.flows("scada").shape[1] == len(run.flows().columns)
