@@ -68,9 +68,13 @@ def _ratings(
         (("dynamics", "overload", "ratings"), relays.ratings if relays else {}),
         (("ratings",), scenario.ratings),
     ):
+        first_names: dict[int, str] = {}
         for name, mva in given.items():
             with findings.at(*path, name):
-                named |= dict.fromkeys(grid.names.branches(name), mva)
+                branches = grid.names.branches(name)
+                if (first := first_names.setdefault(branches[0], name)) != name:
+                    raise InputError(f"this is the same branch as {first}", "Rate it once.")
+                named |= dict.fromkeys(branches, mva)
     if relays:
         ratings |= _raised_to_the_base_case(
             rerated(grid, ratings), base, relays.above, named, notices

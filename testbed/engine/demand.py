@@ -89,7 +89,8 @@ class Demand:
     """A bus draws its base load × ramps and steps × its profile × what is not shed × fluctuation.
 
     Plants follow all of that but the fluctuation, as ``pickup`` says, until a ramp, a step or a
-    profile of their own drives them. That is how the weather moves wind and PV.
+    profile of their own drives them. That is how the weather moves wind and PV. Such a plant gives
+    its reference × its ramps and steps × its profile, plus what is redispatched after those began.
     """
 
     def __init__(self, grid: Grid, pickup: Pickup) -> None:
@@ -97,11 +98,11 @@ class Demand:
         self.profiles: list[Shape] = []
         self.fluctuations: list[Shape] = []
         self._grid, self._total = grid, float(grid.load.real.sum())
-        self._plant_ramps = Track(grid.generators.p)
+        self._references = grid.generators.p.copy()
+        """What each plant's factors refer to: its base output, or its capacity."""
+        self._plant_ramps = Track(np.ones(len(grid.generators)))
         self._plant_profiles: list[Shape] = []
-        """Both give outputs in per unit. A plant's latest event holds."""
         self._is_driven = np.zeros(len(grid.generators), bool)
-        self._profile_of_plant = np.full(len(grid.generators), -1)
         self._pickup = pickup
         self._is_limited = bool(np.isfinite(grid.generators.p_range).any())
         self._offsets = Track(np.zeros(len(grid.generators)))
@@ -114,42 +115,45 @@ class Demand:
 
     def at(self, time: float) -> tuple[Dispatch, Floats]:
         """Return the dispatch, and the active power that is shed at each bus."""
-        grid, factor = self._grid, self.ramps.at(time)
-        if self.profiles:
-            profiled = np.ones(len(factor))
-            for profile in self.profiles:
-                profiled[profile.places] = profile.at(time)
-            factor = factor * profiled
-        wanted = grid.load * factor
+        grid = self._grid
+        wanted = grid.load * _profiled(self.ramps.at(time), self.profiles, time)
         load = wanted * self._kept
         shed = (wanted - load).real
         level = load.real.sum() / self._total if self._total else 1.0
-        picked_up = self._pickup(level) * ~self._is_driven
-        generation = self._driven_outputs(time) + picked_up + self._offsets.at(time)
+        generation = grid.generators.p + self._pickup(level) + self._offsets.at(time)
+        if self._is_driven.any():
+            generation = np.where(self._is_driven, self._driven_outputs(time), generation)
         if self._is_limited:
             generation = np.clip(generation, *grid.generators.p_range.T)
         for fluctuation in self.fluctuations:
             load[fluctuation.places] *= fluctuation.at(time)
         return Dispatch(load, generation), shed
 
-    def ramp_plants(self, units: Ints, outputs: Floats, now: float, over: float) -> None:
+    def ramp_plants(
+        self, units: Ints, references: Floats, factor: float, now: float, over: float
+    ) -> None:
         """Move some plants' outputs from where they are. They no longer follow the load."""
-        present = (self.at(now)[0].generation - self._offsets.at(now))[units]
-        self._plant_ramps.move(units, present, now, 0)
-        self._plant_ramps.move(units, outputs, now, over)
-        self._profile_of_plant[units], self._is_driven[units] = -1, True
+        present = self.at(now)[0].generation[units]
+        self._drive(units, references, now)
+        at_factor_one = _profiled(self._references, self._plant_profiles, now)[units]
+        start = self._plant_ramps.at(now)[units]
+        np.divide(present, at_factor_one, out=start, where=at_factor_one != 0)
+        self._plant_ramps.move(units, start, now, 0)
+        self._plant_ramps.move(units, factor, now, over)
 
-    def profile_plants(self, profile: Shape) -> None:
-        self._profile_of_plant[profile.places] = len(self._plant_profiles)
-        self._is_driven[profile.places] = True
+    def profile_plants(self, profile: Shape, references: Floats, now: float) -> None:
+        self._drive(profile.places, references, now)
         self._plant_profiles.append(profile)
 
+    def _drive(self, units: Ints, references: Floats, now: float) -> None:
+        self._references[units], self._is_driven[units] = references, True
+        self._offsets.move(units, 0.0, now, 0)
+
     def _driven_outputs(self, time: float) -> Floats:
-        outputs = self._plant_ramps.at(time).copy()
-        for number, profile in enumerate(self._plant_profiles):
-            holds = self._profile_of_plant[profile.places] == number
-            outputs[profile.places[holds]] = profile.at(time)[holds]
-        return outputs
+        """A plant that was curtailed stops at 0 when the wind falls further."""
+        factors = _profiled(self._plant_ramps.at(time), self._plant_profiles, time)
+        outputs = self._references * factors
+        return np.maximum(outputs + self._offsets.at(time), np.minimum(outputs, 0))
 
     def shed(self, order: Shed) -> None:
         places = order.loads(self._grid)
@@ -165,3 +169,13 @@ class Demand:
         self._offsets.move(
             units, self._offsets.at(now)[units] + change / len(units), now, order.over
         )
+
+
+def _profiled(values: Floats, profiles: list[Shape], time: float) -> Floats:
+    """Multiply each value by the latest profile that has its place."""
+    if not profiles:
+        return values
+    factors = np.ones(len(values))
+    for profile in profiles:
+        factors[profile.places] = profile.at(time)
+    return values * factors

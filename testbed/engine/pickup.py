@@ -73,7 +73,7 @@ def capacity_notices(
         advice = " 'pickup: capacity' keeps them within it as they follow the load."
         yield (
             f"These generators end beyond their capacity: {listing(plants)}."
-            + advice * follow_freely
+            + advice * bool(follow_freely and units.follows_load[beyond].any())
         )
 
 

@@ -11,6 +11,7 @@ from testbed.engine.demand import Profile
 from testbed.engine.plant import Plant
 from testbed.errors import InputError, listing, name_buses
 from testbed.grid.arrays import Floats, Ints
+from testbed.grid.capacities import states_capacity
 from testbed.grid.model import Grid
 from testbed.grid.resources import PV, WIND
 from testbed.scenario import events
@@ -29,8 +30,9 @@ def plant_event(
     if set(map(str.lower, event.plants)) <= set(_RESOURCES):
         which = f"{' and '.join(event.plants)} generation"
     if isinstance(event, events.Step):
-        over, target = event.over if isinstance(event, events.Ramp) else 0.0, event.to * base
-        begin, turns = partial(plant.demand.ramp_plants, units, target, at, over), [at + over]
+        over = event.over if isinstance(event, events.Ramp) else 0.0
+        begin = partial(plant.demand.ramp_plants, units, base, event.to, at, over)
+        turns = [at + over]
         text = f"{'Ramp' if over else 'Step'} the {which} to {event.to:g} × {event.of or 'base'}"
         text += f" over {over:g} s" * bool(over)
     else:
@@ -39,9 +41,8 @@ def plant_event(
         factors, turns = np.array(table.factors), [at + time for time in table.times]
         if table.buses is not None:
             factors = factors[:, _columns(plant.grid, units, table.buses)]
-        begin = partial(
-            plant.demand.profile_plants, Profile(units, np.array(turns), factors * base)
-        )
+        profile = Profile(units, np.array(turns), factors)
+        begin = partial(plant.demand.profile_plants, profile, base, at)
         text = f"Start a profile of {len(turns)} rows on the {which}"
 
     def carry_out() -> None:
@@ -75,9 +76,12 @@ def _bases(grid: Grid, units: Ints, of: str | None) -> Floats:
             fix = "Add 'of: capacity', so that the factor refers to that."
             raise InputError("these plants give nothing in the base case, whatever the factor", fix)
         return generators.p[units]
-    if len(unsized := np.unique(generators.bus[units[generators.capacity[units] <= 0]])):
+    is_sized = states_capacity(grid, generators.p) & (generators.capacity > 0)
+    if len(unsized := np.unique(generators.bus[units[~is_sized[units]]])):
         fix = "State max_p_mw or sn_mva, or use 'redispatch'."
-        raise InputError(f"the plants at {name_buses(unsized)} have no capacity", fix)
+        raise InputError(
+            f"the plants at {name_buses(unsized)} have no capacity, or a placeholder", fix
+        )
     return generators.capacity[units]
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.grid.arrays import Bools, Floats
+from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, State
 
 PLACEHOLDER_MW = 9000
@@ -43,10 +44,7 @@ class Capacities:
     def of(cls, base: State) -> Capacities:
         grid, units, running = base.network.grid, base.network.grid.generators, base.network.running
         output = outputs(base, Dispatch.base(grid))
-        is_huge = (units.capacity * grid.base_mva >= PLACEHOLDER_MW) & (
-            units.capacity > FAR_ABOVE_OUTPUT * np.abs(output)
-        )
-        is_known = units.has_capacity & ~is_huge & (output <= TOLERATED_EXCESS * units.capacity)
+        is_known = states_capacity(grid, output) & (output <= TOLERATED_EXCESS * units.capacity)
         is_known &= ~(units.slack & (units.capacity <= 0))
         holding = running & units.machine & (units.setpoint > 0)
         plants = holding & units.follows_load & ((output > 0) | units.slack)
@@ -63,6 +61,13 @@ class Capacities:
         is_only_source = not (plants & ~units.is_ext_grid).any()
         is_external = units.is_ext_grid & (~units.has_capacity | is_only_source)
         return cls(output, size, is_known, is_external)
+
+
+def states_capacity(grid: Grid, output: Floats) -> Bools:
+    """Mark the generators whose capacity is given, and is not the usual number for no limit."""
+    capacity = grid.generators.capacity
+    is_huge = capacity * grid.base_mva >= PLACEHOLDER_MW
+    return grid.generators.has_capacity & ~(is_huge & (capacity > FAR_ABOVE_OUTPUT * abs(output)))
 
 
 def outputs(state: State, dispatch: Dispatch) -> Floats:

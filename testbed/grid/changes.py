@@ -77,6 +77,16 @@ class Trip(_Breaker):
 class Reclose(_Breaker):
     """Close a branch at both ends, or reconnect a generator."""
 
+    def shortfall(self, network: Network) -> str:
+        grid = network.grid
+        if self.branch is not None:
+            is_able = grid.branches.closable[grid.names.branches(self.branch)]
+        else:
+            is_able = grid.generators.can_run[grid.names.generators(str(self.generator))]
+        if not is_able.any():
+            return f"No effect, as it lacks data or its bus is out of service: {self}"
+        return super().shortfall(network)
+
 
 @dataclass(frozen=True, kw_only=True)
 class SwitchShunt(Switching):

@@ -15,6 +15,7 @@ from testbed.grid.capability import units_without_their_curve
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network
 from testbed.grid.power_flow import Collapse, PowerFlow
+from testbed.grid.resources import resources_in
 from testbed.grid.runpp_options import option_notices
 from testbed.grid.stated_solution import solution_notices
 
@@ -57,6 +58,18 @@ def _generator_notices(grid: Grid, model: PandapowerModel) -> Iterator[str]:
         yield (
             f"The capability curves of {listing(lacking)} are not in the table "
             "'q_capability_characteristic', so min_q_mvar and max_q_mvar stand in."
+        )
+    if guessed := [
+        f"{kind} {row}"
+        for kind in ("gen", "sgen")
+        for row, found in zip(
+            model.net[kind].index, resources_in(kind, model.net[kind]), strict=True
+        )
+        if all(found)
+    ]:
+        yield (
+            "By a name or by a machine's type, these are taken as wind or PV plants, which do not "
+            f"follow the load: {listing(guessed)}. If they are none, give them another 'type'."
         )
     if units.with_curves:
         yield (

@@ -11,7 +11,7 @@ from testbed.grid.admittances import PandapowerModel
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, sum_at
 from testbed.grid.capability import curves_of
 from testbed.grid.model import Generators
-from testbed.grid.resources import resource_of
+from testbed.grid.resources import resources_in
 
 GENERATOR_TABLES = ("ext_grid", "gen", "sgen")
 """A grid's generators come in this order, and then those of its network equivalents."""
@@ -21,6 +21,7 @@ class Injectors:
     def __init__(self, model: PandapowerModel, buses: Ints, node_of_bus: Ints, size: int) -> None:
         self._net, self._with_dc_terminals = model.net, model.closed_net
         self._buses, self._node_of_bus, self._size = buses, node_of_bus, size
+        self._unusable = model.unusable
         self._base, self._options = float(model.net.sn_mva), model.options
 
     def load(self) -> Complexes:
@@ -71,6 +72,7 @@ class Injectors:
         places, count = self._places(table), len(table)
         equivalent = kind == "xward"
         is_slack = _column(table, "slack", kind == "ext_grid") != 0
+        resources = np.array([resource for resource, _ in resources_in(kind, table)], "U4")
         has_angles = self._options.get("calculate_voltage_angles", True)
         is_distributed = bool(self._options.get("distributed_slack")) and kind != "sgen"
         return {
@@ -80,10 +82,11 @@ class Injectors:
             else self._node_of_bus[places],
             "bus": self._buses[places],
             "running": self._in_service(table),
+            "can_run": ~table.index.isin(self._unusable.get(kind, ())),
             **self._active_power(kind, table),
             **self._reactive_power(kind, table),
             "setpoint": _column(table, "vm_pu") * (kind != "sgen"),
-            "resource": np.where(is_slack, "", _resources(kind, table)),
+            "resource": np.where(is_slack, "", resources),
             "is_ext_grid": np.full(count, kind == "ext_grid"),
             "slack": is_slack & (kind != "sgen"),
             "slack_angle": np.radians(_column(table, "va_degree")) * bool(has_angles),
@@ -152,13 +155,6 @@ def _with_one_reference(units: Generators) -> Generators:
         q_min=np.where(demoted, -np.inf, units.q_min),
         q_max=np.where(demoted, np.inf, units.q_max),
     )
-
-
-def _resources(kind: str, table: Any) -> Any:
-    """A name counts for static generators alone: a machine named "PV 2" is at a PV bus."""
-    columns = {"gen": ["type"], "sgen": ["type", "profile", "name"]}.get(kind, [])
-    marks = table.reindex(columns=columns).to_numpy(object).tolist()
-    return np.array([resource_of(*row) for row in marks], "U4")
 
 
 def _column(table: Any, name: str, default: float = 0.0) -> Floats:

@@ -66,6 +66,8 @@ class Generators:
     q_max: Floats
     curves: tuple[CapabilityCurve | None, ...]
     """Where a unit has one, ``q_min`` and ``q_max`` are its limits at the base case's output."""
+    can_run: Bools
+    """False for a unit that is out of service and lacks data."""
     p_range: Floats
     """The lowest and the highest output; infinite unless the network asks to enforce them."""
     capacity: Floats

@@ -44,7 +44,7 @@ class Network:
     def __init__(self, grid: Grid, settings: Settings | None = None) -> None:
         self.grid = grid
         self.settings = settings or Settings.base(grid)
-        self.running: Bools = self.settings.running > 0
+        self.running: Bools = (self.settings.running > 0) & grid.generators.can_run
         self.closed: Bools = (self.settings.closed > 0) & grid.branches.closable
         self.conducting: Bools = self.closed[:, 0] & self.closed[:, 1]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -14,11 +15,14 @@ from testbed.errors import InputError
 from testbed.grid.admittances import PandapowerModel
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
+from testbed.grid.power_flow import Collapse, PowerFlow
 from testbed.grid.ratings import branch_name
 
 CONTROL_COLUMNS = ("held_bus", "holds_own_side", "held_vm_lower_pu", "held_vm_upper_pu")
 """Of the transformers of a file that has control data. ``held_bus`` is empty for a fixed tap."""
 LEAST_GAIN = 1e-5
+PROBING_MOVE, LEAST_INFLUENCE = 0.5, 0.02
+"""A move of so many positions must shift a held voltage by this share of the ratio's change."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,11 @@ def tapped_branch(grid: Grid, name: str) -> int:
     for branch in branches:
         if not np.isnan(grid.branches.tap_range[branch, 0]):
             return branch
-    raise _cannot_hold(grid, branches[0])
+    raise InputError(
+        f"branch {branch_name(grid, branches[0])} cannot hold a voltage, as it has no tap changer",
+        "A pandapower transformer needs tap_side, tap_pos, tap_neutral, tap_min, tap_max, "
+        "tap_step_percent and tap_changer_type.",
+    )
 
 
 def with_tap_ranges(grid: Grid, ranges: Mapping[int, float]) -> Grid:
@@ -104,6 +112,7 @@ def _control(
     if own.get("bus") is not None:
         node = int(grid.nodes([own["bus"]])[0])
         side: int | None = _side_towards(network, branch, node)
+        _check_influence(base, branch, own["bus"])
     elif stated is not None and not np.isnan(stated[0]):
         node, (lower, upper) = int(grid.nodes([int(stated[0])])[0]), stated[2:]
         ends, own_side = grid.branches.nodes[branch].tolist(), _outer_side(grid, branch)
@@ -118,8 +127,25 @@ def _control(
     control = TapControl(
         branch, node, gain, own.get("vm") or target or abs(base.voltage[node]) or 1.0, deadband
     )
-    stride = round(own["step"] / _step_size(grid, branch), 6) if own.get("step") else 1.0
+    stride = round(own["step"] / _step_size(grid, branch), 9) if own.get("step") else 1.0
     return replace(control, stride=stride, **given)
+
+
+def _check_influence(base: State, branch: int, bus: int) -> None:
+    """A tap that cannot move the voltage that it holds would run to the end of its range."""
+    grid, settings = base.network.grid, base.network.copy_settings()
+    if not (base.network.conducting[branch] and base.voltage[node := grid.nodes([bus])[0]]):
+        return
+    settings.tap[branch] += PROBING_MOVE
+    flow = PowerFlow(grid, q_limits=False)
+    with suppress(Collapse):
+        before, after = (
+            abs(flow.solve(network).voltage[node])
+            for network in (base.network, Network(grid, settings))
+        )
+        if abs(after - before) < LEAST_INFLUENCE * PROBING_MOVE * _step_size(grid, branch):
+            cause = f"the tap of {branch_name(grid, branch)} hardly moves the voltage of bus {bus}"
+            raise InputError(cause, "Name a bus behind it whose voltage no generator holds.")
 
 
 def _outer_side(grid: Grid, branch: int) -> int:

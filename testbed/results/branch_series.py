@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from testbed.results.states import recorded_states
 from testbed.results.tables import Tables
 
 Quantity = Callable[[Network, Complexes], Floats]
+POOR_FLOWS = 0.1
+"""An estimator's flows come with a warning if their error is over this share of a typical one."""
 
 
 def active_flows(network: Network, voltage: Complexes) -> Floats:
@@ -41,8 +44,24 @@ def branch_series(
         chosen = np.array([branch for name in names for branch in grid.names.branches(name)], int)
     times: list[Floats] = [np.zeros(0)]
     values: list[Floats] = [np.zeros((0, len(chosen)))]
+    squares: list[float] = []
     for time, network, voltage in recorded_states(grid, Tables(folder), table):
         times.append(time)
+        squares.append(float(np.median(np.nan_to_num(active_flows(network, voltage[-1]) ** 2))))
         values.append(quantity(network, voltage)[:, chosen])
+    _warn_of_poor_flows(folder, table, np.sqrt(np.mean(squares or [0])))
     columns = pd.Index(np.array(grid.names.branch_labels, object)[chosen], name="branch")
     return pd.DataFrame(np.vstack(values), pd.Index(np.concatenate(times), name="time"), columns)
+
+
+def _warn_of_poor_flows(folder: Path, table: str, typical_mw: float) -> None:
+    if table == "truth" or not (folder / layout.SUMMARY).exists():
+        return
+    name, scores = table.removeprefix("estimates-"), layout.read_json(folder, layout.SUMMARY)
+    error = scores["estimators"].get(name, {}).get("flow_rmse") or 0
+    if error > POOR_FLOWS * typical_mw:
+        warnings.warn(
+            f"The flows that {name}'s voltages imply are off by {error:.2g} MVA (RMS), as short "
+            "lines magnify small errors. The monitors correct for that; these values do not.",
+            stacklevel=4,
+        )

@@ -28,6 +28,10 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run '{self.summary['name']}': {self.summary['outcome']}, in {self.folder}>"
 
+    def __fspath__(self) -> str:
+        """Let a run go wherever its folder does."""
+        return str(self.folder)
+
     def _repr_html_(self) -> str:
         """Show the verdict and the scores in Jupyter."""
         from testbed.results.report.notebook import as_html
@@ -82,8 +86,8 @@ class Run:
     def plot(
         self,
         *charts: str,
-        buses: Sequence[int | str] | None = None,
-        branches: Sequence[str] | None = None,
+        buses: Sequence[int | str] | int | str | None = None,
+        branches: Sequence[str] | str | None = None,
         estimator: str | None = None,
     ) -> Any:
         """Return a Plotly figure of the run over time, which a notebook shows.
@@ -94,6 +98,8 @@ class Run:
         """
         from testbed.results.report.notebook import plot
 
+        buses = [buses] if isinstance(buses, int | str | np.integer) else buses
+        branches = [branches] if isinstance(branches, str) else branches
         return plot(self, charts, buses, branches, self._table_of(estimator))
 
     def write_report(self) -> Path:

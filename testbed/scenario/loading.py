@@ -38,6 +38,8 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
 
 def read_scenario(source: ScenarioSource) -> tuple[dict[str, Any], Origin]:
     if isinstance(source, Mapping):
+        if hasattr(source.get("grid"), "columns"):
+            raise InputError("grid: one table is not a grid", "Give the whole pandapower network.")
         grids = {key: value for key, value in source.items() if is_grid_object(value)}
         keys = {**source, **dict.fromkeys(grids)}
         return json.loads(json.dumps(keys, default=_plain)) | grids, Origin()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from testbed.scenario.events import Buses
 from testbed.scenario.learned import Learned
@@ -14,6 +14,7 @@ from testbed.scenario.values import (
     ONE_OR_MANY,
     Bus,
     Factor,
+    Loading,
     Number,
     Period,
     PerUnit,
@@ -91,7 +92,7 @@ class Contingency(Loadability):
     outages: Annotated[list[Text], ONE_OR_MANY] = Field(min_length=1, max_length=1000)
     """Branches and plants, 'n-1' for every branch, and 'generators' for every plant."""
     below: Factor = Field(0.05, le=5)
-    overload: Annotated[Factor, BeforeValidator(lambda given: 0 if given is False else given)] = 1.0
+    overload: Loading = 1.0
     """The share of its rating that a branch may carry after an outage; false to ignore it."""
     low: PerUnit = 0.9
     high: PerUnit = 1.1
@@ -99,7 +100,7 @@ class Contingency(Loadability):
 
 class Overload(Monitor):
     period: Seconds = 1.0
-    above: Factor = Field(1.0, gt=0)
+    above: Loading = Field(1.0, gt=0)
     """The share of its rating above which a branch alarms."""
     hysteresis: Share | None = None
     """5 %, or half the room that its limit leaves if that is less."""

@@ -14,6 +14,8 @@ from testbed.errors import InputError, suggest
 
 LONGEST = 366 * 86_400.0
 FASTEST_RATE = 1000.0
+HIGHEST_LOADING = 5.0
+"""A higher share of a rating is a percentage that lacks its sign."""
 
 TIME_UNITS = {
     name: Decimal(seconds)
@@ -88,6 +90,18 @@ def _quantity(what: str, units: dict[str, Decimal], example: str) -> BeforeValid
 
 def _units(*names: str) -> dict[str, Decimal]:
     return dict.fromkeys(names, Decimal(1))
+
+
+def _thousandths(*names: str) -> dict[str, Decimal]:
+    return dict.fromkeys(names, Decimal("0.001"))
+
+
+def _loading(value: Any) -> float:
+    share = 0 if value is False else read_quantity(value, "a loading", PERCENT, "0.9 or '90 %'")
+    if share > HIGHEST_LOADING:
+        cause = f"{shown(value)} is {100 * share:g} % of the rating"
+        raise Refusal(cause, "Write it like 0.9 or '90 %'.")
+    return share
 
 
 def _whole(value: Any) -> int:
@@ -177,10 +191,19 @@ ONE_OR_MANY = BeforeValidator(
 Number = Annotated[float, _quantity("a number", {}, "1.5")]
 PerUnit = Annotated[float, _quantity("a voltage", _units("pu"), "1.02"), Field(ge=0, le=2)]
 Megawatts = Annotated[
-    float, _quantity("a power", _units("mw", "mva"), "100"), Field(ge=-1e7, le=1e7)
+    float,
+    _quantity("a power", _units("mw", "mva") | _thousandths("kw", "kva"), "'100 MW'"),
+    Field(ge=-1e7, le=1e7),
 ]
-Megavars = Annotated[float, _quantity("a power", _units("mvar"), "100"), Field(ge=-1e7, le=1e7)]
+Megavars = Annotated[
+    float,
+    _quantity("a power", _units("mvar") | _thousandths("kvar"), "'100 Mvar'"),
+    Field(ge=-1e7, le=1e7),
+]
 Factor = Annotated[float, _quantity("a factor", PERCENT, "1.15 or '115 %'"), Field(ge=0, le=100)]
+Loading = Annotated[
+    float, BeforeValidator(_loading, json_schema_input_type=float | str | bool), Field(ge=0)
+]
 Share = Annotated[float, _quantity("a share", PERCENT, "0.05 or '5 %'"), Field(ge=0, le=1)]
 Seconds = Annotated[float, _TIME, Field(ge=0, le=LONGEST)]
 Period = Annotated[float, _TIME, Field(ge=1 / FASTEST_RATE, le=LONGEST)]

@@ -93,20 +93,55 @@ def test_a_drive_that_could_do_nothing_is_refused(refusal, keys, words):
     assert words in refusal(grid=region(), events=[{"step": {"to": 2, **keys}}])
 
 
-def test_the_marks_of_wind_and_pv():
-    marks = [
-        "WP",
-        "wind offshore",
-        "Wind_MV",
-        "PV3",
-        "solar",
-        "lv_RES",
-        "wye",
-        "winding",
-        "CHP",
-        None,
-    ]
-    assert list(map(resource_of, marks)) == ["wind"] * 3 + ["pv"] * 3 + [""] * 4
+@pytest.mark.parametrize(
+    ("resource", "marks"),
+    [
+        ("wind", ["WP", "wind offshore", "Wind_MV", "OffshoreWind2", "Windpark Nord", "W2"]),
+        ("pv", ["PV3", "solar", "lv_RES", "SolarFarm", "Photovoltaik"]),
+        ("", ["wye", "winding", "CHP", None, "Swindon gas", "Windsor CHP", "Solaris diesel"]),
+    ],
+)
+def test_the_marks_of_wind_and_pv(resource, marks):
+    assert list(map(resource_of, marks)) == [resource] * len(marks)
+
+
+def test_a_plant_that_is_told_by_its_name_is_named_and_a_type_overrules_that():
+    row = pp.create_sgen(net := region(), 1, 5, name="Wind Street")
+    assert f"sgen {row}. If they are none" in " ".join(load_grid(net).notices)
+    net.sgen.loc[row, "type"] = "CHP"
+    assert load_grid(net).generators.follows_load[-1]
+
+
+def wind_mw(simulate, *changes):
+    Path("half.csv").write_text("time,factor\n0,1\n1,0.25\n")
+    events = [{"at": 1 + 2 * turn, **change} for turn, change in enumerate(changes)]
+    flows = simulate(grid=region(), duration=6, events=events).flows()[f"1-{WIND}"]
+    return flows.iloc[-1] / flows.iloc[0]
+
+
+CURTAIL = {"redispatch": {"generator": WIND, "by_mw": -10}}
+FALLING = {"profile": {"generators": "wind", "file": "half.csv"}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "share"),
+    [
+        ([CURTAIL, {"step": {"generators": "wind", "to": 0}}], 0),
+        ([CURTAIL, FALLING], 0.25),
+        ([FALLING, CURTAIL], 0),
+        ([FALLING, {"step": {"generators": "wind", "to": 0.5}}], 0.125),
+        ([{"step": {"generators": "wind", "to": 0.5}}, FALLING], 0.125),
+    ],
+)
+def test_events_on_one_plant_combine_as_on_loads_and_never_make_it_draw(simulate, changes, share):
+    assert wind_mw(simulate, *changes) == pytest.approx(share, abs=0.01)
+
+
+@pytest.mark.parametrize("capacity", [np.nan, 9999])
+def test_a_share_of_an_unknown_capacity_is_refused(refusal, capacity):
+    pp.create_sgen(net := region(), 1, 5, type="WP", max_p_mw=capacity)
+    step = {"generator": 1, "to": 1, "of": "capacity"}
+    assert "have no capacity, or a placeholder" in refusal(grid=net, events=[{"step": step}])
 
 
 RAMP = {

@@ -148,6 +148,15 @@ def test_equipment_that_is_out_of_service_may_have_any_data():
         from_pandapower(net)
 
 
+@pytest.mark.parametrize("what", [{"generator": 1}, {"branch": "0-2"}])
+def test_closing_what_lacks_data_changes_nothing_and_the_log_says_so(simulate, what):
+    pp.create_gen(net := three_buses(), 1, np.nan, vm_pu=0, in_service=False)
+    pp.create_line_from_parameters(net, 0, 2, 0, 0, 0, np.nan, 0, in_service=False)
+    run = simulate(grid=net, events=[{"at": 1, "reclose": what}])
+    assert run.vm().iloc[-1].tolist() == pytest.approx(run.vm().iloc[0].tolist())
+    assert run.log.text.str.contains("No effect, as it lacks data").any()
+
+
 def test_an_older_file_with_controllers_is_read():
     ContinuousTapControl(net := substation_network(), 0, 1.0)
     net.format_version = net.version = "3.0.0"

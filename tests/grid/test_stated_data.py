@@ -3,6 +3,7 @@
 import math
 
 import pandapower as pp
+import pandapower.networks
 import pytest
 
 from testbed import InputError
@@ -135,3 +136,10 @@ def test_a_name_that_is_unknown_or_shared_is_refused(refusal):
     assert "no bus named 'Est/1'. Did you mean 'east/1'?" in said
     with pytest.raises(InputError, match="name of buses 10, 45"):
         find_margin("grid.dat", outages=["Town-30"])
+
+
+def test_a_tap_may_not_hold_a_bus_that_it_cannot_move(refusal):
+    net = pandapower.networks.mv_oberrhein()
+    name = "{}-{}".format(*net.trafo.iloc[0][["hv_bus", "lv_bus"]])
+    taps = {"transformers": {name: {"bus": int(net.trafo.lv_bus.iloc[1])}}}
+    assert "hardly moves the voltage of bus" in refusal(grid=net, dynamics={"taps": taps})

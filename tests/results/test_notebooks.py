@@ -133,6 +133,11 @@ def test_one_call_plots_voltages_flows_and_monitors(simulate):
     ).data
     assert voltage.y == pytest.approx(run.vm("scada")[5].tolist(), rel=1e-5)
     assert flow.y == pytest.approx(run.flows("scada")["4-5"].tolist(), rel=1e-5)
+    lines = run.plot("voltages", "flows", buses="5", branches="4-5").data
+    assert [line.name for line in lines] == ["Bus 5", "Branch 4-5"]
+    assert testbed.replay(run).vm("scada").equals(run.vm("scada"))
+    with pytest.raises(testbed.InputError, match="one table is not a grid"):
+        simulate(grid=net.bus)
     with pytest.raises(testbed.InputError, match="Did you mean 'flows'"):
         run.plot("flow")
 

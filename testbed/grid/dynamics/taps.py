@@ -92,7 +92,7 @@ class TapChangers:
 
     def _move_transformers(self, steps: Floats, network: Network) -> Iterator[Act]:
         low, high = self._grid.branches.tap_range[self._branches].T
-        wanted = np.round(network.settings.tap[self._branches] + steps, 6)
+        wanted = np.round(network.settings.tap[self._branches] + steps, 9)
         moving: Bools = (steps != 0) & (low <= wanted) & (wanted <= high)
         if moving.any():
             labels = [branch_name(self._grid, branch) for branch in self._branches[moving]]
