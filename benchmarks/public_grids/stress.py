@@ -10,7 +10,7 @@ from testbed.grid.capacities import Capacities
 
 HIGHEST_RISE = 0.1
 SHARE_OF_MARGIN = 0.4
-"""The ramp uses up no more than this share of the margin that the trip leaves."""
+"""The ramp uses up no more than this share of the margin, before the trip or after it."""
 MOST_CUT_OFF = 0.2
 """On a radial grid the trip cuts off a section, with up to this share of the load."""
 RELAYS_START_AT = 1.2
@@ -55,7 +55,7 @@ def _stress(base, q_limits):
     grid = base.network.grid
     current, load = _currents(base), grid.load.real.clip(0)
     between_buses = np.isin(grid.branches.buses, grid.buses).all(axis=1)
-    tries = 0
+    tries, intact_level = 0, _level(grid, q_limits, [])
     for branch in np.argsort(-current * between_buses, kind="stable")[: np.count_nonzero(current)]:
         name = grid.names.branch_labels[branch]
         network = Trip(branch=name).applied_to(Network(grid))
@@ -70,7 +70,7 @@ def _stress(base, q_limits):
         if (tries := tries + 1) > MOST_TRIES:
             break
         try:
-            level = _level(grid, q_limits, [name])
+            level = min(intact_level, _level(grid, q_limits, [name]))
             flow = PowerFlow(grid, q_limits=q_limits)
             flow.solve()
             after = flow.solve(network, Dispatch.base(grid, level))
@@ -80,7 +80,7 @@ def _stress(base, q_limits):
         pickup = RELAYS_START_AT * np.maximum(grid.branches.rating.min(axis=1), current)
         if level > 1.005 and (_currents(after) < pickup).all() and _is_upright(after, base):
             return name, level
-    return None, _level(grid, q_limits, [])
+    return None, intact_level
 
 
 def _solve_as_governors_would(base, trip, level, q_limits):
