@@ -15,7 +15,7 @@ from pathlib import Path
 from joblib import Parallel, delayed
 
 import testbed
-from benchmarks.public_grids.judging import judge
+from benchmarks.public_grids.judging import Verdict, judge
 from benchmarks.public_grids.sources import public_grids
 from benchmarks.public_grids.stress import scenario_for
 from testbed.grid import load_grid
@@ -27,8 +27,11 @@ SCRATCH = Path(tempfile.gettempdir()) / "grid-testbed-public-grids"
 def try_grid(name, source, seeds):
     """Return a line for the table, and the verdicts: none if the grid has no solution."""
     started, verdicts, lines = time.perf_counter(), [], []
-    grid = load_grid(source)
-    if (scenario := scenario_for(source, grid)) is None:
+    try:
+        scenario = scenario_for(source, grid := load_grid(source))
+    except testbed.InputError as error:
+        return f"{name:34} refused: {error}", [Verdict(faults=[str(error)])]
+    if scenario is None:
         return f"{name:34} {len(grid.buses):5} buses  no solution", verdicts
     for dynamics, seed in product((False, True), range(seeds)):
         with tempfile.TemporaryDirectory() as folder:
