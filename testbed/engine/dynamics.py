@@ -52,6 +52,7 @@ def make_dynamics(
         made.overload = Overload(base, section.overload.above, section.overload.delay)
     if section.undervoltage:
         made.undervoltage = Undervoltage(base, **dict(section.undervoltage))
+        notices += made.undervoltage.notices
     if section.frequency:
         made.frequency = Frequency(base, scenario.pickup == "slack", **dict(section.frequency))
         notices += made.frequency.notices

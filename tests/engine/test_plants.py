@@ -178,6 +178,14 @@ def test_capacities_that_are_the_output_plus_one_small_amount_are_placeholders(s
     assert "are missing or placeholders" in said(run)
 
 
+def test_a_base_case_with_a_very_low_voltage_does_not_trip_itself(simulate):
+    net = region()
+    net.ext_grid["vm_pu"], net.gen["vm_pu"] = 0.78, 0.78
+    run = simulate(grid=net, duration=5, dynamics={"undervoltage": True})
+    assert run.summary["trips"] == 0
+    assert "below the undervoltage relays' levels" in said(run)
+
+
 def test_a_real_want_of_capacity_is_given_as_the_reason(simulate):
     loaded(m_file().replace(" 1 400 0", " 1 95 0").replace(" 1 99 0", " 1 62 0"))
     reason = simulate(grid="grid.dat", **RAMP).summary["collapse"]["reason"]

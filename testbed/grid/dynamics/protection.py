@@ -7,11 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from testbed.errors import name_buses
-from testbed.grid.arrays import Complexes
+from testbed.grid.arrays import Bools, Complexes
 from testbed.grid.changes import Shed, Trip
 from testbed.grid.dynamics.timing import Act, DefiniteTime, InverseTime
 from testbed.grid.network import State
 from testbed.grid.ratings import branch_name, loadings
+
+SUNK_BASE_CASE = 0.8
+"""In pu. A file whose base case is lower than this does not mean those buses to trip at once."""
 
 
 class Overload:
@@ -37,16 +40,25 @@ class Undervoltage:
 
     def __init__(self, base: State, generators: float, loads: float, delay: float) -> None:
         self._grid = grid = base.network.grid
-        self._levels = generators, loads
+        self._levels = np.repeat([generators, loads], len(grid.buses))
         self._timer = DefiniteTime(2 * len(grid.buses), delay)
         self._places = grid.names.buses(grid.generators.bus.tolist())
-        self._low = np.zeros(2 * len(grid.buses), bool)
+        self.observe(base, grid.load)
+        base_vm = np.tile(base.vm, 2)
+        is_sunk = self._low & (base_vm < SUNK_BASE_CASE)
+        self._levels = self._levels * np.where(is_sunk, base_vm, 1)
+        self._low: Bools = np.zeros(2 * len(grid.buses), bool)
+        sunk = np.unique(np.tile(grid.buses, 2)[is_sunk])
+        self.notices = [
+            f"The base case is below the undervoltage relays' levels at {name_buses(sunk)}, so "
+            "there the levels count as shares of its voltage."
+        ] * bool(len(sunk))
 
     def observe(self, state: State, load: Complexes) -> None:
         generates = np.zeros(len(load), bool)
         generates[self._places[state.network.running & self._grid.generators.machine]] = True
-        under = [(state.vm > 0) & (state.vm < level) for level in self._levels]
-        self._low = np.r_[under[0] & generates, under[1] & (load.real > 0)]
+        vm = np.tile(state.vm, 2)
+        self._low = (vm > 0) & (vm < self._levels) & np.r_[generates, load.real > 0]
 
     def advance(self, seconds: float) -> Iterator[Act]:
         due = self._timer.run(self._low, seconds)
