@@ -123,6 +123,8 @@ def test_the_instructor_injects_and_rewinds_and_names_stay_text(room, visit):
     find(page, "<script>")
     expect(page.locator("#facts h2")).to_contain_text(HOSTILE)
     page.get_by_role("button", name="Start", exact=True).click()
+    # The start closes every dialog, so none may be opened before the page has heard of it.
+    expect(page.get_by_role("button", name="Pause")).to_be_visible()
     expect(page.locator("#facts")).to_contain_text("1.060 pu")
 
     find(page, "2-3")
