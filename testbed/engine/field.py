@@ -43,6 +43,7 @@ class Field:
         dynamics = make_dynamics(scenario, base, findings, self.notices)
         is_governed = bool(dynamics and dynamics.frequency)
         self.plants_follow_freely = scenario.pickup != "capacity" and not is_governed
+        # With the frequency simulated, governors follow the load, and the schedule stays as it is.
         demand = Demand(grid, pickup_by("slack" if is_governed else scenario.pickup, base))
         self.plant = Plant(self.clock, self.recorder, base, demand, scenario.q_limits, dynamics)
         if scenario.dynamics:

@@ -156,8 +156,17 @@ class BaseEstimator(ABC):
                 Finding(ASSUMED, str(m), meter=m) for m in map(readings.rows.meter, assumed)
             ]
         health, critical = self._health(trial, snapshot.time), self._screening.tests.critical
-        details = fit.iterations, health, findings, critical, hertz
-        return Estimate(network, voltage, snapshot.time, *details, precision=precision_of(fit))
+        return Estimate(
+            network,
+            voltage,
+            snapshot.time,
+            iterations=fit.iterations,
+            health=health,
+            findings=findings,
+            critical=critical,
+            frequency=hertz,
+            precision=precision_of(fit),
+        )
 
     def _readings(self, snapshot: Snapshot) -> Readings:
         meters = None if self.feed == "pmu" else snapshot.measurements

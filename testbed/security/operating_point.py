@@ -16,7 +16,7 @@ LEAST_KNOWN = 0.5
 LEAST_PLAIN = 0.2
 """The buses with no generator tell the level of the load, if they have this share of it."""
 FORGOTTEN_AFTER = 60
-"""An injection drifts at random while unseen. After so many points, having seen it is no help."""
+"""An unseen injection drifts. After so many assessments, its last value is no help any more."""
 DARK = 0.1
 """No closed branch has one end under this share of the other's voltage."""
 
@@ -38,7 +38,7 @@ class OperatingPoint:
     opened: tuple[int, ...]
     """The branches that are taken as open, though they show closed."""
     unseen_for: Floats
-    """For how many points in a row each injection has been assumed; infinite if it always was."""
+    """For how many assessments each injection has been unseen; infinite if it never was seen."""
 
     @classmethod
     def of(cls, estimate: State, before: OperatingPoint | None = None) -> OperatingPoint | None:
