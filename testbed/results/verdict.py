@@ -97,6 +97,8 @@ def negative_margins(run: Run) -> list[str]:
     return [
         f"The margin of monitor {name} fell to {100 * lowest:.1f} %. A negative margin means that "
         "no steady state exists until the load has fallen by that share."
+        + " At -100 %, none was found at any load that was tried."
+        * (lowest <= -1)
         for name, score in run.summary["monitors"].items()
         if monitors[name]["quantity"].startswith("Margin") and (lowest := score["lowest"] or 0) < 0
     ]

@@ -13,7 +13,7 @@ from testbed.grid.model import Grid
 from testbed.grid.network import State
 from testbed.security.interface import Assessment
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import NO_SOLUTION, Gauge
+from testbed.security.stress import NO_SOLUTION, RELIEFS, Gauge
 from testbed.security.threshold import Threshold, check_floor
 
 VOLTAGE_HYSTERESIS = 0.005
@@ -73,7 +73,8 @@ class LoadabilityMonitor:
 def describe_margin(margin: float, of_what: str = "") -> str:
     """Put a margin into words, with what it means if it is negative."""
     if margin <= NO_SOLUTION:
-        return "no margin: the power flow has no solution at any load"
+        cause = f"no power-flow solution was found, even with {100 * max(RELIEFS):g} % less load"
+        return f"no margin {of_what}".rstrip() + f": {cause}"
     text = f"margin {100 * margin:.1f} % {of_what}".rstrip()
     if margin < 0:
         return f"{text}: the load is beyond the nose, and must fall by that much for a steady state"

@@ -24,6 +24,8 @@ NO_SOLUTION = -1.0
 """Stands for the margin where no load at all has a solution."""
 RELIEFS = (0.0, 0.05, 0.15, 0.3, 0.6)
 """Where a point has no solution, its nose is sought from so much less load."""
+RELIEFS_BETWEEN = (0.1, 0.2, 0.25, 0.4, 0.5)
+"""Tried last: large shunts may leave only a narrow range of loads with a solution."""
 NEAR_LIMIT, SAG = (0.08, 0.02), (0.0075, 0.015)
 """The share of its limit, and the pu under its set-point, that keep and put a generator there."""
 
@@ -58,7 +60,7 @@ class Gauge:
         """It is negative where there is no solution, and `NO_SOLUTION` if no load has one."""
         flow, network, self._nose = self._flow, point.network, None
         direction, self.state = point.injection - point.steady, None
-        for relief in RELIEFS:
+        for relief in (*RELIEFS, *RELIEFS_BETWEEN):
             injection = point.injection - relief * direction
             flow.start_from(point.voltage)
             try:
@@ -69,7 +71,10 @@ class Gauge:
             assert flow.newton
             self.state = None if relief else state
             self._nose = find_nose(flow.newton, flow.point, injection, direction, TOLERANCE)
-            return min(self._nose.growth - relief, WIDEST_MARGIN)
+            # A nose beyond all the loads that have just failed lies on a runaway overvoltage.
+            if relief in RELIEFS or self._nose.growth < relief:
+                return min(self._nose.growth - relief, WIDEST_MARGIN)
+        self._nose = None
         return NO_SOLUTION
 
     def uncertainty(self, point: OperatingPoint, margin: float) -> float:

@@ -8,6 +8,7 @@ from testbed.console.setting import Setting
 from testbed.estimation import Estimate
 from testbed.grid import Network, Trip, find_margin, load_grid, solve_base_case, to_pandapower
 from testbed.security import ContingencyMonitor, OverloadMonitor
+from testbed.security.margins import describe_margin
 from tests.support import runpp_voltages, substation_network
 
 TRIP = {
@@ -186,3 +187,7 @@ def test_flows_that_short_lines_spoil_come_with_a_warning(simulate):
     with pytest.warns(UserWarning, match="stream's voltages imply are off by"):
         run.loadings("stream")
     assert run.flows("scada").shape[1] == len(run.flows().columns)
+
+
+def test_an_outage_with_no_solution_is_named():
+    assert describe_margin(-1, "without 1-2").startswith("no margin without 1-2: no power-flow")
