@@ -3,8 +3,8 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 # These keep to the wall clock in places. The others run beside them, and give way.
-PACED := $(addprefix tests/,console devices firmware studies/test_devices.py) \
-	$(patsubst %,tests/engine/test_%.py,attached pacing replay_live served)
+PACED := $(addprefix tests/,console devices firmware lab/test_devices.py) \
+	$(addprefix tests/engine/,hardware time replay/test_live.py)
 
 .PHONY: demo test test-paced test-unhurried lint bench clean
 

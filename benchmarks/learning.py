@@ -1,6 +1,6 @@
 """How well the learned models do, each beside its trivial baseline."""
 
-from testbed.results.report.portrait import Portrait
+from testbed.results.report.model_summary import Portrait
 from testbed.studies import train
 
 PMUS = [5, 7, 20, 31, 34, 35]

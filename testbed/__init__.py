@@ -4,28 +4,7 @@
 The packages ``testbed.grid``, ``estimation``, ``placement`` and ``security`` also work alone.
 """
 
-from __future__ import annotations
+import lazy_loader
 
-from typing import TYPE_CHECKING
-
-from devices.wire import DeviceError
-from testbed.errors import InputError
-from testbed.lazy import exports
-
-if TYPE_CHECKING:
-    from testbed.engine.pacing import Pacer
-    from testbed.replayer import replay
-    from testbed.results.run import Run, open_run
-    from testbed.runner import check, run
-
-__all__ = ["DeviceError", "InputError", "Pacer", "Run", "check", "open_run", "replay", "run"]
-
-__getattr__ = exports(
-    __name__,
-    {
-        "engine.pacing": "Pacer",
-        "results.run": "Run open_run",
-        "runner": "check run",
-        "replayer": "replay",
-    },
-)
+# The names are declared in __init__.pyi, and each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

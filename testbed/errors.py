@@ -6,6 +6,8 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from devices.wire.errors import DeviceError as DeviceError
+
 
 @dataclass(frozen=True)
 class Problem:

@@ -10,18 +10,18 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from testbed.declarations.values import FASTEST_RATE, read_time_option
 from testbed.errors import InputError
 from testbed.parallel import Progress
-from testbed.results import layout
+from testbed.results.recording import layout
 from testbed.runner import Output, carry_out, new_simulation
 from testbed.scenario import replaying
 from testbed.scenario.loading import ScenarioSource
-from testbed.scenario.values import FASTEST_RATE, read_time_option
 
 if TYPE_CHECKING:
-    from testbed.engine.models import Models
-    from testbed.engine.pacing import Pacer
+    from testbed.engine.centre.trained_models import Models
     from testbed.engine.simulation import Simulation
+    from testbed.engine.time.pacing import Pacer
     from testbed.results.run import Run
 
     Plan = tuple[replaying.Composed, Callable[[Models], Simulation]]
@@ -56,7 +56,7 @@ def replay(
     if path.is_file() and path.name in layout.OWN_FILES:
         raise InputError("this is one file of a run", f"Give its folder, {path.parent}.", str(path))
     if not (is_field_data := path.is_file() and not resimulate):
-        from testbed.results.damage import check_folder
+        from testbed.results.recording.damage import check_folder
 
         check_folder(path)
     plan = _of_field_data if is_field_data else _resimulated if resimulate else _of_run
@@ -80,8 +80,8 @@ def _of_field_data(
     file: Path, other: ScenarioSource | None, overrides: Mapping[str, Any], window: Window
 ) -> Plan:
     composed = None if other is None else replaying.for_field_data(other, overrides)
-    from testbed.engine.replay.field_recording import FieldRecording, open_source
     from testbed.engine.replay.open_loop import OpenLoop
+    from testbed.exchange.field_data.field_recording import FieldRecording, open_source
 
     source = open_source(file)
     if composed is None:
@@ -96,7 +96,7 @@ def _resimulated(
     folder: Path, other: ScenarioSource | None, overrides: Mapping[str, Any], window: Window
 ) -> Plan:
     from testbed.engine.replay.run_recording import ending_of
-    from testbed.results.tables import Tables
+    from testbed.results.recording.tables import Tables
 
     if layout.read_json(folder, layout.MANIFEST)["replay"]:
         raise InputError("this is a replay", "Give the run that it was made from.", str(folder))

@@ -16,14 +16,14 @@ from typing import TYPE_CHECKING, Any
 
 from testbed.errors import InputError
 from testbed.parallel import Progress
-from testbed.results import layout
-from testbed.results.folder import check_free, claim
+from testbed.results.recording import layout
+from testbed.results.recording.folder import check_free, claim
 from testbed.scenario.loading import ScenarioSource, load_scenario
 
 if TYPE_CHECKING:
-    from testbed.engine.models import Models
-    from testbed.engine.pacing import Pacer
+    from testbed.engine.centre.trained_models import Models
     from testbed.engine.simulation import Simulation
+    from testbed.engine.time.pacing import Pacer
     from testbed.results.run import Run
     from testbed.scenario.schema import Scenario
 
@@ -85,12 +85,12 @@ class Output:
 def carry_out(
     build: Callable[[Models], Simulation], output: Output, realtime: bool | Pacer, started: float
 ) -> Run:
-    from testbed.engine.clock import SECOND
+    from testbed.engine.centre.trained_models import Models
     from testbed.engine.manifest import start_recording
-    from testbed.engine.models import Models
-    from testbed.engine.pacing import Pacer
+    from testbed.engine.time.clock import SECOND
+    from testbed.engine.time.pacing import Pacer
     from testbed.results.run import Run
-    from testbed.results.scoring import Scores
+    from testbed.results.scoring.scores import Scores
 
     simulation = build(models := Models())
     if models.missing:
@@ -134,13 +134,13 @@ def check(
     Raises `InputError` with every problem that was found.
     """
     loaded = load_scenario(scenario, overrides)
-    from testbed.engine.models import Models
+    from testbed.engine.centre.trained_models import Models
 
     simulation = new_simulation(loaded, models := Models())
     untrained = [f"The first run will train {len(models.missing)} of its models."] * bool(
         models.missing
     )
-    stations = simulation.field.stations
+    groups = simulation.field.groups
     return {
         "name": loaded.name,
         "grid": simulation.grid.name,
@@ -149,7 +149,7 @@ def check(
         "events": len(loaded.events),
         **{
             f"{kind}s": [bus for s in group for bus in s.sites.buses.tolist()]
-            for kind, group in stations.items()
+            for kind, group in groups.items()
         },
         **{key: list(getattr(loaded, key)) for key in ("estimators", "monitors", "controllers")},
         "notices": simulation.notices + untrained,

@@ -13,7 +13,8 @@ import pytest
 from ruamel.yaml import YAML
 
 import testbed
-from testbed.scenario import controllers, estimators, monitors, schema
+from testbed.scenario import schema
+from testbed.scenario.sections import controllers, estimators, monitors
 from tests.support import ROOT, tool
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

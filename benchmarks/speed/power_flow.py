@@ -9,7 +9,7 @@ from lightsim2grid.timeSerie import TimeSeriesCPP
 from benchmarks.speed.branches import pi_model
 from benchmarks.speed.race import Row, agreeing, race, timed
 from devices.emulated.streams import Streams
-from testbed.engine.demand import Demand, Fluctuation
+from testbed.engine.process.demand import Demand, Fluctuation
 from testbed.grid import Dispatch, Network, PowerFlow, find_margin, load_grid, to_pandapower
 
 RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from testbed.cli import device_options as options
-from testbed.cli import output
+from testbed.cli import device_options as options, output
 from testbed.errors import InputError
 
 
@@ -47,9 +46,9 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Drive a PMU or an RTU through pre-compliance tests. It operates an RTU's breaker output."""
-    from testbed.results.folder import new_folder
-    from testbed.studies import accept_pmu, accept_rtu
-    from testbed.studies.acceptance.result import FILES
+    from testbed.lab.acceptance import accept_pmu, accept_rtu
+    from testbed.lab.acceptance.result import FILES
+    from testbed.results.recording.folder import new_folder
 
     if out and (out.is_file() or (not overwrite and any((out / name).exists() for name in FILES))):
         raise InputError(

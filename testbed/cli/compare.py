@@ -21,8 +21,8 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Compare two runs: their scenarios, scores, alarms and outputs."""
-    from testbed.studies.comparing import text
-    from testbed.studies.comparison import compare, default_page
+    from testbed.results.comparing import text
+    from testbed.results.comparing.comparison import compare, default_page
 
     found = compare(a, b, out or default_page(a, b), overwrite=overwrite or out is None)
     output.notify(found["notices"])

@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Open the control room in a browser, for a trainee and an instructor. Ctrl-C ends it."""
     from testbed.console import Console
-    from testbed.results.verdict import headline
+    from testbed.results.report.verdict import headline
     from testbed.scenario.overrides import parse_overrides
 
     given = {key: value for key, value in (("seed", seed), ("speed", speed)) if value is not None}

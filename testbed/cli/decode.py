@@ -22,7 +22,7 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Read a capture of IEEE C37.118."""
-    from testbed.studies import decode
+    from testbed.lab.captures import decode
 
     found = decode(*files, out=out, overwrite=overwrite)
     output.notify(found["notices"])

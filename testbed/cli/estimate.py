@@ -33,8 +33,8 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Estimate a grid's state from one snapshot, and say what is wrong with the measurements."""
+    from testbed.analysis.snapshots import estimate_with
     from testbed.scenario.overrides import parse_overrides
-    from testbed.studies.snapshots import estimate_with
 
     options = parse_overrides(overrides or []) | ({} if bad_data else {"bad_data": False})
     with redirect_stdout(sys.stderr):

@@ -36,7 +36,7 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Write a run as CSV, COMTRADE or a C37.118 stream."""
-    from testbed.studies import export
+    from testbed.exchange.exporting import export
 
     made = export(
         folder,

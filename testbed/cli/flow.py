@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Solve a grid's power flow. A bus without supply shows 0 pu."""
     from testbed.grid import load_grid, solve_base_case
-    from testbed.grid.runpp_options import asks_for_q_limits
+    from testbed.grid.conversion.runpp_options import asks_for_q_limits
 
     loaded = load_grid(grid)
     output.notify(loaded.notices)

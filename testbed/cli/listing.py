@@ -6,8 +6,8 @@ from testbed.cli import output
 def command(as_json: output.AsJson = False) -> None:
     """List the shipped scenarios, the named grids and the built-in methods."""
     from testbed.grid_names import NAMED_GRIDS
-    from testbed.scenario import controllers, estimators, monitors
     from testbed.scenario.loading import load_scenario
+    from testbed.scenario.sections import controllers, estimators, monitors
     from testbed.scenario.shipped_files import shipped_scenarios
 
     scenarios = {

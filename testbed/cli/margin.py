@@ -60,10 +60,10 @@ def command(
         None if grow is None else arguments.weighted_buses(arguments.numbered(grow, grid))
     )
 
+    from testbed.analysis.margin_caveats import cuts_off_the_growth, margin_caveats, ranking_caveats
+    from testbed.analysis.pv_curves import margin_lines, ranking_table, write_curves
     from testbed.grid import find_margin, load_grid, rank_outages
-    from testbed.grid.outages import AMONG
-    from testbed.studies.margin_caveats import cuts_off_the_growth, margin_caveats, ranking_caveats
-    from testbed.studies.pv_curves import margin_lines, ranking_table, write_curves
+    from testbed.grid.margins.outages import AMONG
 
     loaded, ranking = load_grid(grid), []
     output.notify(loaded.notices)

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli import arguments, output
-from testbed.cli import siting_options as siting
+from testbed.cli import arguments, output, siting_options as siting
 
 
 def command(
@@ -20,9 +19,9 @@ def command(
     """Show what a set of PMUs sees, and which outages blind it."""
     sites, metered = arguments.buses(pmus, grid), arguments.buses(injections, grid)
 
+    from testbed.analysis.placement_text import blinding_table, observation_lines
     from testbed.placement import observe
     from testbed.placement.graph import load_graph
-    from testbed.studies.placement_text import blinding_table, observation_lines
 
     graph = load_graph(grid)
     output.notify(notices := graph.grid.notices if graph.grid else ())

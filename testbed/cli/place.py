@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from testbed.cli import arguments, output
-from testbed.cli import siting_options as siting
+from testbed.cli import arguments, output, siting_options as siting
 from testbed.errors import InputError, listing
 from testbed.files.targets import check_file
 
@@ -101,9 +100,9 @@ def command(
     }
 
     from testbed import placement
+    from testbed.analysis import placement_text as text
+    from testbed.analysis.placement_files import write_placement
     from testbed.placement.graph import load_graph
-    from testbed.studies import placement_text as text
-    from testbed.studies.placement_files import write_placement
 
     graph = load_graph(grid)
     output.notify(notices := list(graph.grid.notices if graph.grid else ()))

@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from testbed.cli import device_options as options
-from testbed.cli import output
+from testbed.cli import device_options as options, output
 from testbed.cli.streams import print_streams
 
 
@@ -21,7 +20,7 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Show a live device's configuration, rate, delay and values. It writes nothing to an RTU."""
-    from testbed.studies import probe_pmu, probe_rtu
+    from testbed.lab.probing import probe_pmu, probe_rtu
 
     unit = options.modbus_unit(url, protocol, map, identity)
     if unit is None:
@@ -38,7 +37,7 @@ def command(
 
 
 def _print_pmu(found: dict[str, Any]) -> None:
-    from testbed.results.verdict import figure, troubles
+    from testbed.results.report.verdict import figure, troubles
 
     print_streams(found["streams"])
     (stream,) = found["streams"]
@@ -51,7 +50,7 @@ def _print_pmu(found: dict[str, Any]) -> None:
 
 
 def _print_rtu(found: dict[str, Any]) -> None:
-    from testbed.results.verdict import figure
+    from testbed.results.report.verdict import figure
 
     rows = [
         [

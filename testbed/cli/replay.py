@@ -36,7 +36,7 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Feed a recording to the same or other estimators and monitors, in open loop."""
-    from testbed.engine.pacing import Pacer
+    from testbed.engine.time.pacing import Pacer
     from testbed.replayer import replay
     from testbed.scenario.overrides import parse_overrides
 

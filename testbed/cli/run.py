@@ -16,7 +16,7 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Run a scenario, score it, and write its report."""
-    from testbed.engine.pacing import Pacer
+    from testbed.engine.time.pacing import Pacer
     from testbed.runner import run
     from testbed.scenario.loading import load_scenario
     from testbed.scenario.overrides import parse_overrides

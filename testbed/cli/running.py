@@ -18,7 +18,7 @@ from testbed.cli.summary import print_summary
 from testbed.errors import listing
 
 if TYPE_CHECKING:
-    from testbed.engine.pacing import Pacer
+    from testbed.engine.time.pacing import Pacer
     from testbed.results.run import Run
 
 Out = Annotated[

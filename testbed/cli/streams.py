@@ -13,7 +13,7 @@ MOST_ROWS = 60
 
 
 def print_streams(streams: Sequence[dict[str, Any]]) -> None:
-    from testbed.results.verdict import figure
+    from testbed.results.report.verdict import figure
 
     for stream in streams:
         source = f" from {stream['source']}" if stream.get("source") else ""

@@ -36,9 +36,9 @@ def command(
         _list(as_json)
         return
 
-    from testbed.results.folder import new_folder
-    from testbed.studies.published.record import QUICK
-    from testbed.studies.published.running import check_folder, study
+    from testbed.published.record import QUICK
+    from testbed.published.running import check_folder, study
+    from testbed.results.recording.folder import new_folder
 
     if out:
         check_folder(out, overwrite)
@@ -55,7 +55,7 @@ def command(
 
 
 def _list(as_json: bool) -> None:
-    from testbed.studies.published.catalogue import experiments
+    from testbed.published.catalogue import experiments
 
     keys = ("name", "title", "where", "takes_grid")
     rows = [[getattr(each, key) for key in keys] for each in experiments()]
@@ -67,7 +67,7 @@ def _list(as_json: bool) -> None:
 
 
 def _show(experiment: dict[str, Any], quick: bool) -> None:
-    from testbed.studies.published.record import text_tables
+    from testbed.published.record import text_tables
 
     typer.secho(f"{experiment['name']}: {experiment['title']}" + " (quick run)" * quick, bold=True)
     print(textwrap.fill(output.printable(experiment["grid"]), WIDTH), end="\n\n")

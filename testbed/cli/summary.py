@@ -15,7 +15,8 @@ _COLOURS = {"completed": "green", "collapsed": "red", "interrupted": "yellow", "
 
 
 def print_summary(run: Run, as_json: bool) -> None:
-    from testbed.results import layout, verdict
+    from testbed.results.recording import layout
+    from testbed.results.report import verdict
 
     summary, log = run.summary, run.log
     errors = log[log.kind == "error"].drop_duplicates("source")

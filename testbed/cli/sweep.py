@@ -12,7 +12,7 @@ from testbed.cli import arguments, output
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from testbed.studies.campaigns import Campaign
+    from testbed.campaigns import Campaign
 
 MOST_CASES, MOST_SCORES, MOST_ERRORS = 30, 4, 5
 
@@ -63,9 +63,9 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Run a scenario over seeds, values and outages. The same command resumes it."""
+    from testbed.campaigns import sweep
+    from testbed.campaigns.axes import parse_vary
     from testbed.scenario.overrides import parse_overrides
-    from testbed.studies.campaigns import sweep
-    from testbed.studies.campaigns.axes import parse_vary
 
     notices: list[str] = []
 
@@ -108,7 +108,7 @@ def _show_progress(bar: Callable[..., None] | None, done: float, total: float) -
 
 
 def _print(campaign: Campaign) -> None:
-    from testbed.studies.campaigns.overview import case_rows, error_rows, headline, main_scores
+    from testbed.campaigns.overview import case_rows, error_rows, headline, main_scores
 
     print(output.printable(f"{campaign.summary['name']}: {headline(campaign)}"), end="\n\n")
     scores = list(main_scores(campaign))[:MOST_SCORES]

@@ -51,9 +51,9 @@ def command(
         if value is not None
     }
 
+    from testbed.analysis.training import train_with, write_portrait
     from testbed.grid import load_grid
-    from testbed.results.report.portrait import Portrait
-    from testbed.studies.training import train_with, write_portrait
+    from testbed.results.report.model_summary import Portrait
 
     loaded = load_grid(grid)
     output.notify(loaded.notices)

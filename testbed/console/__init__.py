@@ -1,13 +1,6 @@
 """The control room: a trainee's and an instructor's pages, and their HTTP API."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from testbed.lazy import exports
-
-if TYPE_CHECKING:
-    from testbed.console.debrief import write_debrief
-    from testbed.console.server import Console
-
-__all__ = ["Console", "write_debrief"]
-
-__getattr__ = exports(__name__, {"debrief": "write_debrief", "server": "Console"})
+# The names are declared in __init__.pyi, and each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

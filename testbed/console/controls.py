@@ -13,8 +13,8 @@ from testbed.console.playing import Playing
 from testbed.console.rooms import NotNow, Room
 from testbed.console.selections import LIFETIME, Selections
 from testbed.console.what_if import what_if
-from testbed.engine.grid_events import as_change
-from testbed.scenario.events import Event
+from testbed.engine.events.grid_events import as_change
+from testbed.scenario.sections.events import Event
 
 Given = Annotated[dict[str, Any], Body()]
 Word = Annotated[str, Body(embed=True, max_length=4000)]

@@ -13,18 +13,19 @@ import numpy as np
 from testbed.console.journal import is_hidden
 from testbed.errors import InputError
 from testbed.files.replacing import write_whole
-from testbed.results import layout, verdict
-from testbed.results.exercise import MOST_MARKS, PEOPLE
+from testbed.results.recording import layout
+from testbed.results.recording.tables import Tables
+from testbed.results.report import verdict
 from testbed.results.report.charts import ALARM, COLOURS, INK, Figure, chart, trace
 from testbed.results.report.rendering import render
 from testbed.results.report.series import Line, thinned
 from testbed.results.run import Run, open_run
-from testbed.results.tables import Tables
+from testbed.results.scoring.exercise import MOST_MARKS, PEOPLE
 from testbed.runner import Output, carry_out, new_simulation
-from testbed.scenario.events import Event
-from testbed.scenario.hardware import Serve
 from testbed.scenario.loading import checked_scenario, read_recorded
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections.events import Event
+from testbed.scenario.sections.hardware import Serve
 
 MOST_ROWS, MOST_MONITORS = 80, 2
 GREY = "#9aa5b1"

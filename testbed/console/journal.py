@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from testbed.estimation import Estimate, EstimationFailed
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.network import Network, State
-from testbed.results.alarm_list import AlarmList
-from testbed.results.layout import Fate
-from testbed.results.reports import Report
+from testbed.results.recording.alarm_list import AlarmList
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.results.recording.layout import Fate
 
 MOST_SAMPLES, MOST_BYTES = 4000, 300_000_000
 SHORTEST_INTERVAL = 0.5
@@ -95,7 +95,7 @@ class Journal:
         self.advance(at)
         self._truth = Truth(state, load_mw, hertz, self._truth.monitors)
 
-    def report(self, group: str, at: float, report: Report, fate: Ints) -> None:
+    def report(self, group: str, at: float, report: DeviceReport, fate: Ints) -> None:
         arrived = fate == Fate.ON_TIME
         heard = Heard(at, report.values, report.frequency, arrived)
         due = at + report.delay.max(where=arrived, initial=0)

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from testbed.console.setting import Setting
-from testbed.engine.grid_events import as_change
+from testbed.engine.events.grid_events import as_change
 from testbed.errors import InputError
-from testbed.scenario.events import Action, Event
 from testbed.scenario.messages import problems_of
 from testbed.scenario.origin import Origin
+from testbed.scenario.sections.events import Action, Event
 
 Kind = TypeVar("Kind", bound=Action)
 

@@ -13,15 +13,15 @@ from pathlib import Path
 from testbed.console.journal import Journal
 from testbed.console.rooms import BRIEFING, PAUSED, RUNNING, NotNow, Room
 from testbed.console.setting import Setting
-from testbed.engine.attempt import Attempt
-from testbed.engine.models import Models
-from testbed.engine.pacing import Pacer
+from testbed.engine.centre.trained_models import Models
+from testbed.engine.time.pacing import Pacer
+from testbed.engine.training_session import TrainingSession
 from testbed.errors import InputError
 from testbed.parallel import Progress
 from testbed.runner import Output, carry_out
-from testbed.scenario.events import Event
-from testbed.scenario.exercise import Exercise
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections.events import Event
+from testbed.scenario.sections.exercise import Exercise
 
 
 class Playing:
@@ -101,8 +101,8 @@ class Playing:
         pacer.pause()
         opened: Future[Room] = Future()
 
-        def build(models: Models) -> Attempt:
-            self._attempt = Attempt(self._scenario, earlier, at, models)
+        def build(models: Models) -> TrainingSession:
+            self._attempt = TrainingSession(self._scenario, earlier, at, models)
             return self._attempt
 
         def on_start(folder: Path, _: object) -> None:

@@ -12,11 +12,11 @@ from testbed.console.journal import Journal
 from testbed.console.setting import Setting
 from testbed.estimation import Estimate, EstimationFailed, Health
 from testbed.grid.network import State
-from testbed.results import alarm_list
-from testbed.results.reports import Report
-from testbed.results.scoring import LOG_COLUMNS, MONITOR_COLUMNS
-from testbed.results.states import places_of_nodes, read_network, read_voltage
-from testbed.results.tables import Columns, Tables
+from testbed.results.recording import alarm_list
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.results.recording.states import places_of_nodes, read_network, read_voltage
+from testbed.results.recording.tables import Columns, Tables
+from testbed.results.scoring.scores import LOG_COLUMNS, MONITOR_COLUMNS
 
 Moments = Iterator[tuple[float, Callable[[], None]]]
 _PLAIN = {"log": LOG_COLUMNS, "alarms": alarm_list.COLUMNS, "monitors": MONITOR_COLUMNS}
@@ -67,7 +67,7 @@ class Review:
             # Copies, as a view would keep its whole part in memory.
             own = {key: column[row].copy() for key, column in part.items()}
             values = own["value"] if "value" in own else own["real"] + 1j * own["imag"]
-            report = Report(values, np.zeros(0), own["delay"], frequency=own["frequency"])
+            report = DeviceReport(values, np.zeros(0), own["delay"], frequency=own["frequency"])
             time = float(own["time"])
             yield time, partial(self.journal.report, group, time, report, own["fate"])
 

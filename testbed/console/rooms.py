@@ -10,9 +10,9 @@ from testbed.console.debrief import debrief_of
 from testbed.console.journal import Journal
 from testbed.console.review import Review
 from testbed.console.setting import Setting
-from testbed.engine.pacing import Pacer
+from testbed.engine.time.pacing import Pacer
 from testbed.grid.loading import load_grid
-from testbed.results import layout
+from testbed.results.recording import layout
 from testbed.results.run import Run, open_run
 from testbed.scenario.schema import Scenario
 

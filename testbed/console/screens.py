@@ -12,7 +12,7 @@ from testbed.console.numbers import number
 from testbed.console.picture import picture
 from testbed.console.setting import Setting
 from testbed.grid.network import Network, State
-from testbed.results.alarm_list import AlarmList
+from testbed.results.recording.alarm_list import AlarmList
 
 MOST_ALARMS, LOG_ENTRIES = 200, 100
 STALE_GRACES = 2

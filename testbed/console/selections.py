@@ -6,7 +6,7 @@ import secrets
 import time
 
 from testbed.console.rooms import NotNow
-from testbed.scenario.events import Event
+from testbed.scenario.sections.events import Event
 
 LIFETIME = 60.0
 MOST_SELECTED = 100

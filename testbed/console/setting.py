@@ -11,10 +11,10 @@ import numpy as np
 from testbed.console.numbers import listed
 from testbed.grid.drawing import schematic
 from testbed.grid.model import Grid
-from testbed.results import layout
-from testbed.results.recorded_grid import as_rated
-from testbed.results.tables import Tables
-from testbed.scenario.exercise import Exercise
+from testbed.results.recording import layout
+from testbed.results.recording.recorded_grid import as_rated
+from testbed.results.recording.tables import Tables
+from testbed.scenario.sections.exercise import Exercise
 
 
 class Setting:

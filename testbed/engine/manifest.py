@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from testbed.engine.control_centre import FEEDS
+from testbed.engine.centre.control_centre import FEEDS
+from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.simulation import Simulation
-from testbed.engine.stations import Station
 from testbed.estimation.measurements import KINDS, NO_ROW
 from testbed.grid.formats.pandapower_json import write_pandapower_json
-from testbed.results import layout
-from testbed.results.tables import Tables
+from testbed.results.recording import layout
+from testbed.results.recording.tables import Tables
 from testbed.scenario.saving import save_resolved
 
 
 def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[str, Any]]:
     scenario, field = simulation.scenario, simulation.field
-    stations = [*field.stations["pmu"], *field.stations["rtu"]]
+    groups = [*field.groups["pmu"], *field.groups["rtu"]]
     models = {key: f"model-{number}.json" for number, key in enumerate(scenario.learned())}
     manifest = {
         "format": layout.FORMAT,
@@ -32,11 +32,11 @@ def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[
         "seed": scenario.seed,
         "frequency": simulation.grid.frequency,
         **simulation.provenance(),
-        "groups": {station.name: list(station.sites.wiring.devices) for station in stations},
+        "groups": {station.name: list(station.sites.wiring.devices) for station in groups},
         "estimators": {name: _estimator(simulation, name) for name in scenario.estimators},
         "models": [{"name": name, "file": file} for (_, name), file in models.items()],
         "monitors": {name: _monitor(simulation, name) for name in scenario.monitors},
-        "served": simulation.bench.describe(folder),
+        "served": simulation.hardware.describe(folder),
         "exercise": scenario.exercise and scenario.exercise.model_dump(exclude={"solution"}),
         "shunts": scenario.operator.shunts,
         "q_limits": scenario.q_limits,
@@ -51,7 +51,7 @@ def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[
     save_resolved(scenario, folder / layout.SCENARIO, layout.GRID, models)
     write_pandapower_json(simulation.grid.source.net, folder / layout.GRID)
     tables = field.recorder.open(folder)
-    for station in stations:
+    for station in groups:
         tables.append("channels", _channels(station))
         tables.append("wiring", _wiring(station))
     return tables, manifest
@@ -85,14 +85,14 @@ def _monitor(simulation: Simulation, name: str) -> dict[str, Any]:
     }
 
 
-def _wiring(station: Station) -> dict[str, Any]:
+def _wiring(station: DeviceGroup) -> dict[str, Any]:
     sites = station.sites
     bus = np.r_[sites.buses, sites.buses[sites.wiring.device_of_ct]]
     row = np.r_[np.full(len(sites.buses), NO_ROW), sites.rows]
     return {"group": np.full(len(bus), station.name), "bus": bus, "row": row}
 
 
-def _channels(station: Station) -> dict[str, Any]:
+def _channels(station: DeviceGroup) -> dict[str, Any]:
     """Say what each place in a group's recorded lists is."""
     sites, points = station.sites, station.points
     device = station.fleet.device_of_channel[station.channels]

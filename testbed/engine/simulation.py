@@ -12,22 +12,22 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from testbed.engine.agenda import Agenda
-from testbed.engine.base_case import base_case
-from testbed.engine.clock import SECOND, ticks
-from testbed.engine.control_centre import ControlCentre
-from testbed.engine.field import Field
-from testbed.engine.hardware.bench import Bench
-from testbed.engine.models import Models
-from testbed.engine.pacing import Pacer
-from testbed.engine.pickup import capacity_notices
-from testbed.engine.plant import GridCollapsed
-from testbed.engine.real_time import RealTime
+from testbed.engine.centre.control_centre import ControlCentre
+from testbed.engine.centre.trained_models import Models
+from testbed.engine.events.schedule import EventSchedule
+from testbed.engine.field.equipment import Field
+from testbed.engine.hardware.interfaces import HardwareInterfaces
+from testbed.engine.process.base_case import base_case
+from testbed.engine.process.pickup import capacity_notices
+from testbed.engine.process.simulator import GridCollapsed
+from testbed.engine.time.clock import SECOND, ticks
+from testbed.engine.time.pacing import Pacer
+from testbed.engine.time.real_time import RealTime
 from testbed.grid.network import State
-from testbed.results.expectations import check_expectation_paths
-from testbed.results.layout import Ending, Timing
+from testbed.results.recording.layout import Ending, Timing
+from testbed.results.scoring.expectations import check_expectation_paths
 from testbed.scenario.bus_names import with_bus_numbers
-from testbed.scenario.origin import Findings
+from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario
 
 PROGRESS_INTERVAL = 0.1
@@ -44,27 +44,27 @@ class Simulation:
     """Until this tick, it runs as fast as it goes."""
 
     def __init__(self, scenario: Scenario, models: Models) -> None:
-        findings = Findings(scenario.origin)
-        self.base_case = base = base_case(scenario, findings)
-        scenario = with_bus_numbers(scenario, base.state.network.grid.names.number, findings)
+        problems = ProblemList(scenario.origin)
+        self.base_case = base = base_case(scenario, problems)
+        scenario = with_bus_numbers(scenario, base.state.network.grid.names.number, problems)
         self.scenario, self.end = scenario, ticks(scenario.duration)
-        self.field = field = self._make_field(base.state, findings)
-        self.grid = field.plant.grid
+        self.field = field = self._make_field(base.state, problems)
+        self.grid = field.simulator.grid
         self._stop, self._stack = False, ExitStack()
         self._live: RealTime | None = None
-        self.bench = Bench(scenario, field, findings, self.attaches)
+        self.hardware = HardwareInterfaces(scenario, field, problems, self.attaches)
         # Without all of its instruments, the centre's faults would be echoes of theirs.
-        centre = ControlCentre(scenario, field, findings, models) if field.complete else None
-        self.agenda = Agenda(scenario, field, centre)
-        self._plan(findings)
-        check_expectation_paths(scenario, self.bench.names, findings)
-        findings.refuse_if_any()
+        centre = ControlCentre(scenario, field, problems, models) if field.complete else None
+        self.schedule = EventSchedule(scenario, field, centre)
+        self._plan(problems)
+        check_expectation_paths(scenario, self.hardware.names, problems)
+        problems.refuse_if_any()
         assert centre
         self.centre, self.notices = centre, [*self.grid.notices, *base.notices, *field.notices]
 
     def provenance(self) -> dict[str, Any]:
         """Return what the manifest says of where the measurements come from."""
-        return {"start": 0.0, "epoch": None, "replay": None, "faults": self.agenda.faults}
+        return {"start": 0.0, "epoch": None, "replay": None, "faults": self.schedule.faults}
 
     def stop(self) -> None:
         """End the run after the instant that it is in. Safe to call from a signal handler."""
@@ -73,12 +73,12 @@ class Simulation:
     @contextmanager
     def connected(self, pacer: Pacer | None) -> Iterator[None]:
         """Have every port and device ready, and put the run on a pacer if it has or needs one."""
-        if pacer is None and (self.scenario.speed or self.bench.is_used):
+        if pacer is None and (self.scenario.speed or self.hardware.is_used):
             pacer = Pacer(self.scenario.speed or 1)
         with ExitStack() as stack:
             if pacer:
                 self._live = RealTime(pacer, self.field.clock, self._is_stopping)
-                self.notices += self.bench.open(stack, self._live)
+                self.notices += self.hardware.open(stack, self._live)
             yield
 
     def run(self, on_progress: Callable[[float], object]) -> Ending:
@@ -96,28 +96,30 @@ class Simulation:
         )
         if live:
             live.report(timing)
-        return replace(ending, timing=timing, hardware=self.bench.counts())
+        return replace(ending, timing=timing, hardware=self.hardware.counts())
 
-    def _make_field(self, base: State, findings: Findings) -> Field:
-        return Field(self.scenario, base, findings)
+    def _make_field(self, base: State, problems: ProblemList) -> Field:
+        return Field(self.scenario, base, problems)
 
-    def _plan(self, findings: Findings) -> None:
+    def _plan(self, problems: ProblemList) -> None:
         events = self.scenario.events
         for index, event in enumerate(events):
-            with findings.at("events", index, event.kind):
-                self.agenda.add(event)
-        with findings.at("operator", "shunts"):
+            with problems.at("events", index, event.kind):
+                self.schedule.add(event)
+        with problems.at("operator", "shunts"):
             self.grid.nodes(self.scenario.operator.shunts)
         exercise = self.scenario.exercise
         for index, event in enumerate(exercise.solution if exercise else ()):
-            with findings.at("exercise", "solution", index, event.kind):
-                (self.agenda.add if exercise and exercise.solved else self.agenda.check)(event)
+            with problems.at("exercise", "solution", index, event.kind):
+                (self.schedule.add if exercise and exercise.solved else self.schedule.check)(event)
         if late := sum(event.at >= self.scenario.duration for event in events):
             self.field.notices.append(f"{late} of the events will not happen: the run ends first.")
 
-    def _seat(self) -> None:
+    def _assign_executors(self) -> None:
         if live := self._live:
-            self.centre.seat(lambda method: live.new_desk(partial(self._note_tardy, method)))
+            self.centre.assign_executors(
+                lambda method: live.new_executor(partial(self._note_tardy, method))
+            )
 
     def _note_tardy(self, method: str, job: int, is_done: bool) -> None:
         self.field.recorder.deferral(method, job, self.field.clock.seconds if is_done else math.nan)
@@ -127,13 +129,13 @@ class Simulation:
         field.start()
         try:
             ending = self._loop(on_progress)
-            field.plant.state()
+            field.simulator.state()
         except GridCollapsed as collapse:
             ending = replace(Ending("collapsed", *collapse.args), until=field.clock.seconds)
             text = f"Collapse at {ending.loading:.4f} × base load: {ending.reason}"
             field.recorder.log(ending.time, "collapse", "", text)
         self.notices += capacity_notices(
-            field.base, *field.plant.last_solved, field.plants_follow_freely
+            field.base, *field.simulator.last_solved, field.plants_follow_freely
         )
         return ending
 
@@ -144,12 +146,12 @@ class Simulation:
         clock, live = self.field.clock, self._live
         if self.paced_from:
             self._run_to(self.paced_from, None, on_progress)
-        self._seat()
+        self._assign_executors()
         if live:
             self.field.pace(live)
             self._stack.enter_context(self.field.recorder.in_background())
-            self._stack.enter_context(live.running(on_utc=self.bench.is_used))
-            self.bench.start()
+            self._stack.enter_context(live.running(on_utc=self.hardware.is_used))
+            self.hardware.start()
         if self._run_to(self.end, live, on_progress):
             return Ending("completed", clock.seconds)
         while clock.peek() == clock.tick:

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from testbed.estimation.findings import Meter
-from testbed.estimation.fit import Fit, Linearisation
-from testbed.estimation.model import Equations
+from testbed.estimation.bad_data.findings import Meter
+from testbed.estimation.bad_data.residuals import CRITICAL
+from testbed.estimation.least_squares.fit import Fit, Linearisation
+from testbed.estimation.measurement_model import Equations
 from testbed.estimation.reference import led_islands
-from testbed.estimation.residuals import CRITICAL
 from testbed.grid.arrays import Complexes, Floats, Sparse
 
 

@@ -10,10 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.estimation.findings import BREAKER, Finding
+from testbed.estimation.bad_data.findings import BREAKER, Finding
+from testbed.estimation.bad_data.topology import metered_flows, switched
+from testbed.estimation.observability_analysis.numerical import DEAD_BELOW
 from testbed.estimation.rows import Readings
-from testbed.estimation.topology import metered_flows, switched
-from testbed.estimation.visibility import DEAD_BELOW
 from testbed.grid.arrays import Bools, components
 from testbed.grid.network import Network
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from testbed.estimation.visibility import precedence
+from testbed.estimation.observability_analysis.numerical import precedence
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
@@ -36,14 +36,14 @@ class Island:
 def led_islands(network: Network) -> list[Island]:
     units, rank, size = network.grid.generators, precedence(network), network.grid.size
     best_first = np.argsort(-rank, kind="stable")[: np.count_nonzero(rank > -np.inf)]
-    leaders = best_first[np.unique(network.islands[best_first], return_index=True)[1]]
+    island_slacks = best_first[np.unique(network.islands[best_first], return_index=True)[1]]
     ends = network.grid.branches.nodes[network.conducting]
     graph = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), (size, size))
     slacks = np.flatnonzero(units.slack & network.running)
     phases = dict(zip(units.node[slacks], np.exp(1j * units.slack_angle[slacks]), strict=True))
     return [
         Island(breadth_first_order(graph, node, False, False), phases.get(node))
-        for node in leaders.tolist()
+        for node in island_slacks.tolist()
     ]
 
 
@@ -69,14 +69,14 @@ class Reference:
         return voltage
 
     def _turn_of(self, island: Island, voltage: Complexes, timed: Bools) -> complex:
-        nodes, leader = island.nodes, island.nodes[0]
-        if island.slack_phase is not None and abs(voltage[leader]) > 0:
-            turn = complex(island.slack_phase * abs(voltage[leader]) / voltage[leader])
+        nodes, island_slack = island.nodes, island.nodes[0]
+        if island.slack_phase is not None and abs(voltage[island_slack]) > 0:
+            turn = complex(island.slack_phase * abs(voltage[island_slack]) / voltage[island_slack])
             self._is_turning |= turn.real < math.cos(TURNING)
-            if timed[leader] or self._is_turning:
+            if timed[island_slack] or self._is_turning:
                 return turn
         if self._is_turning:
             ratio = np.where(timed[nodes], self._last[nodes] * voltage[nodes].conj(), 0)
             if len(ratio := ratio[np.abs(ratio) > 0]):
                 return complex(ratio[0] / abs(ratio[0]))
-        return complex(self._turn[leader])
+        return complex(self._turn[island_slack])

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.estimation.findings import ZERO_INJECTION, Meter
+from testbed.estimation.bad_data.findings import ZERO_INJECTION, Meter
 from testbed.estimation.measurements import CURRENT, IA, IM, VA, VM, VOLTAGE, Points
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.model import Grid

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from testbed.errors import InputError, suggest
-from testbed.grid.admittances import quietly
 from testbed.grid.catalogue import bundled_network, named_network
+from testbed.grid.conversion.admittances import quietly
+from testbed.grid.conversion.from_pandapower import from_pandapower
 from testbed.grid.formats.recognising import read_grid
-from testbed.grid.from_pandapower import from_pandapower
 from testbed.grid.model import Grid
 from testbed.grid_names import NAMED_GRIDS, PANDAPOWER_PREFIX, is_file, is_grid_object
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, sum_at
 from testbed.grid.capability import CapabilityCurve
 from testbed.grid.names import Names
-from testbed.grid.pattern import Pattern
+from testbed.grid.solvers.pattern import Pattern
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from testbed.grid.admittances import PandapowerModel
 from testbed.grid.arrays import Complexes, Floats, Ints
+from testbed.grid.conversion.admittances import PandapowerModel
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
 

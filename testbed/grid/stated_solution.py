@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from testbed.grid.arrays import Complexes, sum_at
-from testbed.grid.first_guess import stated_solution
 from testbed.grid.model import Grid
 from testbed.grid.network import State
-from testbed.grid.power_flow import Collapse, PowerFlow
+from testbed.grid.solvers.first_guess import stated_solution
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 
 SAME_SOLUTION_PU = 2e-3
 """Some files give magnitudes to three decimals, and angles to two."""

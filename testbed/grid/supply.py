@@ -50,5 +50,5 @@ def find_supply(network: Network, load: Complexes, was_live: Bools, rides_throug
             expendable.append(island == label)
         candidates = np.flatnonzero(can_lead & (island_of_unit == label))
         references.append(int(candidates[np.argmax(units.capacity[candidates])]))
-    leaders = np.array(references, int)
-    return Supply(np.isin(island, island_of_unit[leaders]), leaders, tuple(expendable))
+    island_slacks = np.array(references, int)
+    return Supply(np.isin(island, island_of_unit[island_slacks]), island_slacks, tuple(expendable))

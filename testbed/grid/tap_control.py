@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from testbed.errors import InputError
-from testbed.grid.admittances import PandapowerModel
+from testbed.grid.conversion.admittances import PandapowerModel
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
-from testbed.grid.power_flow import Collapse, PowerFlow
 from testbed.grid.ratings import branch_name
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 
 CONTROL_COLUMNS = ("held_bus", "holds_own_side", "held_vm_lower_pu", "held_vm_upper_pu")
 """Of the transformers of a file that has control data. ``held_bus`` is empty for a fixed tap."""

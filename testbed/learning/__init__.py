@@ -1,14 +1,6 @@
 """Models that are trained on a grid, and the monitors and the estimator that use them."""
 
-from testbed.learning.model import Model, load_model
-from testbed.learning.monitors import CriticalMonitor, RegressionTreeMonitor, TreeMonitor
-from testbed.learning.neural import NeuralEstimator
+import lazy_loader
 
-__all__ = [
-    "CriticalMonitor",
-    "Model",
-    "NeuralEstimator",
-    "RegressionTreeMonitor",
-    "TreeMonitor",
-    "load_model",
-]
+# The names are declared in __init__.pyi, and each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

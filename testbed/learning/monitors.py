@@ -12,8 +12,8 @@ from testbed.learning.attributes import angle_attributes, var_attributes
 from testbed.learning.model import ModelSource, load_model
 from testbed.learning.tree import Tree
 from testbed.security.interface import Assessment
-from testbed.security.threshold import Threshold, ceiling
-from testbed.security.voltage import VoltageMonitor
+from testbed.security.monitors.threshold import Threshold, ceiling
+from testbed.security.monitors.voltage import VoltageMonitor
 
 
 class _TreeReader:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from testbed.errors import InputError, listing
-from testbed.estimation.findings import UNFAMILIAR, Finding, meters_of
+from testbed.estimation.bad_data.findings import UNFAMILIAR, Finding, meters_of
 from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
 from testbed.estimation.measurements import VM, Points, Q
 from testbed.grid.arrays import Bools, Floats, Ints

@@ -12,13 +12,13 @@ from testbed.errors import InputError
 from testbed.estimation.measurements import VM, P, Points, Q
 from testbed.grid.arrays import Complexes, Floats, Ints
 from testbed.grid.changes import Trip
-from testbed.grid.margin import with_outages
+from testbed.grid.margins.margin import with_outages
+from testbed.grid.margins.outages import single_outages
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network
-from testbed.grid.outages import single_outages
-from testbed.grid.power_flow import Collapse, PowerFlow
 from testbed.grid.ratings import sized_currents
-from testbed.grid.solvers import base_state
+from testbed.grid.solvers.choice import base_state
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.learning.cases import UNSEEN, USES, scattered
 from testbed.learning.instruments import by_rtus
 from testbed.parallel import Progress, spread

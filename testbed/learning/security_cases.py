@@ -11,18 +11,18 @@ import numpy as np
 from devices.emulated import PmuModel
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
-from testbed.grid.continuation import find_nose
-from testbed.grid.margin import find_margin, with_outages
+from testbed.grid.margins.continuation import find_nose
+from testbed.grid.margins.margin import find_margin, with_outages
+from testbed.grid.margins.outages import single_outages
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
-from testbed.grid.outages import single_outages
-from testbed.grid.power_flow import Collapse, PowerFlow
 from testbed.grid.ratings import sized_currents
-from testbed.grid.solvers import base_state
+from testbed.grid.solvers.choice import base_state
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.learning.cases import FIT, UNSEEN, USES, scattered
 from testbed.learning.instruments import by_pmus
 from testbed.parallel import Progress, spread
-from testbed.security.margins import Floors
+from testbed.security.monitors.margins import Floors
 
 OUTAGES_AT_ONCE = {1: (0.25, 0.75, 0.0), 2: (0.2, 0.5, 0.3)}
 LEVELS_PER_CURVE, HELD_BACK, INSECURE_SPAN = 16, 0.15, 0.35

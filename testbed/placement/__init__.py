@@ -1,17 +1,6 @@
 """Where to put PMUs, and in which order."""
 
-from testbed.placement.observation import Observation, observe
-from testbed.placement.optimal import optimal_buses
-from testbed.placement.planning import METHODS, Phase, Placement, Pmu, compare, place
+import lazy_loader
 
-__all__ = [
-    "METHODS",
-    "Observation",
-    "Phase",
-    "Placement",
-    "Pmu",
-    "compare",
-    "observe",
-    "optimal_buses",
-    "place",
-]
+# The names are declared in __init__.pyi, and each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -13,7 +13,7 @@ from scipy import sparse
 from testbed.errors import InputError
 from testbed.grid.arrays import Floats, Sparse
 from testbed.grid.network import Dispatch, Network
-from testbed.grid.power_flow import Collapse, PowerFlow
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.placement.problem import Problem
 
 RTU_SIGMA, PMU_SIGMA = 0.01, 0.001

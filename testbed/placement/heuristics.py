@@ -7,8 +7,8 @@ from random import Random
 
 import numpy as np
 
+from testbed.placement.observability import Sight
 from testbed.placement.problem import Problem
-from testbed.placement.sight import Sight
 
 STARTS, RIVALS = 20, 3
 WORK = 12_000

@@ -13,9 +13,9 @@ from scipy.sparse.csgraph import connected_components
 from testbed.grid.loading import GridSource
 from testbed.grid.network import Network
 from testbed.placement.graph import Graph, load_graph
+from testbed.placement.observability import Coverage, Fault, Sight
 from testbed.placement.options import bus_numbers
 from testbed.placement.problem import sight_of
-from testbed.placement.sight import Coverage, Fault, Sight
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,12 @@ from testbed.placement.accuracy import for_accuracy
 from testbed.placement.annealing import annealing
 from testbed.placement.graph import Graph, load_graph
 from testbed.placement.integer import by_integer_program
+from testbed.placement.observability import Coverage
 from testbed.placement.observation import depth, dou
 from testbed.placement.options import Options, bus_numbers
 from testbed.placement.phases import by_depth, by_dou
 from testbed.placement.problem import Problem, Solution
 from testbed.placement.reduction import reduced
-from testbed.placement.sight import Coverage
 
 MOST_PHASES = 50
 _HEURISTICS: dict[str, tuple[Callable[[Problem, Random], set[int]], set[str]]] = {

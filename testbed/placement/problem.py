@@ -13,10 +13,10 @@ import numpy as np
 
 from testbed.errors import InputError, name_buses
 from testbed.grid.arrays import Floats
-from testbed.grid.outages import rank_outages
+from testbed.grid.margins.outages import rank_outages
 from testbed.placement.graph import Graph
+from testbed.placement.observability import INTACT, Coverage, Fault, Sight
 from testbed.placement.options import Options, bus_numbers, names
-from testbed.placement.sight import INTACT, Coverage, Fault, Sight
 
 
 class Gap(NamedTuple):

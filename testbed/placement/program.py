@@ -17,8 +17,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from testbed.grid.arrays import Floats
+from testbed.placement.observability import INTACT, Coverage, Fault, disables
 from testbed.placement.problem import Gap, Problem, Solution
-from testbed.placement.sight import INTACT, Coverage, Fault, disables
 
 MOST_GROUPS = 60_000
 """So many connected groups are listed at the start, for a depth."""

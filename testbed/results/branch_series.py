@@ -12,10 +12,10 @@ import pandas as pd
 from testbed.grid.arrays import Complexes, Floats
 from testbed.grid.network import Network
 from testbed.grid.ratings import branch_currents, loadings
-from testbed.results import layout
-from testbed.results.recorded_grid import as_rated, read_recorded_grid
-from testbed.results.states import recorded_states
-from testbed.results.tables import Tables
+from testbed.results.recording import layout
+from testbed.results.recording.recorded_grid import as_rated, read_recorded_grid
+from testbed.results.recording.states import recorded_states
+from testbed.results.recording.tables import Tables
 
 Quantity = Callable[[Network, Complexes], Floats]
 POOR_FLOWS = 0.1

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from testbed.errors import InputError, suggest
-from testbed.results import layout
-from testbed.results.tables import Columns, Tables
+from testbed.results.recording import layout
+from testbed.results.recording.tables import Columns, Tables
 
 
 class Run:
@@ -123,7 +123,7 @@ class Run:
 
 def open_run(folder: str | os.PathLike[str]) -> Run:
     """Open a run's folder. One that was killed, or is still going, is scored as far as it got."""
-    from testbed.results.damage import check_folder
+    from testbed.results.recording.damage import check_folder
 
     check_folder(path := Path(folder))
     manifest = layout.read_json(path, layout.MANIFEST)
@@ -131,8 +131,8 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         return Run(path, layout.read_json(path, layout.SUMMARY))
     # Imported here, as opening a finished run should not wait for pandapower.
     from testbed.grid.loading import load_grid
-    from testbed.results.recorded_grid import as_rated
-    from testbed.results.scoring import Scores
+    from testbed.results.recording.recorded_grid import as_rated
+    from testbed.results.scoring.scores import Scores
 
     grid = replace(load_grid(path / layout.GRID), name=manifest["grid"])
     scores = Scores(as_rated(grid, manifest), Tables(path), manifest, ending=None)

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from testbed.scenario.origin import Findings
-from testbed.scenario.section import Section
-from testbed.scenario.values import BusName
+from testbed.declarations.section import Section
+from testbed.declarations.values import BusName
+from testbed.scenario.origin import ProblemList
 
 Part = TypeVar("Part", bound=Section)
 
 
-def with_bus_numbers(section: Part, number_of: Callable[[str], int], findings: Findings) -> Part:
+def with_bus_numbers(section: Part, number_of: Callable[[str], int], problems: ProblemList) -> Part:
     """Return a section in which every bus goes by its number, or refuse the names that fail."""
 
     def numbered(value: Any, path: tuple[str | int, ...]) -> Any:
         if isinstance(value, BusName):
-            with findings.at(*path):
+            with problems.at(*path):
                 return number_of(value)
         if isinstance(value, list):
             return [numbered(item, (*path, index)) for index, item in enumerate(value)]
@@ -30,8 +30,8 @@ def with_bus_numbers(section: Part, number_of: Callable[[str], int], findings: F
             return value.model_copy(update=changed) if changed else value
         return value
 
-    before = findings.count
+    before = problems.count
     result: Part = numbered(section, ())
-    if findings.count > before:
-        findings.refuse_if_any()
+    if problems.count > before:
+        problems.refuse_if_any()
     return result

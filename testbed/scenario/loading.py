@@ -10,14 +10,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from testbed.declarations.section import normal_key
 from testbed.errors import InputError, suggest
 from testbed.files.text import MEGABYTE, read_text
 from testbed.grid_names import is_grid_object, name_of_grid_object
 from testbed.scenario.messages import problems_of
-from testbed.scenario.origin import Findings, Origin
+from testbed.scenario.origin import Origin, ProblemList
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.schema import FRAMES, Scenario
-from testbed.scenario.section import normal_key
 from testbed.scenario.shipped_files import shipped_scenarios
 from testbed.scenario.yaml_reader import MOST_VALUES, read_yaml
 
@@ -61,10 +61,10 @@ def checked_scenario(data: dict[str, Any], origin: Origin) -> Scenario:
     if not scenario.name:
         scenario = scenario.model_copy(update={"name": Path(origin.file or scenario.grid).stem})
     scenario._origin = origin
-    findings = Findings(origin)
-    _check_references(scenario, findings)
-    _check_size(scenario, findings)
-    findings.refuse_if_any()
+    problems = ProblemList(origin)
+    _check_references(scenario, problems)
+    _check_size(scenario, problems)
+    problems.refuse_if_any()
     return scenario
 
 
@@ -93,15 +93,15 @@ def _read_file(source: str | os.PathLike[str], room: int = 1) -> tuple[dict[str,
     return data, Origin(str(path), path.resolve().parent, lines)
 
 
-def _check_references(scenario: Scenario, findings: Findings) -> None:
+def _check_references(scenario: Scenario, problems: ProblemList) -> None:
     def refer(path: tuple[str, str, str], name: str | None, kind: str) -> None:
         known = list(getattr(scenario, f"{kind}s"))
         if not known:
-            findings.add(path, f"the scenario has no {kind}", f"Add one under '{kind}s'.")
+            problems.add(path, f"the scenario has no {kind}", f"Add one under '{kind}s'.")
         elif name is None and len(known) > 1:
-            findings.add(path, f"there are several {kind}s", suggest("", known))
+            problems.add(path, f"there are several {kind}s", suggest("", known))
         elif name is not None and name not in known:
-            findings.add(path, f"there is no {kind} '{name}'", suggest(name, known))
+            problems.add(path, f"there is no {kind} '{name}'", suggest(name, known))
 
     def refer_to_source(kind: str, name: str, source: str) -> None:
         if not (source == FRAMES and scenario.pmus):
@@ -118,10 +118,10 @@ def _check_references(scenario: Scenario, findings: Findings) -> None:
             refer(("controllers", name, "when"), controller.when, "monitor")
     # Each estimator has a folder, and some file systems ignore letter case.
     if len({name.lower() for name in scenario.estimators}) < len(scenario.estimators):
-        findings.add(["estimators"], "two names differ only in letter case", "Rename one.")
+        problems.add(["estimators"], "two names differ only in letter case", "Rename one.")
 
 
-def _check_size(scenario: Scenario, findings: Findings) -> None:
+def _check_size(scenario: Scenario, problems: ProblemList) -> None:
     rates = [
         1 / scenario.step,
         1 / (scenario.dynamics or scenario).step,
@@ -129,7 +129,7 @@ def _check_size(scenario: Scenario, findings: Findings) -> None:
         *(1 / g.period for g in scenario.rtus),
     ]
     if (instants := scenario.duration * max(rates)) > MOST_INSTANTS:
-        findings.add(
+        problems.add(
             ["duration"],
             f"the run would take {instants:.3g} steps, and the limit is {MOST_INSTANTS:.0e}",
             "Shorten it, or lower the rates.",

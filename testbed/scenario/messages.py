@@ -5,10 +5,10 @@ from __future__ import annotations
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from testbed.declarations.section import UnknownKey
+from testbed.declarations.values import Refusal, shown
 from testbed.errors import Problem, suggest
 from testbed.scenario.origin import Origin
-from testbed.scenario.section import UnknownKey
-from testbed.scenario.values import Refusal, shown
 
 MOST_PROBLEMS = 200
 _BOUNDS = {

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from testbed.declarations.section import normal_key
 from testbed.errors import InputError, Problem
-from testbed.scenario.section import normal_key
 
 KeyPath = Sequence[str | int]
 
@@ -44,7 +44,7 @@ class Origin:
         return self.folder / os.path.expanduser(file.replace("\\", "/"))  # noqa: PTH111
 
 
-class Findings:
+class ProblemList:
     """Collects a scenario's problems, so that they can all be told at once."""
 
     def __init__(self, origin: Origin) -> None:

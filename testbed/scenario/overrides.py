@@ -6,9 +6,9 @@ import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from testbed.declarations.section import normal_key
 from testbed.errors import InputError, Problem
 from testbed.scenario.origin import Origin, normal_path
-from testbed.scenario.section import normal_key
 from testbed.scenario.yaml_reader import read_yaml
 
 

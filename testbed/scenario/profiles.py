@@ -6,9 +6,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from testbed.declarations.values import LONGEST, TIME_UNITS, Refusal, read_quantity
 from testbed.files.dates import read_date
 from testbed.files.table import Row, Table
-from testbed.scenario.values import LONGEST, TIME_UNITS, Refusal, read_quantity
 
 LARGEST_FACTOR = 10.0
 SERIAL_DATES = 32_874, 73_051

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from testbed.declarations.section import normal_key
 from testbed.errors import InputError, Problem, listing
 from testbed.grid_names import is_file
 from testbed.scenario.loading import ScenarioSource, checked_scenario, read_recorded, read_scenario
@@ -14,7 +15,6 @@ from testbed.scenario.origin import Origin
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.saving import resolved
 from testbed.scenario.schema import Scenario
-from testbed.scenario.section import normal_key
 
 CENTRE = ("concentrator", "estimators", "monitors")
 """What decides a replay's results."""

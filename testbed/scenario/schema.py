@@ -8,20 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, Field, PrivateAttr, field_validator
 
-from testbed.grid_names import is_file
-from testbed.scenario.controllers import AnyController, Relay
-from testbed.scenario.dynamics import Ratings, SwitchedDynamics
-from testbed.scenario.estimators import AnyEstimator
-from testbed.scenario.events import Event
-from testbed.scenario.exercise import Exercise, Operator
-from testbed.scenario.expectation import Expectation
-from testbed.scenario.hardware import Serve
-from testbed.scenario.instruments import Concentrator, PmuGroup, RtuGroup
-from testbed.scenario.learned import Learned
-from testbed.scenario.monitors import AnyMonitor, OnPhasors
-from testbed.scenario.origin import Origin
-from testbed.scenario.section import Section
-from testbed.scenario.values import (
+from testbed.declarations.section import Section
+from testbed.declarations.values import (
     Number,
     Period,
     Refusal,
@@ -29,6 +17,18 @@ from testbed.scenario.values import (
     Whole,
     choice,
 )
+from testbed.grid_names import is_file
+from testbed.scenario.origin import Origin
+from testbed.scenario.sections.controllers import AnyController, Relay
+from testbed.scenario.sections.dynamics import Ratings, SwitchedDynamics
+from testbed.scenario.sections.estimators import AnyEstimator
+from testbed.scenario.sections.events import Event
+from testbed.scenario.sections.exercise import Exercise, Operator
+from testbed.scenario.sections.expectation import Expectation
+from testbed.scenario.sections.hardware import Serve
+from testbed.scenario.sections.instruments import Concentrator, PmuGroup, RtuGroup
+from testbed.scenario.sections.learned import Learned
+from testbed.scenario.sections.monitors import AnyMonitor, OnPhasors
 
 VERSION = 1
 FRAMES = "pmus"

@@ -9,7 +9,7 @@ import numpy as np
 
 from testbed.grid.changes import Change, Redispatch, Shed, Switching
 from testbed.grid.network import State
-from testbed.grid.power_flow import Collapse, PowerFlow
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.security.operating_point import OperatingPoint
 from testbed.security.stress import Gauge
 

@@ -19,9 +19,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from testbed.estimation.augmented import AugmentedFactors
+from testbed.estimation.bad_data.topology import switched
 from testbed.estimation.interface import Estimate
-from testbed.estimation.topology import switched
+from testbed.estimation.least_squares.augmented import AugmentedFactors
 from testbed.grid.arrays import Complexes, Floats, Ints, Sparse
 from testbed.grid.network import Network, State
 from testbed.security.expected_injections import ExpectedInjections

@@ -10,10 +10,10 @@ import numpy as np
 from testbed.errors import name_buses
 from testbed.estimation.reference import led_islands
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
-from testbed.grid.continuation import Nose, find_nose
+from testbed.grid.margins.continuation import Nose, find_nose
 from testbed.grid.model import Grid
 from testbed.grid.network import State
-from testbed.grid.power_flow import Collapse, PowerFlow
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.security.expected_injections import regulated
 from testbed.security.operating_point import OperatingPoint
 
@@ -32,8 +32,10 @@ NEAR_LIMIT, SAG = (0.08, 0.02), (0.0075, 0.015)
 
 def stand_ins(state: State) -> Ints:
     """Return the nodes that balance a live island in place of a slack."""
-    leaders = [each.nodes[0] for each in led_islands(state.network) if each.slack_phase is None]
-    return np.array([node for node in leaders if state.voltage[node] != 0], int)
+    island_slacks = [
+        each.nodes[0] for each in led_islands(state.network) if each.slack_phase is None
+    ]
+    return np.array([node for node in island_slacks if state.voltage[node] != 0], int)
 
 
 def stand_in_caveat(buses: Iterable[int]) -> str:
@@ -89,8 +91,8 @@ class Gauge:
 
     def caveat(self) -> str:
         """Say why the last margin may be too wide, if it may."""
-        units, leaders = self._units, self._flow.leaders
-        return stand_in_caveat(units.bus[leaders[~units.slack[leaders]]].tolist())
+        units, island_slacks = self._units, self._flow.island_slacks
+        return stand_in_caveat(units.bus[island_slacks[~units.slack[island_slacks]]].tolist())
 
     def weakness(self) -> Complexes:
         """Return how much more P (real) and Q (imaginary) at each node cost the last margin."""

@@ -1,20 +1,18 @@
-"""Jobs beside a single run: campaigns, snapshots, training, exports, and tests of devices."""
+"""Jobs beside a single run: campaigns, snapshots, training, exports, and tests of devices.
 
-from typing import TYPE_CHECKING
+This package only gathers their public names. The code is in the package of each job.
+"""
 
-from testbed.lazy import exports
-
-if TYPE_CHECKING:
-    from testbed.studies.acceptance import Acceptance, Check, accept_pmu, accept_rtu
-    from testbed.studies.campaigns import Campaign, sweep
-    from testbed.studies.captures import decode
-    from testbed.studies.comparison import compare
-    from testbed.studies.exporting import export
-    from testbed.studies.measurement_file import read_snapshot
-    from testbed.studies.probing import probe_pmu, probe_rtu
-    from testbed.studies.published import Study, study
-    from testbed.studies.snapshots import estimate
-    from testbed.studies.training import train
+from testbed.analysis.measurement_file import read_snapshot
+from testbed.analysis.snapshots import estimate
+from testbed.analysis.training import train
+from testbed.campaigns import Campaign, sweep
+from testbed.exchange.exporting import export
+from testbed.lab.acceptance import Acceptance, Check, accept_pmu, accept_rtu
+from testbed.lab.captures import decode
+from testbed.lab.probing import probe_pmu, probe_rtu
+from testbed.published import Study, study
+from testbed.results.comparing.comparison import compare
 
 __all__ = [
     "Acceptance",
@@ -34,19 +32,3 @@ __all__ = [
     "sweep",
     "train",
 ]
-
-__getattr__ = exports(
-    __name__,
-    {
-        "acceptance": "Acceptance Check accept_pmu accept_rtu",
-        "campaigns": "Campaign sweep",
-        "captures": "decode",
-        "comparison": "compare",
-        "exporting": "export",
-        "published": "Study study",
-        "measurement_file": "read_snapshot",
-        "snapshots": "estimate",
-        "training": "train",
-        "probing": "probe_pmu probe_rtu",
-    },
-)

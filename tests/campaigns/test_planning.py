@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pypower.api import case14
 
 from testbed import InputError
+from testbed.campaigns import cluster, job_bundle as parcel, store
+from testbed.campaigns.axes import parse_vary, read_seeds
+from testbed.campaigns.plan import Plan
 from testbed.studies import Campaign, sweep
-from testbed.studies.campaigns import cluster, parcel, store
-from testbed.studies.campaigns.axes import parse_vary, read_seeds
-from testbed.studies.campaigns.plan import Plan
 
 SMALL = {"grid": "ieee14", "duration": 2, "pmus": [{"buses": "all"}]}
 

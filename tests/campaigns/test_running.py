@@ -17,7 +17,7 @@ from pypower.api import case9
 from scipy.io import savemat
 
 import testbed
-from testbed.engine import models
+from testbed.engine.centre import trained_models as models
 from testbed.studies import Campaign, sweep
 
 PLUG_IN = """

@@ -6,16 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
-from testbed.results.summary import CollapseScore, Summary
+from testbed.campaigns import store
+from testbed.campaigns.intervals import wilson
+from testbed.campaigns.job import Result
+from testbed.campaigns.plan import Plan
+from testbed.results.scoring.summary import CollapseScore, Summary
 from testbed.studies import Campaign
-from testbed.studies.campaigns import store
-from testbed.studies.campaigns.intervals import wilson
-from testbed.studies.campaigns.job import Result
-from testbed.studies.campaigns.plan import Plan
 
 
 def campaign_of(vary, seeds, summary_of):

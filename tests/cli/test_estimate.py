@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from testbed import check, studies
-from testbed.scenario.estimators import ESTIMATORS
+from testbed.scenario.sections.estimators import ESTIMATORS
 from tests.support import runpp_voltages, substation_network
 
 HEADER = "kind,bus,to_bus,value,sigma"

@@ -16,7 +16,7 @@ from testbed.console import Console, write_debrief
 from testbed.grid import load_grid
 from tests.console.scenes import SHIFT
 from tests.console.test_roles import live
-from tests.replay.alike import assert_same_results
+from tests.engine.replay.alike import assert_same_results
 from tests.support import IDEAL, need, tool
 from tests.wires import until
 

@@ -3,8 +3,7 @@ import threading
 import time
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pymodbus.client import ModbusSerialClient
 
 from devices.firmware import reachable

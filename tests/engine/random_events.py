@@ -6,7 +6,7 @@ from random import Random
 import numpy as np
 
 from testbed.grid import Network, load_grid
-from testbed.scenario.events import Action, Event
+from testbed.scenario.sections.events import Action, Event
 
 EVENTS = [key for key in Event.model_fields if key not in ("at", "by")]
 COMMANDS = list(Action.model_fields)

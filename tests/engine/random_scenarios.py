@@ -1,10 +1,10 @@
 """Scenarios drawn from a seed: valid, short, and hard on the grid and its control centre."""
 
-from testbed.scenario.controllers import CONTROLLERS
-from testbed.scenario.dynamics import PARTS
-from testbed.scenario.estimators import ESTIMATORS
-from testbed.scenario.learned import Learned
-from testbed.scenario.monitors import MONITORS
+from testbed.scenario.sections.controllers import CONTROLLERS
+from testbed.scenario.sections.dynamics import PARTS
+from testbed.scenario.sections.estimators import ESTIMATORS
+from testbed.scenario.sections.learned import Learned
+from testbed.scenario.sections.monitors import MONITORS
 from tests.engine.random_events import COMMANDS, DISASTERS, EVENTS, Dice, EventAuthor
 
 SMALL_GRIDS = ("ieee9", "ieee14", "ieee30", "ieee39")

@@ -14,7 +14,7 @@ import testbed
 from testbed.console import Console
 from testbed.results.run import Run
 from testbed.studies import export
-from tests.replay.alike import assert_same_results
+from tests.engine.replay.alike import assert_same_results
 
 
 @contextmanager

@@ -6,8 +6,8 @@ import pytest
 
 from testbed import InputError
 from testbed.grid import MoveTap, SwitchShunt, load_grid
-from testbed.results.verdict import findings
-from tests.engine.test_closed_loop import SAG, WATCHED
+from testbed.results.report.verdict import findings
+from tests.engine.centre.test_closed_loop import SAG, WATCHED
 
 NOSE = 1.77799
 

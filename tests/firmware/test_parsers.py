@@ -9,8 +9,7 @@ from binascii import crc_hqx
 from itertools import accumulate, pairwise
 
 import pytest
-from hypothesis import assume, example, given
-from hypothesis import strategies as st
+from hypothesis import assume, example, given, strategies as st
 
 from tests.firmware import wire
 from tests.firmware.bench import replay, run

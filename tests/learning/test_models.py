@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from sklearn.tree import DecisionTreeClassifier
 
 import testbed
@@ -157,7 +156,7 @@ def test_a_scenario_trains_once_and_its_folder_keeps_the_model(simulate, monkeyp
     assert first.summary["monitors"]["tree"]["assessments"] == 100
     assert all(score["alarms"] for score in first.summary["monitors"].values())
     assert '"icicle"' in (first.folder / "report.html").read_text(encoding="utf-8")
-    monkeypatch.setattr("testbed.engine.models.train_model", None)
+    monkeypatch.setattr("testbed.engine.centre.trained_models.train_model", None)
     Path("model.json").rename("moved.json")
     assert (
         testbed.run(first.folder / "scenario.yaml").summary["monitors"] == first.summary["monitors"]
@@ -184,7 +183,7 @@ def test_a_model_fits_its_grid_as_a_run_saves_it_but_not_with_another_load(simul
     assert TreeMonitor(grid, model=small("tree")).needs[:2] == [1, 14]
     grid.source.net.load.loc[3, "p_mw"] += 1
     with pytest.raises(InputError, match="does not fit"):
-        TreeMonitor(testbed.grid.from_pandapower(grid.source.net), model=small("tree"))
+        TreeMonitor(testbed.grid.conversion.from_pandapower(grid.source.net), model=small("tree"))
 
 
 @pytest.mark.parametrize(

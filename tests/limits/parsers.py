@@ -22,7 +22,7 @@ from testbed.grid.formats.raw_records import RawFile
 from testbed.placement.graph import load_graph
 from testbed.scenario.loading import load_scenario
 from testbed.scenario.profiles import read_profile
-from testbed.scenario.registers import read_registers
+from testbed.scenario.sections.registers import read_registers
 from testbed.scenario.shipped_files import shipped_scenarios
 from testbed.studies import decode, read_snapshot
 from tests.grid.samples import cdf_file, m_file, raw_file

@@ -11,7 +11,7 @@ from devices.wire import Address
 from devices.wire.listeners import MOST_CLIENTS
 from tests.devices.test_c37118_codec import NOON, readings
 from tests.devices.test_c37118_transports import SMALL
-from tests.engine.test_served import ANY_PORT, register, running
+from tests.engine.hardware.test_served import ANY_PORT, register, running
 from tests.wires import until
 
 FLOOD = MOST_CLIENTS + 40

@@ -11,7 +11,7 @@ import pytest
 import testbed
 from testbed.scenario.loading import load_scenario
 from testbed.scenario.profiles import read_profile
-from testbed.scenario.registers import read_registers
+from testbed.scenario.sections.registers import read_registers
 from testbed.studies import compare, export
 from tests.grid.samples import cdf_file, loaded, reference, voltages
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import testbed
+from testbed.campaigns import job, store, sweeping
 from testbed.learning import load_model
 from testbed.studies import Campaign, sweep
-from testbed.studies.campaigns import job, store, sweeping
 from tests.limits.parsers import RUN
 
 RESULT = "campaign/results/000001.json"

@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 import testbed
+from testbed.campaigns import store
+from testbed.campaigns.plan import Plan
 from testbed.cli import main
 from testbed.console.api import make_app
 from testbed.files import replacing
-from testbed.studies.campaigns import store
-from testbed.studies.campaigns.plan import Plan
 from tests.limits.parsers import RUN
 
 

@@ -14,7 +14,8 @@ import typer
 
 from testbed.cli import app
 from testbed.console.api import make_app
-from testbed.scenario import controllers, estimators, monitors, schema
+from testbed.scenario import schema
+from testbed.scenario.sections import controllers, estimators, monitors
 from tests.support import ROOT
 
 RECORD = Path(__file__).with_name("surface.txt")

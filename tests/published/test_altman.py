@@ -5,9 +5,9 @@ import pytest
 from testbed.placement.graph import load_graph
 from testbed.placement.options import Options
 from testbed.placement.problem import Problem
+from testbed.published.altman.algorithms import SETS
+from testbed.published.altman.randomness import search
 from testbed.studies import study
-from testbed.studies.published.altman.algorithms import SETS
-from testbed.studies.published.altman.randomness import search
 from tests.placement.judge import unseen
 
 

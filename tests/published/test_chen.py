@@ -7,9 +7,9 @@ from pypower.api import case14, case118, ext2int, makeYbus
 from testbed.estimation import HachtelEstimator, WlsEstimator
 from testbed.estimation.measurements import VA, VM, VOLTAGE, P
 from testbed.grid import load_grid, solve_base_case
+from testbed.published.chen import conditioning, textbook
+from testbed.published.chen.readings import Trial
 from testbed.studies import study
-from testbed.studies.published.chen import conditioning, textbook
-from testbed.studies.published.chen.readings import Trial
 
 
 @cache

@@ -5,8 +5,8 @@ from itertools import combinations
 import pytest
 
 from testbed.grid import load_grid
+from testbed.published.doshi.printed import WSCC_LINES
 from testbed.studies import study
-from testbed.studies.published.doshi.printed import WSCC_LINES
 from tests.placement.judge import unseen, unwatched
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from testbed import InputError
+from testbed.published import catalogue
+from testbed.published.experiment import Comparison, Experiment, Findings, Row
+from testbed.published.record import record, text_tables
 from testbed.studies import study
-from testbed.studies.published import catalogue
-from testbed.studies.published.experiment import Comparison, Experiment, Findings, Row
-from testbed.studies.published.record import record, text_tables
 
 
 def test_listing_names_every_author_and_loads_no_numerical_library():

@@ -6,9 +6,9 @@ import pytest
 from testbed.estimation import Snapshot, TwoStageEstimator, WlsEstimator
 from testbed.estimation.measurements import VM, P
 from testbed.grid import State, load_grid
-from testbed.grid.solvers import base_state
+from testbed.grid.solvers.choice import base_state
+from testbed.published.nuqui import trials
 from testbed.studies import study
-from testbed.studies.published.nuqui import trials
 from tests.support import shared_file
 
 

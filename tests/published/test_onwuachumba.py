@@ -6,10 +6,10 @@ from pypower.api import case118, ppoption, runpf
 
 from testbed.grid import load_grid
 from testbed.learning.cases import FIT, PRUNE, TEST
+from testbed.published.experiment import Setup
+from testbed.published.onwuachumba import neural, observations
+from testbed.published.onwuachumba.locations import PUBLISHED
 from testbed.studies import study
-from testbed.studies.published.experiment import Setup
-from testbed.studies.published.onwuachumba import neural, observations
-from testbed.studies.published.onwuachumba.locations import PUBLISHED
 
 
 @cache

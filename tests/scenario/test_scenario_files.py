@@ -5,8 +5,7 @@ from pathlib import Path
 import pandapower as pp
 import pandapower.networks
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from testbed import InputError
 from testbed.scenario.loading import load_scenario

@@ -4,8 +4,7 @@ from functools import cache
 import numpy as np
 import pandapower as pp
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from testbed import InputError
 from testbed.estimation import Estimate

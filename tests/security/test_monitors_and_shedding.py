@@ -3,10 +3,10 @@ import inspect
 import numpy as np
 import pytest
 
-from testbed.engine.methods import BUILT_IN
+from testbed.engine.centre.method_factory import BUILT_IN
 from testbed.estimation import Estimate
 from testbed.grid import Dispatch, Network, PowerFlow, Shed, Trip, load_grid
-from testbed.scenario import controllers, estimators, monitors
+from testbed.scenario.sections import controllers, estimators, monitors
 from testbed.security import (
     Assessment,
     LoadabilityMonitor,

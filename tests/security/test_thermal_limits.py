@@ -8,7 +8,7 @@ from testbed.console.setting import Setting
 from testbed.estimation import Estimate
 from testbed.grid import Network, Trip, find_margin, load_grid, solve_base_case, to_pandapower
 from testbed.security import ContingencyMonitor, OverloadMonitor
-from testbed.security.margins import describe_margin
+from testbed.security.monitors.margins import describe_margin
 from tests.support import runpp_voltages, substation_network
 
 TRIP = {

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from devices import firmware, stimulus
 from devices.wire import Counts
-from testbed.engine.metering import Sites
-from testbed.engine.real_time import RealTime
+from testbed.engine.field.meter_layout import Sites
+from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
 from testbed.grid.arrays import Floats, Ints
-from testbed.scenario.hardware import Attachment
+from testbed.scenario.sections.hardware import Attachment
 
 PLAUSIBLE = 0.7, 1.3
 

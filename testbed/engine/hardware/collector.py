@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from testbed.engine.clock import SECOND, Clock, ticks
-from testbed.engine.stations import Station
-from testbed.results.recorder import Recorder
-from testbed.results.reports import Report
+from testbed.engine.field.device_groups import DeviceGroup
+from testbed.engine.time.clock import SECOND, Clock, ticks
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.results.recording.recorder import Recorder
 
 MOST_EARLY = 1000
 SILENCE_WORTH_LOGGING = 3
@@ -25,14 +25,18 @@ class Collector:
     """
 
     def __init__(
-        self, station: Station, clock: Clock, recorder: Recorder, deliver: Callable[[Report], None]
+        self,
+        station: DeviceGroup,
+        clock: Clock,
+        recorder: Recorder,
+        deliver: Callable[[DeviceReport], None],
     ) -> None:
         self.late = 0
         self._station, self._clock, self._deliver = station, clock, deliver
         self._recorder = recorder
         self._first = 0
-        self._expected: deque[Report] = deque()
-        self._answers: dict[int, Report] = {}
+        self._expected: deque[DeviceReport] = deque()
+        self._answers: dict[int, DeviceReport] = {}
         self._missed = 0
 
     @property
@@ -44,7 +48,7 @@ class Collector:
         """The counts of the time stamps that have passed and are still open."""
         return range(self._first, self._first + len(self._expected))
 
-    def expect(self, emulated: Report) -> int:
+    def expect(self, emulated: DeviceReport) -> int:
         """Open the present time stamp, and return its count."""
         count = self.waiting.stop
         self._expected.append(emulated)
@@ -53,7 +57,7 @@ class Collector:
         self._pass_on()
         return count
 
-    def answer(self, count: int, report: Report) -> None:
+    def answer(self, count: int, report: DeviceReport) -> None:
         """Take a report whose delay is 0 for each device, or NaN for one that has no data."""
         if count < self._first:
             self.late += count >= 0

@@ -7,16 +7,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from testbed.engine.clock import SECOND, ticks
-from testbed.engine.field import Field
-from testbed.engine.models import Models
+from testbed.engine.centre.trained_models import Models
+from testbed.engine.field.equipment import Field
 from testbed.engine.replay.playback import Playback, RehearsedDesk
 from testbed.engine.replay.recording import Recording
 from testbed.engine.simulation import Simulation
+from testbed.engine.time.clock import SECOND, ticks
 from testbed.errors import InputError
 from testbed.grid.network import State
-from testbed.results.layout import Ending
-from testbed.scenario.origin import Findings
+from testbed.results.recording.layout import Ending
+from testbed.scenario.origin import ProblemList
 from testbed.scenario.replaying import Composed
 
 OPEN_LOOP = (
@@ -51,23 +51,23 @@ class OpenLoop(Simulation):
             **recording.inherited,
         }
 
-    def _make_field(self, base: State, findings: Findings) -> Field:
+    def _make_field(self, base: State, problems: ProblemList) -> Field:
         still = self.scenario.model_copy(update={"dynamics": None})
-        return Field(still, base, findings, self._start, self._recording.wiring)
+        return Field(still, base, problems, self._start, self._recording.wiring)
 
-    def _plan(self, findings: Findings) -> None:
+    def _plan(self, problems: ProblemList) -> None:
         self._rows = {}
-        for kind, stations in self.field.stations.items():
-            for station in stations:
-                with findings.at(f"{kind}s", station.name.partition("-")[2]):
+        for kind, groups in self.field.groups.items():
+            for station in groups:
+                with problems.at(f"{kind}s", station.name.partition("-")[2]):
                     self._rows[station] = self._recording.rows(station, self.field, self._start)
 
-    def _seat(self) -> None:
+    def _assign_executors(self) -> None:
         """Only frames on the wire are worth a result that depends on the machine's speed."""
-        if self.bench.is_used:
-            super()._seat()
+        if self.hardware.is_used:
+            super()._assign_executors()
         elif self._is_as_recorded:
-            self.centre.seat(self._rehearsed_desk)
+            self.centre.assign_executors(self._rehearsed_desk)
 
     def _rehearsed_desk(self, method: str) -> RehearsedDesk:
         deferrals, note = self._recording.deferrals(method), partial(self._note_tardy, method)

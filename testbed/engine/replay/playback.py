@@ -9,11 +9,11 @@ from itertools import count
 
 from simpy.events import ProcessGenerator
 
-from testbed.engine.clock import Clock, Turn
-from testbed.engine.desks import Job, Sequel, Tardiness, at_once
+from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.replay.recording import Moment, Row
-from testbed.engine.stations import Station
-from testbed.results.reports import Report
+from testbed.engine.time.clock import Clock, EventPriority
+from testbed.engine.time.executors import Job, Sequel, Tardiness, at_once
+from testbed.results.recording.device_reports import DeviceReport
 
 
 class Playback:
@@ -24,7 +24,7 @@ class Playback:
         clock.process(self._recount())
 
     def feed(
-        self, station: Station, rows: Iterator[Row], deliver: Callable[[Report], None]
+        self, station: DeviceGroup, rows: Iterator[Row], deliver: Callable[[DeviceReport], None]
     ) -> None:
         clock = self._clock
 
@@ -34,7 +34,7 @@ class Playback:
                 for outlet in station.outlets:
                     outlet(report)
                 heapq.heappush(self._waiting, (order, station.name, partial(deliver, report)))
-                clock.call_at(taken, self._deliver_next, Turn.SAMPLE)
+                clock.call_at(taken, self._deliver_next, EventPriority.SAMPLE)
 
         clock.process(process())
 
@@ -67,5 +67,8 @@ class RehearsedDesk:
         elif (tick := self._deferrals[number]) is None:
             self._note(number, False)
         else:
-            self._clock.call_at(tick, partial(self._note, number, True), Turn.CHANGE)
-            at_once(job, lambda done: self._clock.call_at(tick, partial(sequel, done), Turn.CHANGE))
+            self._clock.call_at(tick, partial(self._note, number, True), EventPriority.CHANGE)
+            at_once(
+                job,
+                lambda done: self._clock.call_at(tick, partial(sequel, done), EventPriority.CHANGE),
+            )

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from testbed.engine.field import Field
-from testbed.engine.stations import Station
+from testbed.engine.field.device_groups import DeviceGroup
+from testbed.engine.field.equipment import Field
 from testbed.grid.arrays import Ints
-from testbed.results.layout import Ending
-from testbed.results.reports import Report
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.results.recording.layout import Ending
 
 Moment = tuple[int, Callable[[], object]]
 
@@ -22,7 +22,7 @@ class Row(NamedTuple):
     """When the concentrator took it in."""
     order: int
     """Among the reports of all groups."""
-    report: Report
+    report: DeviceReport
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Recording(ABC):
     """What the replay's manifest takes over."""
 
     @abstractmethod
-    def rows(self, station: Station, field: Field, start: int) -> Iterator[Row]:
+    def rows(self, station: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
         """Check at once that a group fits, and return a row for each of its time stamps."""
 
     def history(self, field: Field, start: int) -> Iterator[Moment]:

@@ -10,20 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed.engine.clock import SECOND, ticks
-from testbed.engine.field import Field
+from testbed.engine.field.device_groups import DeviceGroup
+from testbed.engine.field.equipment import Field
 from testbed.engine.replay.recording import Moment, Recording, Row
-from testbed.engine.stations import Station
+from testbed.engine.time.clock import SECOND, ticks
 from testbed.errors import InputError
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.network import State
-from testbed.results import layout
-from testbed.results.layout import RESTORE, Ending
-from testbed.results.reports import Report
-from testbed.results.scoring import LOG_COLUMNS, last_instant
-from testbed.results.shapes import check_settings
-from testbed.results.states import places_of_nodes, read_network, read_voltage
-from testbed.results.tables import Columns, Tables
+from testbed.results.recording import layout
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.results.recording.layout import RESTORE, Ending
+from testbed.results.recording.shapes import check_settings
+from testbed.results.recording.states import places_of_nodes, read_network, read_voltage
+from testbed.results.recording.tables import Columns, Tables
+from testbed.results.scoring.scores import LOG_COLUMNS, last_instant
 
 _OF_THE_CENTRE = ("estimator", "finding", "cleared", "monitor", "alarm", "error")
 """The kinds of log entry that a replay makes anew."""
@@ -53,7 +53,7 @@ class RunRecording(Recording):
         if not set(manifest["groups"]) & set(self._tables.names()):
             raise InputError("this run ended before it had recorded a report", file=str(folder))
 
-    def rows(self, station: Station, field: Field, start: int) -> Iterator[Row]:
+    def rows(self, station: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
         first, cadence = station.cadence.first_from(self.start), station.cadence
         for part in self._tables.parts(station.name, ["time"]):
             wanted = cadence.at(first), cadence.at(first + len(part["time"]) - 1)
@@ -74,7 +74,7 @@ class RunRecording(Recording):
         return self._rows(station.name, start)
 
     def history(self, field: Field, start: int) -> Iterator[Moment]:
-        buses, recorded = field.plant.grid.buses, self._tables.whole("buses", ["bus", "inner"])
+        buses, recorded = field.simulator.grid.buses, self._tables.whole("buses", ["bus", "inner"])
         if not np.array_equal(recorded["bus"][np.logical_not(recorded["inner"])], buses):
             cause = "the grid that scenario.yaml names does not fit the table buses"
             raise InputError(cause, RESTORE, str(self._folder))
@@ -104,13 +104,13 @@ class RunRecording(Recording):
                 part["value"].real, part["value"].imag = real, part.pop("imag")
             extras = (part[key][at] if key in part else None for key in ("flags", "rocof"))
             flags, rocof = extras
-            report = Report(
+            report = DeviceReport(
                 part["value"][at], settings, part["delay"][at], flags, part["frequency"][at], rocof
             )
             yield Row(stamp, round(part["taken"][at] * SECOND), int(part["order"][at]), report)
 
     def _truth(self, field: Field, start: int) -> Iterator[Moment]:
-        grid, recorder = field.plant.grid, field.recorder
+        grid, recorder = field.simulator.grid, field.recorder
         places, uneven = places_of_nodes(grid), self._each("frequencies", start)
         network = lru_cache(maxsize=1)(partial(read_network, grid, self._tables))
         islands = next(uneven, None)
@@ -122,7 +122,7 @@ class RunRecording(Recording):
             load, shed, lost = power
             recorder.truth(tick / SECOND, state, load, shed, lost, part["frequency"][at])
             recorder.frequencies(tick / SECOND, hertz)
-            for watcher in field.plant.watchers:
+            for watcher in field.simulator.watchers:
                 watcher(tick, state, hertz)
 
         for tick, part, at in self._each("truth", start):

@@ -21,7 +21,7 @@ from testbed.grid.changes import Trip
 from testbed.grid.dynamics.timing import Act
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
-from testbed.grid.power_flow import Collapse
+from testbed.grid.solvers.power_flow import Collapse
 
 AT_ONCE = 0.3
 """F: the share of a reheat turbine's power that comes from its first stage."""

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from testbed.grid.arrays import Complexes, Floats
-from testbed.grid.conditions import LoadResponse
 from testbed.grid.network import State
+from testbed.grid.solvers.conditions import LoadResponse
 
 MOST_RECOVERY = 3.0
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from testbed.errors import name_buses
 from testbed.grid.arrays import Floats
-from testbed.grid.conditions import Conditions
 from testbed.grid.dynamics.frequency import Frequency
 from testbed.grid.dynamics.limiters import Limiters
 from testbed.grid.dynamics.loads import Loads
@@ -16,7 +15,8 @@ from testbed.grid.dynamics.protection import Overload, Undervoltage
 from testbed.grid.dynamics.taps import TapChangers
 from testbed.grid.dynamics.timing import Act
 from testbed.grid.network import Dispatch, Network, State
-from testbed.grid.power_flow import Collapse, PowerFlow
+from testbed.grid.solvers.conditions import Conditions
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 
 MOST_ROUNDS, UNPLANNED = 4, 2e-3
 """The power flow is solved again while it leaves more than so many pu to a leader."""

@@ -12,10 +12,10 @@ import numpy as np
 import pandapower
 
 from testbed.grid.arrays import components
-from testbed.grid.first_guess import STATED
 from testbed.grid.formats.case import ISOLATED, PQ, SLACK, Branch, Case, Power, ThreeWinding, Unit
 from testbed.grid.formats.checking import check_case
 from testbed.grid.formats.tap_tables import fit_tap_changers, state_tap_changers
+from testbed.grid.solvers.first_guess import STATED
 
 UNRATED_MVA, UNSTATED_KV = 99_999.0, 100.0
 LEAST_WINDING = 1e-6

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from testbed.errors import InputError, Problem
+from testbed.grid.conversion.validation import LARGEST_BUS_INDEX, MOST_BUSES
 from testbed.grid.formats.case import ISOLATED, PQ, Case, Power, Unit
-from testbed.grid.validation import LARGEST_BUS_INDEX, MOST_BUSES
 
 MOST_PROBLEMS = 50
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Floats
+from testbed.grid.conversion.validation import MOST_BUSES
 from testbed.grid.formats.matlab_text import STRINGS, code_lines, find_mark, first_statement
-from testbed.grid.validation import MOST_BUSES
 
 LONGEST_EXPRESSION, MOST_STATEMENTS = 2000, 10_000
 MOST_WORK, WORK_OF_A_TERM = 50_000_000, 100

@@ -13,7 +13,7 @@ from pandapower.io_utils import from_dict_of_dfs
 
 from testbed.errors import InputError, Problem
 from testbed.files.text import MEGABYTE
-from testbed.grid.admittances import quietly
+from testbed.grid.conversion.admittances import quietly
 from testbed.grid.formats.workbook_edits import check_formulas, check_names
 
 MOST_UNPACKED = 500 * MEGABYTE

@@ -14,7 +14,7 @@ import pandapower
 
 from testbed.errors import InputError
 from testbed.files.text import MEGABYTE, read_text
-from testbed.grid.admittances import quietly
+from testbed.grid.conversion.admittances import quietly
 
 MOST_BYTES = 300 * MEGABYTE
 _TABLE_KEYS = ("orient", "dtype")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from testbed.errors import InputError
-from testbed.grid.validation import MOST_BUSES
+from testbed.grid.conversion.validation import MOST_BUSES
 
 OLDEST, NEWEST = 29, 35
 MOST_FIELDS = 1000

@@ -12,16 +12,16 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Complexes
-from testbed.grid.first_guess import MOSTLY, stated_voltages
+from testbed.grid.conversion.from_pandapower import from_pandapower
 from testbed.grid.formats.building import build
 from testbed.grid.formats.case import PQ, SLACK, Case, Power
 from testbed.grid.formats.raw import case_from_raw
 from testbed.grid.formats.raw_devices import devices, unknown_devices
 from testbed.grid.formats.raw_records import RawFile
-from testbed.grid.from_pandapower import from_pandapower
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
-from testbed.grid.solvers import solve_base_case
+from testbed.grid.solvers.choice import solve_base_case
+from testbed.grid.solvers.first_guess import MOSTLY, stated_voltages
 
 BALANCED = 1e-4
 """A bus's mismatch may be this share of its admittance, as the file's digits are few."""

@@ -12,7 +12,8 @@ from typing import Any
 
 from testbed.errors import InputError, Problem
 from testbed.files.text import read_text
-from testbed.grid.admittances import quietly
+from testbed.grid.conversion.admittances import quietly
+from testbed.grid.conversion.from_pandapower import from_pandapower
 from testbed.grid.formats.building import build
 from testbed.grid.formats.case import Case
 from testbed.grid.formats.cdf import read_cdf
@@ -20,7 +21,6 @@ from testbed.grid.formats.matpower import HOW_TO_SAVE, read_m, read_mat
 from testbed.grid.formats.pandapower_excel import read_pandapower_excel
 from testbed.grid.formats.pandapower_json import MOST_BYTES, read_pandapower_json
 from testbed.grid.formats.raw_solution import read_raw
-from testbed.grid.from_pandapower import from_pandapower
 from testbed.grid.model import Grid
 from testbed.grid.stated_solution import solution_notices
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from testbed.errors import listing
+from testbed.results.report.verdict import Summary, figure, seconds
 from testbed.results.run import Run
-from testbed.results.verdict import Summary, figure, seconds
 
 Rows = list[list[str]]
 MOST_FAULTS = 200

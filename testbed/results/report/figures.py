@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from testbed.results.alarms import alarm_episodes
+from testbed.results.recording.tables import Tables
 from testbed.results.report.charts import ALARM, COLOURS, INK, Figure, chart, trace
 from testbed.results.report.series import pmu_lines, thinned, unusable_share, voltage_lines
 from testbed.results.run import Run
-from testbed.results.tables import Tables
+from testbed.results.scoring.alarms import alarm_episodes
 
 MOST_BUSES = 8
 MOST_MARKS = 500

@@ -10,14 +10,15 @@ import numpy as np
 from plotly.subplots import make_subplots
 
 from testbed.errors import InputError, suggest
-from testbed.results import layout, verdict
 from testbed.results.branch_series import active_flows, branch_series, rated_loadings
-from testbed.results.recorded_grid import read_recorded_grid
+from testbed.results.recording import layout
+from testbed.results.recording.recorded_grid import read_recorded_grid
+from testbed.results.recording.tables import Tables
+from testbed.results.report import verdict
 from testbed.results.report.charts import COLOURS, Figure, trace
 from testbed.results.report.figures import Figures
 from testbed.results.report.rendering import render
 from testbed.results.report.series import thinned, voltage_lines
-from testbed.results.tables import Tables
 
 if TYPE_CHECKING:
     from testbed.results.run import Run

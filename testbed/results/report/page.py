@@ -7,10 +7,10 @@ from pathlib import Path
 from testbed.files.replacing import write_whole
 from testbed.files.text import read_text
 from testbed.learning.model import load_model
-from testbed.results import layout, verdict
-from testbed.results.report import estimator_tables
+from testbed.results.recording import layout
+from testbed.results.report import estimator_tables, verdict
 from testbed.results.report.figures import Figures
-from testbed.results.report.portrait import Portrait
+from testbed.results.report.model_summary import Portrait
 from testbed.results.report.rendering import render
 from testbed.results.run import Run
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from testbed.grid.arrays import Floats, Ints
-from testbed.results.layout import Fate
-from testbed.results.tables import Tables
+from testbed.results.recording.layout import Fate
+from testbed.results.recording.tables import Tables
 
 BUCKETS = 500
 Line = tuple[list[float], list[float | None]]

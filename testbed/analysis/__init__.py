@@ -1,0 +1,1 @@
+"""One-off jobs on a grid: snapshots, margins, placements and training."""

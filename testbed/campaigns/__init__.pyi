@@ -1,0 +1,2 @@
+from .campaign import Campaign as Campaign
+from .sweeping import sweep as sweep

@@ -1,0 +1,239 @@
+"""From what was asked for to a numbered list of runs, each able to travel."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from testbed.campaigns import axes
+from testbed.campaigns.job import Job
+from testbed.campaigns.job_bundle import Parcel
+from testbed.campaigns.outages import outages_on, read_outages, read_time, trips
+from testbed.declarations.section import normal_key
+from testbed.errors import InputError
+from testbed.files.text import read_text
+from testbed.grid_names import is_file
+from testbed.scenario.loading import MOST_BYTES, ScenarioSource, load_scenario
+from testbed.scenario.origin import Origin, ProblemList
+from testbed.scenario.overrides import apply_overrides
+from testbed.scenario.schema import Scenario
+from testbed.scenario.yaml_reader import read_yaml
+
+
+@dataclass
+class Variant:
+    """The scenario with one combination of the varied values."""
+
+    values: dict[str, Any]
+    data: dict[str, Any]
+    """Its keys, with each file replaced by its place in the parcel."""
+    seed: int
+    places: list[str]
+    outages: list[str]
+    trains: bool
+    has_plug_ins: bool
+
+    def use_model(self, kind: str, name: str, place: str) -> None:
+        given = self.data[kind][name]
+        section = {"method": given} if isinstance(given, str) else given
+        kept = {k: v for k, v in section.items() if normal_key(k) not in ("model", "train")}
+        self.data[kind][name] = kept | {"model": place}
+        self.places.append(place)
+
+
+class Plan:
+    """Making one checks every combination of values as far as that needs no grid."""
+
+    def __init__(
+        self,
+        source: ScenarioSource,
+        seeds: axes.Seeds | None,
+        vary: Mapping[str, Iterable[Any]],
+        outages: str | Iterable[str] | None,
+        outage_at: float | str | None,
+        overrides: Mapping[str, Any],
+        include: Iterable[str | os.PathLike[str]],
+        keep_runs: bool,
+    ) -> None:
+        self.source, self.keep_runs, self.release = source, keep_runs, version("grid-testbed")
+        self.overrides = axes.plain(dict(overrides), "--set")
+        self.seeds = None if seeds is None else axes.read_seeds(seeds)
+        self.vary = axes.read_vary(vary, self.overrides)
+        self.outages = None if outages is None else read_outages(outages)
+        self.outage_at = read_time(0 if outage_at is None else outage_at)
+        if outage_at is not None and outages is None:
+            raise InputError("there are no outages to time", "Add --outages.", "--outage-at")
+        if self.seeds and ("seed",) in map(axes.path_of, self.overrides):
+            raise InputError("--seeds would undo --set seed", "Give one of them.")
+        combinations = math.prod(map(len, self.vary.values()))
+        _check_size(combinations, axes.MOST_COMBINATIONS, "combinations of values")
+        _check_size(combinations * len(self.seeds or [0]), axes.MOST_RUNS, "runs")
+
+        settings = [dict(zip(self.vary, row, strict=True)) for row in product(*self.vary.values())]
+        first = self.load(settings[0])
+        self.name, self._origin = first.name, first.origin
+        self._data = _keys_of(source, first.origin)
+        self.notices: dict[str, None] = {}
+        self.parcel = Parcel(first.origin.folder)
+        self._outages_by_grid: dict[str, list[str]] = {}
+        self.variants = [self._variant(values) for values in settings]
+        for path in [include] if isinstance(include, str | os.PathLike) else include:
+            self.parcel.include(path)
+        cases = sum(len(variant.outages) or 1 for variant in self.variants)
+        self.size = cases * len(self.seeds or [0])
+        _check_size(self.size, axes.MOST_RUNS, "runs")
+        self._cases = [(v, outage) for v in self.variants for outage in v.outages or [""]]
+
+    def load(self, values: dict[str, Any]) -> Scenario:
+        """Load a variant from its source, so that a message can name the line."""
+        try:
+            return load_scenario(self.source, self.overrides | values)
+        except InputError as error:
+            raise blamed(error, values) from None
+
+    def inputs(self) -> list[Path]:
+        return [Path(self._origin.file), *self.parcel.sources]
+
+    def identity(self) -> dict[str, Any]:
+        """Return all that decides the results."""
+        return {
+            "release": self.release,
+            "name": self.name,
+            "scenario": self._data,
+            "set": self.overrides,
+            "vary": self.vary,
+            "seeds": self.seeds,
+            "outages": self.outages,
+            "outage_at": self.outage_at,
+            "keep_runs": self.keep_runs,
+            "files": dict(sorted(self.parcel.digests.items())),
+            "runs": self.size,
+        }
+
+    def job(self, number: int) -> Job:
+        """Runs count from 1, with the seed changing fastest and the first varied key slowest."""
+        case, turn = divmod(number - 1, len(self.seeds or [0]))
+        variant, outage = self._cases[case]
+        seed = self.seeds[turn] if self.seeds else variant.seed
+        point: dict[str, Any] = {"run": number, "case": case + 1}
+        point |= {key: axes.label(value) for key, value in variant.values.items()}
+        point |= {**({"outage": outage} if outage else {}), "seed": seed}
+        events = [*(variant.data.get("events") or []), *trips(outage or None, self.outage_at)]
+        scenario = variant.data | {"seed": seed, "events": events}
+        places = [*self.parcel.common, *variant.places]
+        return Job(point, scenario, places, self.release, self.keep_runs)
+
+    def first_with_plug_ins(self) -> int | None:
+        """Return the number of the first run that has any."""
+        cases = (case for case, (variant, _) in enumerate(self._cases) if variant.has_plug_ins)
+        return next((case * len(self.seeds or [0]) + 1 for case in cases), None)
+
+    def _variant(self, values: dict[str, Any]) -> Variant:
+        data = copy.deepcopy(self._data)
+        try:
+            apply_overrides(data, self.overrides | values, Origin())
+            # Parsing the file anew for each of thousands would take minutes.
+            scenario = load_scenario(data)
+        except InputError:
+            self.load(values)
+            raise
+        data = {normal_key(key): value for key, value in data.items()}
+        data["name"] = data.get("name") or self.name
+        variant = Variant(values, data, scenario.seed, [], [], False, False)
+        problems = ProblemList(self._origin)
+        self._take_off_the_clock(scenario, data, problems)
+        self._pack(scenario, variant, problems)
+        try:
+            problems.refuse_if_any()
+            variant.outages = self._outages_of(scenario)
+        except InputError as error:
+            raise blamed(error, values) from None
+        return variant
+
+    def _take_off_the_clock(
+        self, scenario: Scenario, data: dict[str, Any], problems: ProblemList
+    ) -> None:
+        cause = "a campaign's runs go side by side at full speed, and cannot"
+        wired = scenario.on_the_wire()
+        for path in (name.split("-") for name in wired if "-" in name):
+            fix = f"Emulate it with --set {'.'.join(path)}.attach=null, or use 'testbed run'."
+            problems.add([*path, "attach"], f"{cause} share a device", fix)
+        if any("-" not in name for name in wired):
+            problems.add(["serve"], f"{cause} serve clients", "Add --set serve=null.")
+        if data.pop("speed", None):
+            self.notices["'speed' is left out: a campaign runs at full speed."] = None
+        for path_text in list(data.get("expect") or {}):
+            if path_text.lower().startswith("timing"):
+                del data["expect"][path_text]
+                self.notices["Expectations of timing are left out, as runs share cores."] = None
+
+    def _pack(self, scenario: Scenario, variant: Variant, problems: ProblemList) -> None:
+        def packed(named: str) -> str:
+            return self.parcel.add_input(self._origin.resolve(named), named)
+
+        named = {"grid": scenario.grid} if is_file(scenario.grid) else {}
+        for index, event in enumerate(scenario.events):
+            named |= {f"events.{index}.profile.file": event.profile.file} if event.profile else {}
+        for key, file in named.items():
+            with problems.at(*key.split(".")):
+                path = self._origin.resolve(file)
+                if key == "grid" and not (path.suffix or path.exists()):
+                    from testbed.grid.loading import load_grid
+
+                    load_grid(path)  # It knows the name that was meant.
+                variant.places.append(packed(file))
+                apply_overrides(variant.data, {key: variant.places[-1]}, Origin())
+        for (kind, name), learned in scenario.learned().items():
+            variant.trains |= learned.model is None
+            if learned.model is not None:
+                with problems.at(kind, name, "model"):
+                    variant.use_model(kind, name, packed(learned.model))
+        for kind in ("estimators", "monitors", "controllers"):
+            for name, section in getattr(scenario, kind).items():
+                if ":" in section.method:
+                    variant.has_plug_ins = True
+                    with problems.at(kind, name):
+                        self.parcel.add_module(section.method.partition(":")[0])
+
+    def _outages_of(self, scenario: Scenario) -> list[str]:
+        if self.outages is None:
+            return []
+        if self.outage_at >= scenario.duration:
+            cause = f"the run ends at {scenario.duration:g} s, before the outage"
+            raise InputError(cause, "Give an earlier time.", "--outage-at")
+        if (grid := scenario.grid) not in self._outages_by_grid:
+            source = self._origin.resolve(grid) if is_file(grid) else grid
+            self._outages_by_grid[grid] = outages_on(source, self.outages)
+        return self._outages_by_grid[grid]
+
+
+def blamed(error: InputError, values: dict[str, Any]) -> InputError:
+    """Say with which of the varied values a scenario is refused."""
+    if not values:
+        return error
+    shown = ", ".join(f"{key}={axes.label(value)}" for key, value in values.items())
+    problems = []
+    for problem in error.problems:
+        file = "" if problem.file == "--set" else problem.file
+        file = f"with {shown}: {file}".removesuffix(": ")
+        problems.append(replace(problem, file=file))
+    return InputError(problems)
+
+
+def _keys_of(source: ScenarioSource, origin: Origin) -> Any:
+    if isinstance(source, Mapping):
+        return axes.plain(dict(source), "the scenario")
+    return read_yaml(read_text(Path(origin.file), MOST_BYTES), origin.file)[0]
+
+
+def _check_size(count: int, most: int, what: str) -> None:
+    if count > most:
+        cause = f"the campaign has {count:,} {what}, and the limit is {most:,}"
+        raise InputError(cause, "Vary less, or split it.")

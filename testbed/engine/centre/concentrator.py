@@ -1,0 +1,188 @@
+"""Aligning the reports of many devices by their time stamps."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.emulated.pmu import UNSYNCHRONISED
+from testbed.engine.centre.annunciator import Annunciator
+from testbed.engine.centre.topology_processor import TopologyProcessor
+from testbed.engine.field.device_groups import DeviceGroup
+from testbed.engine.time.clock import SECOND, Clock, ticks
+from testbed.estimation.measurements import Points
+from testbed.grid.arrays import Bools, Complexes, Floats
+from testbed.grid.network import Network
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.results.recording.layout import Fate
+from testbed.results.recording.recorder import Recorder
+
+SPARE_WAIT = 0.05
+VOLTAGE_DRIFT = 0.1 + 0.5j
+"""How far a voltage's magnitude and angle move, for each share that the load does."""
+SIGMA_LIFETIME = {"pmu": SECOND, "rtu": 0}
+"""Phasors' weights are kept for a while, as new ones cost the estimator its factors."""
+SAME = 0.03
+"""They are also kept until one σ has moved by this share."""
+
+Consumer = Callable[[int, Network, NDArray[Any], NDArray[Any]], None]
+
+
+def fitted_wait(groups: Sequence[DeviceGroup]) -> float:
+    """Return a wait that nearly every report which is not lost will make."""
+    return max(s.allowance + s.link.latency + 4 * s.link.jitter for s in groups) + SPARE_WAIT
+
+
+def _staleness(points: Points, share: Floats) -> Complexes:
+    """Return the σ that age adds, along and across, as a share of each value's size."""
+    return np.asarray(share * np.where(points.row < 0, VOLTAGE_DRIFT, 1 + 1j))
+
+
+class _Inlet:
+    """One station's queue of reports, and its part of the aligned arrays."""
+
+    def __init__(self, station: DeviceGroup, start: int, wait: float, now: int) -> None:
+        self.station = station
+        self.span = slice(start, start + len(station.points))
+        self.window = station.window = ticks(station.skew + wait) / SECOND
+        self.device_of_point = station.fleet.device_of_channel[station.channels]
+        self.queue: deque[DeviceReport] = deque()
+        self.count = station.cadence.first_from(now)
+        self.stamp = station.cadence.at(self.count)
+
+
+class Concentrator:
+    """Releases each time stamp, in order, once all its reports are in or the wait is over.
+
+    What comes later is counted and dropped. Where rates are mixed, a group that is not due keeps
+    its last values.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        recorder: Recorder,
+        topology: TopologyProcessor,
+        annunciator: Annunciator,
+        groups: Sequence[DeviceGroup],
+        wait: float,
+        discard_unsynchronised: bool,
+        drift: float,
+    ) -> None:
+        self.points = Points.joined([station.points for station in groups])
+        self.interval = min(station.cadence.period for station in groups)
+        self.longest_wait = wait + max(station.skew for station in groups)
+        self.aligned = 0
+        self._clock, self._recorder, self._topology = clock, recorder, topology
+        self._annunciator = annunciator
+        self._discard, self._lifetime = discard_unsynchronised, SIGMA_LIFETIME[groups[0].kind]
+        starts = np.cumsum([0, *(len(station.points) for station in groups)]).tolist()
+        self._inlets = [
+            _Inlet(s, start, wait, clock.tick) for s, start in zip(groups, starts, strict=False)
+        ]
+        self._values = np.full(starts[-1], np.nan, complex if groups[0].kind == "pmu" else float)
+        self._sigma = self._values.copy()
+        ages = [
+            station.ages(self.interval)[inlet.device_of_point]
+            for station, inlet in zip(groups, self._inlets, strict=True)
+        ]
+        self._staleness = _staleness(self.points, drift * np.sqrt(np.concatenate(ages)))
+        self._weighed: tuple[int, Network] | None = None
+        self._last_release = self._stamp = 0
+        self._is_pmu, self._nominal = (
+            groups[0].kind == "pmu",
+            topology.network_at(0).grid.frequency,
+        )
+        self.frequency: Floats = np.full(starts[-1], np.nan)
+        """As each phasor's PMU reported it with the last release."""
+        self.consumer: Consumer = lambda *_: None
+
+    def inlets(self) -> list[tuple[DeviceGroup, Callable[[DeviceReport], None]]]:
+        return [(inlet.station, partial(self._receive, inlet)) for inlet in self._inlets]
+
+    def _receive(self, inlet: _Inlet, report: DeviceReport) -> None:
+        inlet.queue.append(report)
+        while True:
+            stamp = min(inlet.stamp for inlet in self._inlets)
+            due = [inlet for inlet in self._inlets if inlet.stamp == stamp]
+            if not all(inlet.queue for inlet in due):
+                return
+            taken = [self._take(inlet) for inlet in due]
+            ready = stamp + round(max(waited for waited, _ in taken) * SECOND)
+            self._last_release = max(ready, self._last_release, self._clock.tick)
+            self.aligned += 1
+            batch = [entry for _, entry in taken]
+            self._clock.call_at(self._last_release, partial(self._release, stamp, batch))
+
+    def _take(self, inlet: _Inlet) -> tuple[float, tuple[_Inlet, DeviceReport, Bools]]:
+        """Sort a report's devices by their fate, and return how long they are waited for."""
+        report = inlet.queue.popleft()
+        on_time = report.delay <= inlet.window
+        fate, waited = np.zeros(len(on_time), np.uint8), float(report.delay.max())
+        if not waited <= inlet.window:
+            waited = inlet.window
+            fate[~on_time] = Fate.LATE
+            fate[np.isinf(report.delay)] = Fate.LOST
+            fate[np.isnan(report.delay)] = Fate.SILENT
+        self._recorder.report(
+            inlet.station.name, inlet.stamp / SECOND, self._clock.seconds, report, fate
+        )
+        inlet.count += 1
+        inlet.stamp = inlet.station.cadence.at(inlet.count)
+        return waited, (inlet, report, on_time)
+
+    def _release(self, stamp: int, batch: list[tuple[_Inlet, DeviceReport, Bools]]) -> None:
+        self._values = values = self._values.copy()
+        if self._is_pmu:
+            self._carry_on(stamp)
+        for inlet, report, usable in batch:
+            self._topology.update(inlet.station, stamp, report.settings, usable)
+            if self._discard and report.flags is not None and report.flags.any():
+                usable = usable & (report.flags & UNSYNCHRONISED == 0)
+            values[inlet.span] = report.values
+            if self._is_pmu and report.frequency is not None:
+                self.frequency[inlet.span] = report.frequency[inlet.device_of_point]
+            is_whole = usable.all()
+            self._annunciator.hear(inlet.station, None if is_whole else usable)
+            if not is_whole:
+                lost = ~usable[inlet.device_of_point]
+                values[inlet.span][lost] = self.frequency[inlet.span][lost] = np.nan
+        self._annunciator.show(self._topology.latest)
+        network = self._topology.network_at(stamp)
+        self.consumer(stamp, network, values, self._sigmas(stamp, network))
+
+    def _carry_on(self, stamp: int) -> None:
+        """Turn the last phasors on at their own frequency, for the groups that are not due."""
+        if len(self._inlets) > 1:
+            slip = np.nan_to_num(self.frequency - self._nominal) * (stamp - self._stamp) / SECOND
+            self._values *= np.exp(2j * np.pi * slip)
+        self.frequency, self._stamp = self.frequency.copy(), stamp
+
+    def _sigmas(self, stamp: int, network: Network) -> NDArray[Any]:
+        if self._weighed and stamp < self._weighed[0] and network is self._weighed[1]:
+            return self._sigma
+        fresh = np.concatenate([i.station.sigma(self._values[i.span]) for i in self._inlets])
+        if self._staleness.any():
+            fresh = np.hypot(fresh.view(float), self._errors_of_age()).view(fresh.dtype)
+        fresh = np.where(np.isnan(fresh), self._sigma, fresh)
+        if not (
+            self._lifetime and np.allclose(fresh.view(float), self._sigma.view(float), SAME, 0)
+        ):
+            self._sigma = fresh
+        # A channel that has never reported has no weight yet, and must get one when it does.
+        lifetime = 0 if np.isnan(self._sigma).any() else self._lifetime
+        self._weighed = stamp + lifetime, network
+        return self._sigma
+
+    def _errors_of_age(self) -> Floats:
+        """A lightly loaded branch moves with the loads around it, so a typical flow is added."""
+        sizes = np.concatenate([i.station.sizes(self._values[i.span]) for i in self._inlets])
+        is_flow = (self.points.row >= 0) & np.isfinite(sizes)
+        typical = sizes[is_flow].mean() if is_flow.any() else 0.0
+        errors = self._staleness * np.hypot(sizes, typical * is_flow)
+        return np.asarray(errors.view(float) if self._is_pmu else errors.real)

@@ -1,0 +1,1 @@
+"""The events of a scenario, and the schedule that puts them on the clock."""

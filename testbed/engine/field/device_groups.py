@@ -1,0 +1,206 @@
+"""The processes that sample the true grid, one for each group of PMUs or RTUs."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.emulated import LinkQuality, Links, PmuFleet, PmuModel, RtuFleet, RtuModel
+from devices.emulated.faults import silenced
+from devices.emulated.rtu import SKEW_SLOTS
+from testbed.engine.field.meter_layout import Sites
+from testbed.engine.process.simulator import GridSimulator
+from testbed.engine.time.clock import SECOND, Cadence, Clock, EventPriority, ticks
+from testbed.estimation.measurements import CURRENT, NO_ROW, VM, VOLTAGE, P, Points, Q
+from testbed.grid.arrays import Bools, Complexes, Floats, Ints, Sparse
+from testbed.grid.changes import Change
+from testbed.grid.network import Network, State
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.scenario.sections.instruments import Link, PmuGroup, RtuGroup
+
+
+def links_for(link: Link, names: list[str], seed: int) -> Links:
+    burst = (link.burst.chance, link.burst.length) if link.burst else ()
+    return Links(LinkQuality(link.latency, link.jitter, link.loss, *burst), names, seed)
+
+
+class DeviceGroup(ABC):
+    """A group of devices with their links."""
+
+    kind: ClassVar[str]
+    fleet: PmuFleet | RtuFleet
+    cadence: Cadence
+    points: Points
+    channels: Ints
+    """The fleet's channel behind each point."""
+    skew = 0.0
+    """How long after a time stamp its last device samples."""
+    allowance = 0.0
+    """The latency of the devices themselves."""
+    window = 0.0
+    """For how long after a time stamp its concentrator waits."""
+
+    def __init__(self, name: str, sites: Sites, link: Link, seed: int) -> None:
+        self.name, self.sites, self.link = name, sites, link
+        self.links = links_for(link, list(sites.wiring.devices), seed)
+        self.outlets: list[Callable[[DeviceReport], object]] = []
+        """Are given each report as it leaves the devices."""
+        self._currents: tuple[Network, Sparse] | None = None
+
+    @abstractmethod
+    def start(
+        self, clock: Clock, simulator: GridSimulator, deliver: Callable[[DeviceReport], None]
+    ) -> None: ...
+
+    @abstractmethod
+    def sigma(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return the errors that the control centre should expect of the points' values."""
+
+    def ages(self, interval: float) -> Floats:
+        """Return how far each device's values may be from a time stamp of its concentrator."""
+        return np.full(len(self.sites.nodes), self.cadence.period - interval)
+
+    def sizes(self, values: NDArray[Any]) -> Floats:
+        return np.asarray(np.abs(values), float)
+
+    def unreachable(self) -> Bools:
+        return silenced(self.fleet.faults + self.links.faults, len(self.sites.nodes))
+
+    def operate(self, command: Change, done: Callable[[bool], object]) -> bool:
+        """Take a command that needs a real device, and tell ``done`` later whether it obeyed."""
+        return False
+
+    def phasors_of(self, state: State) -> Complexes:
+        if self._currents is None or self._currents[0] is not state.network:
+            self._currents = state.network, state.network.currents[self.sites.rows]
+        return np.concatenate([state.voltage[self.sites.nodes], self._currents[1] @ state.voltage])
+
+    def _emit(self, report: DeviceReport, deliver: Callable[[DeviceReport], object]) -> None:
+        for outlet in self.outlets:
+            outlet(report)
+        deliver(report)
+
+    def _delays(self, count: int) -> Floats:
+        delay = self.links.delays(count)
+        if self.fleet.faults:
+            delay[silenced(self.fleet.faults, len(delay))] = np.nan
+        return delay
+
+
+class EmulatedPmus(DeviceGroup):
+    kind = "pmu"
+    fleet: PmuFleet
+
+    def __init__(
+        self, name: str, group: PmuGroup, sites: Sites, frequency: float, seed: int
+    ) -> None:
+        super().__init__(name, sites, group.link, seed)
+        model = PmuModel(group.ct, group.pt, group.noise, group.clock_error, group.precision)
+        self.fleet = PmuFleet(model, sites.wiring, frequency, seed)
+        self.cadence = Cadence.of_rate(group.rate)
+        counts = len(sites.nodes), len(sites.rows)
+        self.points = Points(
+            np.repeat([VOLTAGE, CURRENT], counts),
+            sites.nodes[self.fleet.device_of_channel],
+            np.r_[np.full(counts[0], NO_ROW), sites.rows],
+            sites.buses[self.fleet.device_of_channel],
+        )
+        self.channels = np.arange(len(self.points))
+
+    def start(
+        self, clock: Clock, simulator: GridSimulator, deliver: Callable[[DeviceReport], None]
+    ) -> None:
+        source: Floats = np.zeros(0)
+        settings, nodes = source, self.sites.nodes
+        steady = (
+            simulator.frequency_state.frequency[nodes].astype(np.float32),
+            np.zeros(len(nodes), np.float32),
+        )
+
+        def frame(count: int) -> None:
+            nonlocal source, settings
+            true, frequency_state, frequencies = (
+                self.phasors_of(simulator.state()),
+                simulator.frequency_state,
+                steady,
+            )
+            if frequency_state.turn is not None:
+                true *= frequency_state.turn[self.points.node]
+                at_devices = frequency_state.frequency[nodes], frequency_state.rocof[nodes]
+                frequencies = self.fleet.measure_frequency(count, *at_devices)
+            phasors, flags = self.fleet.measure(count, clock.seconds, true)
+            if source is not simulator.indicated_settings():
+                source = simulator.indicated_settings()
+                settings = source[self.sites.setting_slots]
+            self._emit(
+                DeviceReport(phasors, settings, self._delays(count), flags, *frequencies), deliver
+            )
+
+        clock.repeat(self.cadence, frame)
+
+    def sigma(self, values: NDArray[Any]) -> Complexes:
+        return self.fleet.sigma(values)
+
+
+class EmulatedRtus(DeviceGroup):
+    kind = "rtu"
+    fleet: RtuFleet
+
+    def __init__(self, name: str, group: RtuGroup, sites: Sites, seed: int) -> None:
+        super().__init__(name, sites, group.link, seed)
+        noise = {} if group.noise is None else {"noise": group.noise, "noise_floor": 0.0}
+        model = RtuModel(group.ct, group.pt, bits=group.bits, deadband=group.deadband, **noise)
+        self.fleet = RtuFleet(model, sites.wiring, seed)
+        self.cadence, self.skew = Cadence.of_period(group.period), group.skew
+        self._offset: Ints = self.fleet.skew_slot * (ticks(group.skew) // SKEW_SLOTS)
+        voltages = len(sites.nodes)
+        kind = np.r_[np.full(voltages, VM), np.tile([P, Q], len(sites.rows))].astype(int)
+        row = np.r_[np.full(voltages, NO_ROW), sites.rows.repeat(2)]
+        self.channels = used = np.flatnonzero((kind != VM) | ("voltage" in group.meters))
+        device = self.fleet.device_of_channel
+        self.points = Points(kind, sites.nodes[device], row, sites.buses[device])[used]
+
+    def start(
+        self, clock: Clock, simulator: GridSimulator, deliver: Callable[[DeviceReport], None]
+    ) -> None:
+        sites, offsets = self.sites, np.unique(self._offset).tolist()
+        of_phasor = np.r_[self._offset, self._offset[sites.wiring.device_of_ct]]
+        of_setting = self._offset[sites.device_of_setting]
+
+        def sample(count: int, offset: int, true: Complexes, settings: Floats) -> None:
+            np.copyto(true, self.phasors_of(simulator.state()), where=of_phasor == offset)
+            indicated = simulator.indicated_settings()[sites.setting_slots]
+            np.copyto(settings, indicated, where=of_setting == offset)
+            if offset == offsets[-1]:
+                values = self.fleet.measure(count, true)[self.channels]
+                delay = self._offset / SECOND + self._delays(count)
+                hertz = simulator.frequency_state.frequency[sites.nodes]
+                self._emit(DeviceReport(values, settings, delay, frequency=hertz), deliver)
+
+        def scan(count: int) -> None:
+            simulator.state()  # An estimate is scored against the truth at the start of its scan.
+            true, settings = np.zeros(len(of_phasor), complex), np.zeros(len(of_setting))
+            for offset in offsets:
+                clock.call_after(
+                    offset, partial(sample, count, offset, true, settings), EventPriority.SAMPLE
+                )
+
+        clock.repeat(self.cadence, scan)
+
+    def sigma(self, values: NDArray[Any]) -> Floats:
+        channels = np.ones(len(self.fleet.device_of_channel))
+        channels[self.channels] = values
+        return np.asarray(self.fleet.sigma(channels)[self.channels])
+
+    def ages(self, interval: float) -> Floats:
+        return super().ages(interval) + self._offset / SECOND
+
+    def sizes(self, values: NDArray[Any]) -> Floats:
+        """A power's size is that of its apparent power."""
+        squares = np.bincount(self.points.row + 1, np.nan_to_num(values) ** 2)[self.points.row + 1]
+        return np.where(self.points.kind == VM, np.abs(values), np.sqrt(squares))

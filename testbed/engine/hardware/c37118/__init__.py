@@ -1,0 +1,1 @@
+"""PMUs that are attached or served over IEEE C37.118."""

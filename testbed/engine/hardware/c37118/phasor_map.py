@@ -1,0 +1,114 @@
+"""Which phasors of a real stream are which of a group's channels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from devices.c37118 import Configuration
+from testbed.engine.hardware.channel_scaling import ROTATION
+from testbed.errors import InputError, listing
+from testbed.grid.arrays import Complexes, Ints
+
+Choice = tuple[int, ...]
+"""The place in a frame of one phasor, or of phases A, B and C."""
+
+
+class Catalogue:
+    """Looks up the phasors of a stream."""
+
+    def __init__(self, configuration: Configuration, option: str = "'phasors'") -> None:
+        self._option = option
+        self._configuration, self._phasors = configuration, configuration.phasors
+        counts = [len(pmu.phasors) for pmu in configuration.pmus]
+        self.block_of: Ints = np.repeat(np.arange(len(counts)), counts)
+        self._full = [f"{pmu.station}/{phasor.name}" for pmu, phasor in self._phasors]
+
+    def title(self, choice: Choice) -> str:
+        return " + ".join(self._full[place] for place in choice)
+
+    def named(self, names: list[str], is_current: bool) -> Choice:
+        return tuple(self._find(name, is_current) for name in names)
+
+    def block_for(self, device: int, buses: list[int]) -> int:
+        """Return the PMU whose IDCODE is the bus's number, or else the one in the same place."""
+        idcodes = [pmu.idcode for pmu in self._configuration.pmus]
+        if all(idcodes.count(bus) == 1 for bus in buses):
+            return idcodes.index(buses[device])
+        if len(idcodes) != len(buses):
+            cause = f"the stream has {len(idcodes)} PMUs, and the group {len(buses)} buses"
+            raise InputError(cause, self._advice(False))
+        return device
+
+    def only_block(self) -> int:
+        if (count := len(self._configuration.pmus)) != 1:
+            cause = f"the stream has {count} PMUs; name a voltage of the one that is meant"
+            raise InputError(cause, self._advice(False))
+        return 0
+
+    def voltage_of(self, block: int) -> Choice:
+        found = self.candidates(block, is_current=False)
+        if len(found) != 1:
+            station = self._configuration.pmus[block].station
+            raise InputError(f"'{station}' has {len(found)} voltages", self._advice(False))
+        return found[0]
+
+    def candidates(self, block: int, is_current: bool) -> list[Choice]:
+        """Return a PMU's sets of three phases or, if it has none, what may be positive sequence."""
+        places = [
+            place
+            for place in np.flatnonzero(self.block_of == block).tolist()
+            if self._phasors[place][1].is_current == is_current
+        ]
+        by_name = {self._phasors[place][1].name.upper(): place for place in places}
+        triples: list[Choice] = [
+            tuple(by_name[each] for each in phases)
+            for name in by_name
+            for at, letter in enumerate(name)
+            if letter == "A"
+            and by_name.keys() >= set(phases := [name[:at] + p + name[at + 1 :] for p in "ABC"])
+        ]
+        plain = ("", "positive", "a")
+        return triples or [(at,) for at in places if self._phasors[at][1].component in plain]
+
+    def ends_with(self, choice: Choice, label: str) -> bool:
+        return self._phasors[choice[0]][1].name.rpartition(" ")[2] == label
+
+    def _find(self, name: str, is_current: bool) -> int:
+        wanted = name.strip().lower()
+        found = [
+            place
+            for place, (_, phasor) in enumerate(self._phasors)
+            if wanted in (phasor.name.lower(), self._full[place].lower(), str(place + 1))
+        ]
+        if not found:
+            raise InputError(f"the stream has no phasor '{name}'", self._advice(is_current))
+        if len(found) > 1:
+            places = listing(place + 1 for place in found)
+            fix = f"Write STATION/NAME, or its place in the frame: {places}."
+            raise InputError(f"several phasors are called '{name}'", fix)
+        if self._phasors[found[0]][1].is_current != is_current:
+            kind = "current" if is_current else "voltage"
+            raise InputError(f"'{name}' is not a {kind}", self._advice(is_current))
+        return found[0]
+
+    def _advice(self, is_current: bool) -> str:
+        names = [
+            f"'{full}'"
+            for full, (_, phasor) in zip(self._full, self._phasors, strict=True)
+            if phasor.is_current == is_current
+        ]
+        return f"For {self._option}, choose from {listing(names, 24) or 'nothing: it has none'}."
+
+
+class PhasorMap:
+    """A channel with no choice reads NaN."""
+
+    def __init__(self, catalogue: Catalogue, choices: list[Choice]) -> None:
+        self._places = np.array([(choice * 3 or (0, 0, 0))[:3] for choice in choices])
+        weights = {0: np.full(3, np.nan), 1: np.ones(3), 3: ROTATION}
+        self._weights = np.array([weights[len(choice)] / 3 for choice in choices], complex)
+        self.blocks: Ints = catalogue.block_of[self._places[:, 0]]
+        """The PMU in the stream that each channel comes from."""
+
+    def __call__(self, phasors: Complexes) -> Complexes:
+        return np.asarray((phasors[self._places] * self._weights).sum(axis=1))

@@ -1,0 +1,1 @@
+"""RTUs that are attached or served over Modbus."""

@@ -1,0 +1,1 @@
+"""The true grid: its demand, its simulator and its slow dynamics."""

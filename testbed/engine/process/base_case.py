@@ -1,0 +1,99 @@
+"""A scenario's grid, with its ratings, solved as it is at the start."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from testbed.errors import InputError, listing
+from testbed.grid.conversion.runpp_options import asks_for_q_limits
+from testbed.grid.loading import load_grid
+from testbed.grid.model import Grid
+from testbed.grid.network import Network, State
+from testbed.grid.ratings import branch_currents, branch_name, loadings, rerated, sized_currents
+from testbed.grid.solvers.choice import solve_base_case
+from testbed.grid.solvers.runpp_flow import with_constant_power_loads
+from testbed.grid.tap_control import tapped_branch, with_tap_ranges
+from testbed.scenario.origin import ProblemList
+from testbed.scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class BaseCase:
+    state: State
+    ratings: dict[int, float] = field(default_factory=dict)
+    """In MVA, for the branches that the scenario rates otherwise than the grid does."""
+    notices: list[str] = field(default_factory=list)
+
+
+def base_case(scenario: Scenario, problems: ProblemList) -> BaseCase:
+    with problems.at("grid"):
+        grid = load_grid(scenario.grid_source())
+        if scenario.dynamics:
+            grid = with_constant_power_loads(grid, scenario.q_limits)
+        if scenario.frequency:
+            grid = replace(grid, frequency=float(scenario.frequency))
+        state = solve_base_case(grid, q_limits=scenario.q_limits)
+    problems.refuse_if_any()
+    notices = []
+    if asks_for_q_limits(grid.source.net) not in (None, scenario.q_limits):
+        notices.append(
+            f"{grid.name} has enforce_q_lims={not scenario.q_limits}, but the scenario's "
+            f"'q_limits: {str(scenario.q_limits).lower()}' decides."
+        )
+    ratings = _ratings(scenario, state, problems, notices)
+    ranges, taps = {}, scenario.dynamics and scenario.dynamics.taps
+    for name, keys in taps.transformers.items() if taps else ():
+        if keys.range is not None:
+            with suppress(InputError):  # A wrong name is refused when the dynamics are made.
+                ranges[tapped_branch(grid, name)] = keys.range
+    with problems.at("dynamics", "taps"):
+        if (changed := with_tap_ranges(rerated(grid, ratings), ranges)) is not grid:
+            state = State(Network(changed), state.voltage)
+    return BaseCase(state, ratings, notices)
+
+
+def _ratings(
+    scenario: Scenario, base: State, problems: ProblemList, notices: list[str]
+) -> dict[int, float]:
+    grid, relays = base.network.grid, scenario.dynamics and scenario.dynamics.overload
+    ratings: dict[int, float] = {}
+    if relays and relays.rating is not None:
+        sized = sized_currents(base, relays.rating)[: 2 * len(grid.branches)]
+        ratings = dict(enumerate((sized.reshape(-1, 2).max(axis=1) * grid.base_mva).tolist()))
+    named: dict[int, float] = {}
+    for path, given in (
+        (("dynamics", "overload", "ratings"), relays.ratings if relays else {}),
+        (("ratings",), scenario.ratings),
+    ):
+        first_names: dict[int, str] = {}
+        for name, mva in given.items():
+            with problems.at(*path, name):
+                branches = grid.names.branches(name)
+                if (first := first_names.setdefault(branches[0], name)) != name:
+                    raise InputError(f"this is the same branch as {first}", "Rate it once.")
+                named |= dict.fromkeys(branches, mva)
+    if relays:
+        ratings |= _raised_to_the_base_case(
+            rerated(grid, ratings), base, relays.above, named, notices
+        )
+    return ratings | named
+
+
+def _raised_to_the_base_case(
+    grid: Grid, base: State, pickup: float, named: dict[int, float], notices: list[str]
+) -> dict[int, float]:
+    """A rating at which the relays would trip the base case is no real one."""
+    network = Network(grid)
+    underrated = np.setdiff1d(np.flatnonzero(loadings(network, base.voltage) > pickup), list(named))
+    underrated = underrated.astype(int)
+    if len(underrated):
+        names = dict.fromkeys(branch_name(grid, branch) for branch in underrated)
+        notices.append(
+            f"The base case overloads {listing(names)}, so its current there counts as the rating. "
+            "Give the real ones under 'ratings'."
+        )
+    current = np.abs(branch_currents(network, base.voltage, underrated)).max(axis=1)
+    return dict(zip(underrated.tolist(), (current * grid.base_mva).tolist(), strict=True))

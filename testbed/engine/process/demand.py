@@ -1,0 +1,181 @@
+"""What loads draw and generators are asked for, as time goes on."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from devices.emulated.streams import Streams
+from testbed.engine.process.pickup import Pickup
+from testbed.grid.arrays import Floats, Ints
+from testbed.grid.changes import Redispatch, Shed
+from testbed.grid.model import Grid
+from testbed.grid.network import Dispatch
+
+KNOTS_PER_CORRELATION = 4
+
+
+class Track:
+    """Values that each move in a straight line to a target, and then stay."""
+
+    def __init__(self, values: Floats) -> None:
+        self._start, self._target = values.copy(), values.copy()
+        self._arrival, self._duration = np.zeros(len(values)), np.ones(len(values))
+        self.still_from = 0.0
+
+    def move(self, places: Ints, target: Floats | float, now: float, over: float) -> None:
+        self._start[places] = self.at(now)[places]
+        self._target[places] = target
+        self._arrival[places], self._duration[places] = now + over, over or 1.0
+        self.still_from = float(self._arrival.max())
+
+    def at(self, time: float) -> Floats:
+        if time >= self.still_from:
+            return self._target
+        left = np.maximum(self._arrival - time, 0) / self._duration
+        return self._target + left * (self._start - self._target)
+
+
+class Shape(Protocol):
+    """Factors on the load of some buses."""
+
+    places: Ints
+    still_from: float
+
+    def at(self, time: float) -> Floats: ...
+
+
+class Profile:
+    """Straight lines between the rows of a table, whose first and last rows hold beyond it."""
+
+    def __init__(self, places: Ints, times: Floats, factors: Floats) -> None:
+        self.places, self._times, self._factors = places, times, factors
+        self.still_from = float(times[-1])
+
+    def at(self, time: float) -> Floats:
+        share, row = math.modf(np.interp(time, self._times, np.arange(len(self._times))))
+        pair = self._factors[int(row) : int(row) + 2]
+        return np.asarray(pair[0] + share * (pair[-1] - pair[0]))
+
+
+class Fluctuation:
+    """An Ornstein-Uhlenbeck process for each bus, on its own knots, whoever samples it when."""
+
+    still_from = math.inf
+
+    def __init__(
+        self, places: Ints, streams: Streams, start: float, sigma: float, correlation: float
+    ) -> None:
+        self.places, self._streams, self._start = places, streams, start
+        self._spacing = correlation / KNOTS_PER_CORRELATION
+        self._kept = math.exp(-1 / KNOTS_PER_CORRELATION)
+        self._kick = sigma * math.sqrt(1 - self._kept**2)
+        self._knot = 0
+        self._before: Floats = np.zeros(len(places))
+        self._after: Floats = np.zeros(len(places))
+
+    def at(self, time: float) -> Floats:
+        share, knot = math.modf((time - self._start) / self._spacing)
+        while self._knot <= knot:
+            kick = self._kick * self._streams.normal(self._knot).real
+            self._before, self._after = self._after, self._kept * self._after + kick
+            self._knot += 1
+        return np.maximum(1 + self._before + share * (self._after - self._before), 0)
+
+
+class Demand:
+    """A bus draws its base load × ramps and steps × its profile × what is not shed × fluctuation.
+
+    Plants follow all of that but the fluctuation, as ``pickup`` says, until a ramp, a step or a
+    profile of their own drives them. That is how the weather moves wind and PV. Such a plant gives
+    its reference × its ramps and steps × its profile, plus what is redispatched after those began.
+    """
+
+    def __init__(self, grid: Grid, pickup: Pickup) -> None:
+        self.ramps = Track(np.ones(len(grid.buses)))
+        self.profiles: list[Shape] = []
+        self.fluctuations: list[Shape] = []
+        self._grid, self._total = grid, float(grid.load.real.sum())
+        self._references = grid.generators.p.copy()
+        """What each plant's factors refer to: its base output, or its capacity."""
+        self._plant_ramps = Track(np.ones(len(grid.generators)))
+        self._plant_profiles: list[Shape] = []
+        self._is_driven = np.zeros(len(grid.generators), bool)
+        self._pickup = pickup
+        self._is_limited = bool(np.isfinite(grid.generators.p_range).any())
+        self._offsets = Track(np.zeros(len(grid.generators)))
+        self._kept = np.ones(len(grid.buses))
+
+    def is_still(self, since: float) -> bool:
+        parts: list[Track | Shape] = [self.ramps, self._offsets, *self.profiles, *self.fluctuations]
+        parts += [self._plant_ramps, *self._plant_profiles]
+        return all(part.still_from <= since for part in parts)
+
+    def at(self, time: float) -> tuple[Dispatch, Floats]:
+        """Return the dispatch, and the active power that is shed at each bus."""
+        grid = self._grid
+        wanted = grid.load * _profiled(self.ramps.at(time), self.profiles, time)
+        load = wanted * self._kept
+        shed = (wanted - load).real
+        level = load.real.sum() / self._total if self._total else 1.0
+        generation = grid.generators.p + self._pickup(level) + self._offsets.at(time)
+        if self._is_driven.any():
+            generation = np.where(self._is_driven, self._driven_outputs(time), generation)
+        if self._is_limited:
+            generation = np.clip(generation, *grid.generators.p_range.T)
+        for fluctuation in self.fluctuations:
+            load[fluctuation.places] *= fluctuation.at(time)
+        return Dispatch(load, generation), shed
+
+    def ramp_plants(
+        self, units: Ints, references: Floats, factor: float, now: float, over: float
+    ) -> None:
+        """Move some plants' outputs from where they are. They no longer follow the load."""
+        present = self.at(now)[0].generation[units]
+        self._drive(units, references, now)
+        at_factor_one = _profiled(self._references, self._plant_profiles, now)[units]
+        start = self._plant_ramps.at(now)[units]
+        np.divide(present, at_factor_one, out=start, where=at_factor_one != 0)
+        self._plant_ramps.move(units, start, now, 0)
+        self._plant_ramps.move(units, factor, now, over)
+
+    def profile_plants(self, profile: Shape, references: Floats, now: float) -> None:
+        self._drive(profile.places, references, now)
+        self._plant_profiles.append(profile)
+
+    def _drive(self, units: Ints, references: Floats, now: float) -> None:
+        self._references[units], self._is_driven[units] = references, True
+        self._offsets.move(units, 0.0, now, 0)
+
+    def _driven_outputs(self, time: float) -> Floats:
+        """A plant that was curtailed stops at 0 when the wind falls further."""
+        factors = _profiled(self._plant_ramps.at(time), self._plant_profiles, time)
+        outputs = self._references * factors
+        return np.maximum(outputs + self._offsets.at(time), np.minimum(outputs, 0))
+
+    def shed(self, order: Shed) -> None:
+        places = order.loads(self._grid)
+        self._kept[places] = np.maximum(self._kept[places] - order.fraction, 0)
+
+    def redispatch(self, order: Redispatch, now: float) -> None:
+        """Spread the change evenly over the units that the order names."""
+        units = self._grid.names.generators(order.generator)
+        units = units[~self._grid.generators.slack[units]]
+        change = order.by_mw / self._grid.base_mva
+        if order.to_mw is not None:
+            change += order.to_mw / self._grid.base_mva - self.at(now)[0].generation[units].sum()
+        self._offsets.move(
+            units, self._offsets.at(now)[units] + change / len(units), now, order.over
+        )
+
+
+def _profiled(values: Floats, profiles: list[Shape], time: float) -> Floats:
+    """Multiply each value by the latest profile that has its place."""
+    if not profiles:
+        return values
+    factors = np.ones(len(values))
+    for profile in profiles:
+        factors[profile.places] = profile.at(time)
+    return values * factors

@@ -1,0 +1,1 @@
+"""Simulated time: the clock, who grants time to it, and where methods compute."""

@@ -1,0 +1,45 @@
+"""A run that people reach into."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from testbed.engine.centre.trained_models import Models
+from testbed.engine.simulation import Simulation
+from testbed.engine.time.clock import EventPriority, ticks
+from testbed.scenario.schema import Scenario
+from testbed.scenario.sections.events import Event
+
+
+class TrainingSession(Simulation):
+    """It first goes quickly to ``resume_at``, through the ``earlier`` commands and their times."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        earlier: Sequence[tuple[float, Event]],
+        resume_at: float,
+        models: Models,
+    ) -> None:
+        super().__init__(scenario, models)
+        self.paced_from = ticks(resume_at)
+        for time, event in earlier:
+            self.field.clock.call_at(ticks(time), partial(self._take, event), EventPriority.CHANGE)
+
+    def submit(self, event: Event) -> bool:
+        """From any thread: have an event happen now, or at its time if that is later."""
+        assert self._live
+        self.schedule.check(event)
+        return self._live.post(partial(self._take, event), may_be_early=True)
+
+    def _take(self, event: Event) -> None:
+        now = self.field.clock.seconds
+        event = event.model_copy(update={"at": max(event.at, now)})
+        self.field.recorder.command(now, event.model_dump(by_alias=True, exclude_none=True))
+        self.schedule.add(event)
+
+    def _assign_executors(self) -> None:
+        """With nothing on the wire, it would rather fall behind than not be repeatable."""
+        if self.hardware.is_used:
+            super()._assign_executors()

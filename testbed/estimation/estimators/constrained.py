@@ -1,0 +1,210 @@
+"""Zero injections, and phasors if asked, as constraints c(x) = 0 (Chen §5.2–5.3).
+
+    constrained   ⎡ α Hᵀ W H   Cᵀ ⎤        hachtel   ⎡ R / α   H   0  ⎤
+                  ⎣ C          0  ⎦                  ⎢ Hᵀ      0   Cᵀ ⎥
+                                                     ⎣ 0       C   0  ⎦
+
+Neither needs a large weight, and Hachtel's does not square H. α changes no estimate.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import Unpack
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from testbed.errors import InputError
+from testbed.estimation.estimators.wls import Iterative, WlsEstimator
+from testbed.estimation.interface import EstimationFailed
+from testbed.estimation.least_squares.condition import Spectrum
+from testbed.estimation.least_squares.fit import Fit, Fitter, Problem
+from testbed.estimation.least_squares.gauss_newton import (
+    DIVERGED,
+    NO_CONVERGENCE,
+    SHARES_OF_STEP,
+    GaussNewton,
+    Iteration,
+    has_dwarfed_rows,
+    plausible,
+)
+from testbed.estimation.observability_analysis.numerical import (
+    Decoupled,
+    Visibility,
+    dependent_rows,
+    injection_matrix,
+)
+from testbed.estimation.rows import PMU, ZERO, Rows
+from testbed.grid.arrays import Bools, Complexes, Floats, Ints
+from testbed.grid.model import Grid
+from testbed.grid.network import Network
+
+SAFE_STEP = 0.05
+"""A shorter step is taken whole: it may raise the objective to meet the constraints."""
+CONSTRAINT_WEIGHT = 1e16
+"""A row of this weight is met to 10⁻⁸ pu, the usual tolerance."""
+
+
+class ConstrainedEstimator(WlsEstimator):
+    """``alpha`` is 1 / max W unless given. The constraints are first tested as weighted rows."""
+
+    _is_augmented = False
+
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        phasors: bool = False,
+        exact_phasors: bool = False,
+        alpha: float | None = None,
+        **options: Unpack[Iterative],
+    ) -> None:
+        super().__init__(grid, phasors=phasors or exact_phasors, **options)
+        if alpha is not None and not 0 < alpha < math.inf:
+            raise InputError(f"alpha is {alpha}", "It must be positive.")
+        self._exact_phasors, self._alpha = exact_phasors, alpha
+
+    def _new_fitter(self, rows: Rows, network: Network) -> Fitter:
+        def fitter(*exact: int) -> _Lagrange:
+            marks = np.isin(rows.source, exact)
+            return _Lagrange(rows, network, self._iteration, marks, self._is_augmented, self._alpha)
+
+        self._exact = fitter(ZERO, PMU) if self._exact_phasors else fitter(ZERO)
+        return fitter() if self._is_augmented else super()._new_fitter(rows, network)
+
+    def _finish(self, fit: Fit) -> Fit:
+        # The constrained form squares H too, so it gives way where the gain matrix has had to.
+        self._exact.is_augmented = (
+            self._is_augmented or self._fitter.linearise(fit).gain.is_ill_conditioned
+        )
+        exact = self._exact.solve(fit.problem, np.log(fit.voltage))
+        return replace(exact, iterations=fit.iterations + exact.iterations)
+
+    def _find_condition(self, fit: Fit) -> tuple[float, float]:
+        return self._exact.condition(fit, self._spectrum)
+
+
+class HachtelEstimator(ConstrainedEstimator):
+    _is_augmented = True
+
+
+class _Lagrange(GaussNewton):
+    def __init__(
+        self,
+        rows: Rows,
+        network: Network,
+        options: Iteration,
+        exact: Bools,
+        is_augmented: bool,
+        alpha: float | None,
+    ) -> None:
+        super().__init__(rows, network, options)
+        self._exact, self.is_augmented, self._alpha = exact, is_augmented, alpha
+        self._constraints = lru_cache(maxsize=4)(self._independent)
+
+    def condition(self, fit: Fit, spectrum: Spectrum) -> tuple[float, float]:
+        system = self._system(fit.problem, fit.voltage)
+        return spectrum.extremes(system.matrix.dot, system.factors.solve, system.matrix.shape[0])
+
+    def _iterate(self, problem: Problem, x: Complexes) -> tuple[Complexes, int, str]:
+        def objective(x: Complexes) -> float:
+            return float(problem.weight @ problem.equations.residual(np.exp(x), problem.value) ** 2)
+
+        if has_dwarfed_rows(problem.weight):
+            return self._iterate_with_weights(problem, x)
+        for iteration in range(1, self._options.max_iterations + 1):
+            system = self._system(problem, voltage := np.exp(x))
+            step = system.step(problem.equations.residual(voltage, problem.value))
+            length = np.abs(step.view(float)).max()
+            if length < self._options.tolerance:
+                return x + step, iteration, ""
+            is_controlled = self._options.step_control and length > SAFE_STEP
+            for share in SHARES_OF_STEP if is_controlled else SHARES_OF_STEP[:1]:
+                ahead = x + share * step
+                if plausible(ahead) and (not is_controlled or objective(ahead) < objective(x)):
+                    x = ahead
+                    break
+            else:
+                return x, iteration, DIVERGED
+        return x, iteration, NO_CONVERGENCE.format(iteration)
+
+    def _iterate_with_weights(self, problem: Problem, x: Complexes) -> tuple[Complexes, int, str]:
+        """Enforce the constraints as very heavy rows, where some readings are all but exact.
+
+        Such a reading often repeats a constraint, which makes Lagrange's equations singular.
+        """
+        weight = problem.weight.copy()
+        exact = self._constraints(problem.network, problem.view, problem.readings.rejected)
+        weight[exact] = np.maximum(weight[exact], CONSTRAINT_WEIGHT)
+        self._serves = None
+        return super()._iterate(replace(problem, weight=weight), x)
+
+    def _system(self, problem: Problem, voltage: Complexes) -> _System:
+        exact = self._constraints(problem.network, problem.view, problem.readings.rejected)
+        return _System(problem, voltage, exact, self.is_augmented, self._alpha)
+
+    def _independent(self, network: Network, view: Visibility, rejected: frozenset[int]) -> Ints:
+        """Choose the constraints on a model without charging, which alone must not fix a voltage.
+
+        Those that depend on others stay as weighted measurements.
+        """
+        rows, wanted = self.model.rows, self._exact & view.usable
+        wanted[list(rejected)] = False
+        pairs = np.flatnonzero(self._exact).reshape(-1, 2)
+        if not len(pairs := pairs[wanted[pairs].all(axis=1)]):
+            return pairs.ravel()
+        model, first = Decoupled(network, rows), pairs[:, 0]
+        node, nodes = rows.points.node[first], np.arange(model.ground + 1)
+        identity = sparse.eye_array(len(nodes), format="csr")
+        injected = injection_matrix(model.ends, nodes, np.ones(len(nodes), bool))[node]
+        is_injection = sparse.diags_array(rows.is_injection[first] * 1.0)
+        matrix = identity[node] - identity[model.far[first]] + is_injection @ injected
+        return pairs[~dependent_rows(matrix)].ravel()
+
+
+class _System:
+    """The equations of one step, for the unknowns |V| and θ."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        voltage: Complexes,
+        exact: Ints,
+        augmented: bool,
+        alpha: float | None,
+    ) -> None:
+        model, self._free, self._augmented = problem.equations.model, problem.view.free, augmented
+        self._per_unknown = 1 / (np.abs(voltage) + 1j).view(float)[self._free]
+        jacobian = model.jacobian(problem.equations.entries(voltage), self._free)
+        jacobian = jacobian[:, self._free] @ sparse.diags_array(self._per_unknown)
+        counts = problem.weight > 0
+        counts[exact] = False
+        self._exact, self._soft = exact, np.flatnonzero(counts)
+        self._alpha = alpha or 1 / problem.weight[self._soft].max(initial=1e-12)
+        self._weight = self._alpha * problem.weight[self._soft]
+        self._h, c = jacobian[model.slot[self._soft]], jacobian[model.slot[exact]]
+        if augmented:
+            variance = sparse.diags_array(1 / self._weight)
+            blocks = [[variance, self._h, None], [self._h.T, None, c.T], [None, c, None]]
+        else:
+            blocks = [[self._h.T @ sparse.diags_array(self._weight) @ self._h, c.T], [c, None]]
+        self.matrix = sparse.block_array(blocks, format="csc")
+        try:
+            self.factors = splu(self.matrix)
+        except RuntimeError:
+            raise EstimationFailed("the constrained equations are singular") from None
+
+    def step(self, residual: Floats) -> Complexes:
+        """Return the change of ln V."""
+        soft, unknowns = residual[self._soft], len(self._per_unknown)
+        top = (
+            np.r_[soft, np.zeros(unknowns)] if self._augmented else (self._weight * soft) @ self._h
+        )
+        solution = self.factors.solve(np.r_[top, residual[self._exact]])[: len(top)]
+        step = np.zeros(len(self._free))
+        step[self._free] = solution[-unknowns:] * self._per_unknown
+        return step.view(complex)

@@ -1,0 +1,122 @@
+"""The linear estimator, with the buses that no PMU sees interpolated (Nuqui §5.3–5.5).
+
+Each unseen bus's load S becomes an admittance y = conj(S) / |E|² at some operating point. Then
+
+    E_U = −Y_T⁻¹ Y_UO E_O        Y_T = Y_UU + diag(y)
+
+and a change of the operating point moves E_U by −Y_T⁻¹ diag(Δy) E_U, to first order.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import Unpack
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from testbed.estimation.bad_data.findings import Finding
+from testbed.estimation.estimators.base import Common, check_choice
+from testbed.estimation.estimators.linear import LinearEstimator
+from testbed.estimation.estimators.wls import WlsEstimator
+from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
+from testbed.estimation.least_squares.fit import Fit
+from testbed.estimation.measurements import Measurements, Points
+from testbed.estimation.observability_analysis.numerical import Visibility
+from testbed.grid.arrays import Bools, Complexes
+from testbed.grid.model import Grid
+from testbed.grid.network import Network, State
+from testbed.grid.solvers.choice import base_state
+
+
+class HybridEstimator(LinearEstimator):
+    """The operating point is that of its own first SCADA estimate, and until then the base case.
+
+    Later scans leave the ``coefficients`` constant, or have them updated or recomputed.
+    """
+
+    def __init__(
+        self, grid: Grid, *, coefficients: str = "updated", **common: Unpack[Common]
+    ) -> None:
+        super().__init__(grid, **common)
+        check_choice("coefficients", coefficients, ("constant", "updated", "recomputed"))
+        self._mode, self._scada = coefficients, WlsEstimator(grid, **common)
+        self._scan: Measurements | None = None
+        self._of_scan: tuple[Network, Estimate] | None = None
+        self._scan_findings: list[Finding] = []
+        self._origin = self._latest = _load_admittances(
+            base_state(grid), np.zeros(grid.size, complex)
+        )
+        self._interpolator = lru_cache(maxsize=4)(self._new_interpolator)
+
+    def visible(self, network: Network, meters: Points | None, phasors: Points | None) -> Bools:
+        return np.isin(network.islands, network.islands[super().visible(network, None, phasors)])
+
+    def _estimate(self, snapshot: Snapshot) -> Estimate:
+        if snapshot.measurements is not None and snapshot.measurements is not self._scan:
+            self._take_scan(snapshot)
+        if self._of_scan and self._of_scan[0] is snapshot.network:
+            snapshot = replace(snapshot, network=self._of_scan[1].network)
+        estimate = super()._estimate(snapshot)
+        if not self._scan_findings:
+            return estimate
+        return replace(estimate, findings=[*self._scan_findings, *estimate.findings])
+
+    def _take_scan(self, snapshot: Snapshot) -> None:
+        self._scan, told = snapshot.measurements, snapshot.scan_network or snapshot.network
+        with suppress(EstimationFailed):
+            estimate = self._scada.estimate(replace(snapshot, network=told))
+            before, self._of_scan = self._of_scan, (told, estimate)
+            self._scan_findings = list(estimate.findings)
+            self._latest = _load_admittances(estimate, self._latest)
+            has_switched = before is not None and before[1].network is not estimate.network
+            if (
+                not before
+                or self._mode == "recomputed"
+                or (self._mode == "updated" and has_switched)
+            ):
+                self._origin = self._latest
+                self._interpolator.cache_clear()
+
+    def _new_interpolator(
+        self, network: Network, view: Visibility, vague: tuple[int, ...]
+    ) -> _Interpolator:
+        seen = view.seen.copy()
+        seen[list(vague)] = False
+        return _Interpolator(network, seen, self._origin)
+
+    def _voltage(self, fit: Fit) -> Complexes:
+        interpolator = self._interpolator(fit.problem.network, fit.problem.view, fit.problem.vague)
+        change = self._latest - self._origin if self._mode == "updated" else None
+        return interpolator.filled(fit.known_voltage(), change)
+
+
+class _Interpolator:
+    def __init__(self, network: Network, seen: Bools, load: Complexes) -> None:
+        reached = np.isin(network.islands, network.islands[seen])
+        self._seen, self._unseen = seen, np.flatnonzero(reached & ~seen)
+        own_rows = network.admittance[self._unseen]
+        self._coupling = own_rows[:, seen]
+        inner = own_rows[:, self._unseen] + sparse.diags_array(load[self._unseen])
+        try:
+            self._factors = splu(sparse.csc_array(inner)) if len(self._unseen) else None
+        except RuntimeError:
+            self._factors = None
+
+    def filled(self, voltage: Complexes, change: Complexes | None) -> Complexes:
+        if self._factors is not None:
+            found = -self._factors.solve(self._coupling @ voltage[self._seen])
+            if change is not None:
+                found -= self._factors.solve(change[self._unseen] * found)
+            voltage[self._unseen] = found
+        return voltage
+
+
+def _load_admittances(state: State, otherwise: Complexes) -> Complexes:
+    """Return what each node draws as an admittance, where it and its neighbours are known."""
+    with np.errstate(all="ignore"):
+        load = -state.injection.conj() / np.abs(state.voltage) ** 2
+    return np.where(np.isfinite(load), load, otherwise)

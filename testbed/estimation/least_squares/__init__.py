@@ -1,0 +1,1 @@
+"""The sparse least-squares solvers that the estimators share."""

@@ -1,0 +1,1 @@
+"""Which voltages a set of measurements determines."""

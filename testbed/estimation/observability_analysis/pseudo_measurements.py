@@ -1,0 +1,94 @@
+"""The fewest pseudo-measurements that make a grid observable."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg import qr
+
+from testbed.estimation.measurements import VM, P, Points, Q
+from testbed.estimation.observability_analysis.numerical import (
+    Decoupled,
+    Viewer,
+    Visibility,
+    injection_matrix,
+    null_vectors,
+    precedence,
+    visibility,
+)
+from testbed.estimation.rows import PSEUDO, Readings, Rows
+from testbed.grid.arrays import Bools, Ints, components
+from testbed.grid.network import Network, State
+from testbed.grid.solvers.choice import base_state
+
+PROBES = 64
+DOUBT, LEAST_POWER_SIGMA, VOLTAGE_SIGMA = 0.3, 0.05, 0.02
+
+
+def restoring_points(network: Network, rows: Rows, present: Bools, dead: Bools) -> Points:
+    """Return injections, and a voltage for each island that has none.
+
+    Each raises the rank of its decoupled model by one, so no smaller set will do.
+    """
+    grid, model, island = network.grid, Decoupled(network, rows), network.islands
+    present = present & ~dead[rows.points.node]
+    lacking = ~dead & ~np.isin(island, island[rows.points.node[present & (rows.points.kind == VM)]])
+    best_first = np.argsort(-precedence(network), kind="stable")
+    best_first = best_first[lacking[best_first]]
+    voltages = best_first[np.unique(island[best_first], return_index=True)[1]]
+    parts = [
+        Points.at_nodes(grid, kind, _injections(model, present & chosen, dead))
+        for kind, chosen in ((P, model.for_angles), (Q, model.for_magnitudes))
+    ]
+    return Points.joined([*parts, Points.at_nodes(grid, VM, voltages)])
+
+
+def _injections(model: Decoupled, chosen: Bools, dead: Bools) -> Ints:
+    """Take, in rounds, the injections that differ most over random vectors of the null space."""
+    direct, injections = model.parts(chosen)
+    group, ends = components(direct, model.ground + 1), model.ends[~dead[model.ends[:, 0]]]
+    ties = ends[group[ends[:, 0]] != group[ends[:, 1]]]
+    metered = np.zeros(len(group), bool)
+    metered[injections] = True
+    given, every = metered.copy(), injection_matrix(ties, group, np.ones(len(group), bool))
+    while len(candidates := np.unique(ties[~metered[ties]])):
+        probes = null_vectors(injection_matrix(ties, group, metered), PROBES, int(metered.sum()))
+        triangle, order = qr((every[candidates] @ probes).T, mode="r", pivoting=True)
+        independent = int((np.abs(triangle.diagonal()) > 1e-5).sum())
+        metered[candidates[order[:independent]]] = True
+        if independent < PROBES:
+            break
+    return np.flatnonzero(metered & ~given)
+
+
+class PseudoMeasurements:
+    """Fills in the rows that are needed from the last estimate, or else from the base case."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self._viewer = rows, Viewer(rows, visibility)
+        self._first = int(np.searchsorted(rows.source, PSEUDO))
+        self._needed = lru_cache(maxsize=4)(self._find)
+
+    def fill(self, network: Network, readings: Readings, last: State | None) -> Readings:
+        view, grid = self._viewer.view(network, readings), self._rows.grid
+        present = np.isfinite(readings.value + readings.sigma)
+        if (view.seen | view.dead).all() or not (present & self._rows.is_real).any():
+            return readings
+        points = self._needed(network, view, present.tobytes())
+        state = last if last and (np.abs(last.voltage[~view.dead]) > 0).all() else self._base
+        power = np.nan_to_num(state.injection[points.node])
+        value, sigma = readings.value.copy(), readings.sigma.copy()
+        kinds = [points.kind == kind for kind in (P, Q, VM)]
+        places = self._first + grid.size * np.select(kinds, [0, 1, 2]) + points.node
+        value[places] = np.select(kinds, [power.real, power.imag, abs(state.voltage[points.node])])
+        sigma[places] = np.where(kinds[2], VOLTAGE_SIGMA, LEAST_POWER_SIGMA + DOUBT * abs(power))
+        return replace(readings, value=value, sigma=sigma)
+
+    @cached_property
+    def _base(self) -> State:
+        return base_state(self._rows.grid)
+
+    def _find(self, network: Network, view: Visibility, present: bytes) -> Points:
+        return restoring_points(network, self._rows, np.frombuffer(present, bool), view.dead)

@@ -1,0 +1,1 @@
+"""Other tools' data: field recordings in, and CSV, COMTRADE and streams out."""

@@ -1,0 +1,1 @@
+"""IEEE C37.118 captures in, and streams out."""

@@ -1,0 +1,99 @@
+"""A C37.118 capture as field data. It is read twice, so that it need not fit in memory."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from devices.c37118 import BadCapture, Configuration, Data, read_capture
+from testbed.declarations.values import FASTEST_RATE
+from testbed.engine.field.meter_layout import Sites
+from testbed.engine.hardware.c37118.stream_reader import StreamReader
+from testbed.engine.hardware.channel_scaling import ChannelScaling
+from testbed.errors import InputError, listing
+from testbed.exchange.field_data.feed import Feed, Reading
+from testbed.grid.arrays import Floats
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.scenario.sections.channel_map import ChannelMap
+
+LATEST = 2**62
+Stream = tuple[str, int]
+"""Its sender's host, and its IDCODE."""
+
+
+class Capture:
+    def __init__(self, file: Path) -> None:
+        self._capture = capture = read_capture(file)
+        self._file = file
+        self._stamps: dict[Stream, array[int]] = {}
+        self._first: dict[Stream, Configuration] = {}
+        try:
+            for stream, data in _data(capture):
+                self._first.setdefault(stream, data.configuration)
+                self._stamps.setdefault(stream, array("q")).append(min(data.utc, LATEST))
+        except BadCapture as error:
+            raise InputError(str(error), "Give a pcap, a pcapng or raw bytes.") from None
+        if not self._first:
+            fix = "Give a run's folder, a CSV file, or a capture that starts with a CFG-2 frame."
+            raise InputError("found no C37.118 data frame that can be read", fix, str(file))
+
+    def contents(self) -> str:
+        return (
+            " ".join(
+                f"Stream {idcode} has "
+                + listing((f"'{pmu.station}/{phasor.name}'" for pmu, phasor in found.phasors), 24)
+                + "."
+                for (_, idcode), found in list(self._first.items())[:10]
+            )
+            + " 'testbed decode' shows them all."
+        )
+
+    def feed(self, channels: ChannelMap) -> Feed:
+        fitting = [stream for stream in self._first if channels.id in (None, stream[1])]
+        if len(fitting) != 1:
+            idcodes = sorted({idcode for _, idcode in self._first})
+            if fitting and len({idcode for _, idcode in fitting}) == 1:
+                cause = f"{listing(host for host, _ in fitting)} all send stream {fitting[0][1]}"
+                raise InputError(cause, "Keep one of them, with a filter in Wireshark.")
+            cause = "several streams" if fitting else f"no stream {channels.id}"
+            fix = f"Set 'recorded: {{id: N}}' to one of {listing(idcodes)}."
+            raise InputError(f"{self._file.name} has {cause}", fix)
+        (stream,) = fitting
+        configuration = self._first[stream]
+        if not (configuration.pmus and 0 < configuration.rate <= FASTEST_RATE):
+            raise InputError(f"stream {stream[1]} has no PMU, or no rate that can be replayed")
+        stamps, nominal = np.array(self._stamps[stream], int), str(configuration.pmus[0].nominal)
+        read = partial(self._read, stream, channels)
+        return Feed(stamps, float(configuration.rate), nominal, self._capture.losses(), read)
+
+    def _read(
+        self,
+        stream: Stream,
+        channels: ChannelMap,
+        sites: Sites,
+        bays: ChannelScaling,
+        settings: Floats,
+    ) -> Reading:
+        named = channels.phasors or {}
+        phasors = {key: [n for n in names if isinstance(n, str)] for key, names in named.items()}
+        if phasors != named or channels.frequencies or channels.angles:
+            raise InputError("a capture has no columns", "Give each phasor's name alone.")
+        units = bays.wire_units(channels.pt_ratio, channels.ct_ratio)
+        reader = StreamReader(sites, bays, phasors, units, by_order=False)
+
+        def reports() -> Iterator[DeviceReport | None]:
+            for other, data in _data(read_capture(self._file)):
+                if other == stream:
+                    yield reader.report(data, settings)
+
+        return reader.fit(self._first[stream]), reports
+
+
+def _data(capture: Iterable[tuple[str, object, object]]) -> Iterator[tuple[Stream, Data]]:
+    for source, _, found in capture:
+        if isinstance(found, Data):
+            yield (source.rpartition(":")[0].partition("//")[2], found.frame.idcode), found

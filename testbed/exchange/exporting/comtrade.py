@@ -1,0 +1,173 @@
+"""The files of a COMTRADE record (IEEE C37.111, 1999 and 2013)."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.exchange.exporting.feeds import Signal
+from testbed.exchange.exporting.source import SECOND, create_text
+from testbed.grid.arrays import Bools, Floats
+
+LONGEST_NAME = 64
+LARGEST_STAMP = 0xFFFFFFFE
+"""One more stands for a missing time stamp."""
+
+
+@dataclass(frozen=True)
+class Encoding:
+    revision: int
+    dtype: str
+    largest: int
+    """The count at either end of a channel's range; 0 if values are stored as they are."""
+    missing: float
+
+
+ENCODINGS = {
+    "binary32": Encoding(2013, "<i4", 2**31 - 1, -(2**31)),
+    "float32": Encoding(2013, "<f4", 0, np.nan),
+    "binary": Encoding(1999, "<i2", 2**15 - 1, -(2**15)),
+    "ascii": Encoding(1999, "<i4", 99_998, 99_999),
+}
+
+
+@dataclass(frozen=True)
+class Status:
+    name: str
+    phase: str = ""
+    station: str = ""
+    normal: int = 0
+
+
+@dataclass(frozen=True)
+class Record:
+    station: str
+    device: str
+    frequency: float
+    analogs: list[Signal]
+    statuses: list[Status]
+    period: float | None
+    """The seconds between samples, if they are meant to be regular."""
+    epoch: int
+    trigger: float | None
+    samples: Callable[[], Iterator[tuple[Floats, Floats, Bools]]]
+    """Yields times, analog values and statuses, anew each time that it is called."""
+
+
+class _Survey:
+    """What the configuration must say of the samples, from a first pass over them."""
+
+    def __init__(self, record: Record) -> None:
+        low, high = np.full((2, len(record.analogs)), np.nan)
+        self.count, self.first, self.last = 0, 0.0, 0.0
+        self.period = record.period
+        for time, analogs, _ in record.samples():
+            self.first, self.last = self.first if self.count else float(time[0]), float(time[-1])
+            if self.period:
+                due = self.first + (self.count + np.arange(len(time))) * self.period
+                self.period = self.period if np.abs(time - due).max() < 1e-6 else None
+            known = np.where(np.isfinite(analogs), analogs, np.nan)
+            low, high = np.fmin(low, np.fmin.reduce(known)), np.fmax(high, np.fmax.reduce(known))
+            self.count += len(time)
+        self.low, self.high = np.nan_to_num(low), np.nan_to_num(high)
+        self.multiplier = 1
+        while (self.last - self.first) * 1e6 / self.multiplier > LARGEST_STAMP:
+            self.multiplier *= 10
+
+
+def write_record(record: Record, encoding: str, configuration: Path, data: Path) -> int:
+    """Write both files, and return the number of samples.
+
+    Each channel's integers span its own range, so that nothing is clipped.
+    """
+    survey, form = _Survey(record), ENCODINGS[encoding]
+    gain, offset = np.ones(len(record.analogs)), np.zeros(len(record.analogs))
+    if form.largest:
+        half = (survey.high - survey.low) / 2
+        gain, offset = np.where(half > 1e-20, half / form.largest, 1.0), survey.low + half
+    lines = _configuration(record, encoding, survey, gain, offset)
+    create_text(configuration, "".join(",".join(map(str, line)) + "\n" for line in lines))
+    written = 0
+    with data.open("wb") as file:
+        for time, analogs, statuses in record.samples():
+            left = survey.count - written  # A run that is still going has grown since the survey.
+            if not left:
+                break
+            time, analogs, statuses = time[:left], analogs[:left], statuses[:left]
+            counts = (analogs - offset) / gain
+            if form.largest:
+                counts = np.clip(np.rint(counts), -form.largest, form.largest)
+            counts = np.where(np.isfinite(analogs), counts, form.missing).astype(form.dtype)
+            stamps = np.rint((time - survey.first) * 1e6 / survey.multiplier)
+            heads = np.column_stack([written + 1 + np.arange(len(time)), stamps]).astype("<u4")
+            (_write_text if encoding == "ascii" else _write_binary)(file, heads, counts, statuses)
+            written += len(time)
+    return written
+
+
+def _write_text(file: BinaryIO, *blocks: NDArray[Any]) -> None:
+    np.savetxt(file, np.hstack(blocks, dtype=np.int64), "%d", ",", "\r\n")
+
+
+def _write_binary(file: BinaryIO, *blocks: NDArray[Any]) -> None:
+    heads, counts, statuses = blocks
+    words = np.pad(statuses, ((0, 0), (0, -statuses.shape[1] % 16)))
+    parts = heads, counts, np.packbits(words, axis=1, bitorder="little")
+    file.write(np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts]).tobytes())
+
+
+def _configuration(
+    record: Record, encoding: str, survey: _Survey, gain: Floats, offset: Floats
+) -> Iterator[tuple[Any, ...]]:
+    form, analogs, statuses = ENCODINGS[encoding], record.analogs, record.statuses
+    yield _field(record.station), _field(record.device), form.revision
+    yield len(analogs) + len(statuses), f"{len(analogs)}A", f"{len(statuses)}D"
+    for place, signal in enumerate(analogs):
+        span: tuple[Any, ...] = -form.largest, form.largest
+        if not form.largest:
+            span = int(np.floor(survey.low[place])), int(np.ceil(survey.high[place]))
+        name = _field(f"{signal.station}:{signal.name}")
+        scale = float(gain[place]), float(offset[place])
+        yield (
+            place + 1,
+            name,
+            signal.phase,
+            signal.station,
+            signal.unit,
+            *scale,
+            0,
+            *span,
+            1,
+            1,
+            "P",
+        )
+    for place, status in enumerate(statuses):
+        yield place + 1, _field(status.name), status.phase, status.station, status.normal
+    yield (f"{record.frequency:g}",)
+    yield (1 if survey.period else 0,)
+    yield f"{1 / survey.period if survey.period else 0:.15g}", survey.count
+    trigger = survey.first if record.trigger is None else record.trigger
+    for time in (survey.first, min(max(trigger, survey.first), survey.last)):
+        microseconds = (record.epoch + round(time * SECOND) + 500) // 1000
+        moment = datetime(1970, 1, 1) + timedelta(microseconds=microseconds)
+        yield f"{moment:%d/%m/%Y}", f"{moment:%H:%M:%S.%f}"
+    yield (encoding.upper(),)
+    yield (survey.multiplier,)
+    if form.revision == 2013:
+        yield 0, 0  # Times are UTC, and so is the place of the recording.
+        yield 0, 0  # The clock is locked, and there is no leap second.
+
+
+def _field(text: str) -> str:
+    """The format has no quotes, so a name cannot hold a comma or a line break."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    plain = re.sub(r"[,\s]+", " ", plain)
+    return re.sub(r"[^ -~]", "?", plain)[:LONGEST_NAME].strip()

@@ -1,0 +1,132 @@
+"""Checking what is asked for, and putting the files in place."""
+
+from __future__ import annotations
+
+import math
+import os
+import tempfile
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from testbed.declarations.values import read_time_option
+from testbed.errors import InputError, listing, suggest
+from testbed.exchange.c37118.streams import iso_time
+from testbed.exchange.exporting.comtrade import ENCODINGS
+from testbed.exchange.exporting.source import SECOND, Job, Source
+from testbed.files.replacing import move_all
+from testbed.results.recording import layout
+from testbed.results.stored_runs import RunSource, opened
+
+FORMATS = ("csv", "comtrade", "c37118")
+DEFAULT_FOLDER = "export"
+_EXAMPLE_DATE = "Write it like 2025-03-01T12:00:00Z."
+
+
+def export(
+    run: RunSource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    format: str = "csv",
+    start: float | str | None = None,
+    end: float | str | None = None,
+    epoch: datetime | str | None = None,
+    encoding: str | None = None,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write a run as ``csv``, ``comtrade`` or ``c37118``, and return a list of the files.
+
+    They go to the folder ``out``, or else to ``export`` within the run's. ``start`` and ``end``
+    keep the rows from one time of the run until before another. ``epoch`` is the date of time zero,
+    in UTC unless it names a zone. ``encoding`` is that of COMTRADE's data files.
+    """
+    format, encoding = format.lower(), encoding and encoding.lower()
+    if format not in FORMATS:
+        raise InputError(f"'{format}' is not a format to export", suggest(format, FORMATS))
+    if encoding is not None and format != "comtrade":
+        raise InputError("only COMTRADE has a choice of encodings", "Add --format comtrade.")
+    if encoding is not None and encoding not in ENCODINGS:
+        raise InputError(f"'{encoding}' is not an encoding", suggest(encoding, ENCODINGS))
+    times = _time(start, "--from", 0.0), _time(end, "--to", math.inf), _epoch(epoch)
+    source = Source(opened(run), *times)
+    _check_times(source)
+    folder = source.run.folder / DEFAULT_FOLDER if out is None else Path(out)
+    jobs = _jobs(source, format, encoding or "binary32")
+    _check_folder(source, folder, jobs, overwrite)
+    folder.mkdir(parents=True, exist_ok=True)
+    # An export that fails half-way leaves no half file, and an older one as it was.
+    with tempfile.TemporaryDirectory(
+        None, ".partial-", folder, ignore_cleanup_errors=True
+    ) as staging:
+        rows = [job.write(*(Path(staging, name) for name in job.files)) for job in jobs]
+        move_all([name for job in jobs for name in job.files], Path(staging), folder)
+    return {
+        "format": format,
+        "folder": str(folder),
+        "epoch": iso_time(source.epoch) if source.is_dated or format != "csv" else None,
+        "files": [
+            {"file": name, "rows": count, "bytes": (folder / name).stat().st_size}
+            for job, count in zip(jobs, rows, strict=True)
+            for name in job.files
+        ],
+        "notices": source.notices,
+    }
+
+
+def _jobs(source: Source, format: str, encoding: str) -> list[Job]:
+    if format == "csv":
+        from testbed.exchange.exporting.sheets import csv_jobs
+
+        return csv_jobs(source)
+    if format == "comtrade":
+        from testbed.exchange.exporting.records import comtrade_jobs
+
+        return comtrade_jobs(source, encoding)
+    from testbed.exchange.c37118.frames import stream_jobs
+
+    return stream_jobs(source)
+
+
+def _time(given: float | str | None, option: str, default: float) -> float:
+    if (time := read_time_option(given, option)) is None:
+        return default
+    if time < 0:
+        raise InputError(f"{time:g} s is before the run", "Count from its start, which is 0.")
+    return time
+
+
+def _epoch(date: datetime | str | None) -> int | None:
+    if date is None:
+        return None
+    try:
+        moment = date if isinstance(date, datetime) else datetime.fromisoformat(date.strip())
+    except ValueError:
+        raise InputError(f"'{date}' is not a date and time", _EXAMPLE_DATE) from None
+    moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1) * 1000
+
+
+def _check_times(source: Source) -> None:
+    end, folder = source.run.summary["end_time"], str(source.run.folder)
+    if source.since >= source.until:
+        cause = f"there is no time from {source.since:g} s to {source.until:g} s"
+        raise InputError(cause, "Give a --to that is later than --from.")
+    if source.since > end:
+        raise InputError(f"this run ends at {end:g} s", "Give an earlier --from.", folder)
+    if source.until <= (first := source.manifest.get("start", 0)):
+        raise InputError(f"this run starts at {first:g} s", "Give a later --to.", folder)
+    if not 0 <= source.epoch < (2**32 - 1 - end) * SECOND:
+        raise InputError("the run must lie between 1970 and February 2106", "Change --epoch.")
+
+
+def _check_folder(source: Source, folder: Path, jobs: list[Job], overwrite: bool) -> None:
+    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
+        raise InputError("a file stands where this folder would", "Choose another.", str(folder))
+    if folder.resolve().is_relative_to((source.run.folder / layout.TABLES).resolve()):
+        raise InputError("this folder holds the recording", "Choose another --out.", str(folder))
+    taken = [name for job in jobs for name in job.files if (folder / name).exists()]
+    if folders := [name for name in taken if (folder / name).is_dir()]:
+        raise InputError(f"{folders[0]} is a folder", "Choose another --out.", str(folder))
+    if taken and not overwrite:
+        fix = "Choose another --out, or add --overwrite."
+        raise InputError(f"this folder already holds {listing(taken, 3)}", fix, str(folder))

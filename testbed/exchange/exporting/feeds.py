@@ -1,0 +1,124 @@
+"""A group's recorded reports as its devices give them: by name, in volts, amps and watts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.exchange.exporting.source import Source
+from testbed.grid.arrays import Floats, Ints
+from testbed.results.recording.layout import Fate
+from testbed.results.recording.tables import Columns
+from testbed.results.stored_runs import rows_of
+
+_OF_DEVICES = {"frequency": ("Hz", "F"), "rocof": ("Hz/s", "dF")}
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One real quantity of a station."""
+
+    station: str
+    name: str
+    unit: str
+    phase: str = ""
+    """What COMTRADE's schema for phasor data calls its kind."""
+
+
+class Group:
+    """Its channels are in the order of the devices, each with its voltage first."""
+
+    def __init__(self, source: Source, name: str, channels: Columns) -> None:
+        self.name, self.is_pmu, self._source = name, name.startswith("pmus"), source
+        grid = source.grid
+        places = {device: place for place, device in enumerate(source.manifest["groups"][name])}
+        owner = np.array([places[device] for device in channels["device"]], int)
+        self._order = np.argsort(owner, kind="stable")
+        channels = rows_of(channels, self._order)
+        self.owner: Ints = owner[self._order]
+        self.kinds: list[str] = channels["kind"].tolist()
+        self.buses = source.buses_of(name)
+        self.stations = [f"BUS {bus}" for bus in self.buses]
+        self.nodes = grid.nodes(self.buses)
+        recorded = next(source.unwindowed(name))
+        self._of_devices = [key for key in _OF_DEVICES if key in recorded]
+        nodes = grid.nodes(channels["bus"].tolist())
+        index = {label: branch for branch, label in enumerate(grid.names.branch_labels)}
+        self.terminals: Ints = np.full(len(nodes), -1)
+        self.labels = [""] * len(nodes)
+        """Each channel's branch, with the near bus first."""
+        for place, label in enumerate(channels["branch"]):
+            if label:
+                end = int(grid.branches.nodes[index[label], 0] != nodes[place])
+                near, far = grid.branches.buses[index[label], [end, 1 - end]]
+                self.terminals[place] = 2 * index[label] + end
+                self.labels[place] = f"{near}-{far}" + "".join(label.partition("/")[1:])
+        kv, kind = grid.base_kv[nodes], channels["kind"]
+        volts = 1000 * kv / math.sqrt(3)
+        self._bases: Floats = np.select(
+            [kind == "v", kind == "i", kind == "vm"],
+            [volts, 1e6 * grid.base_mva / (3 * volts), kv],
+            grid.base_mva,
+        )
+
+    @property
+    def period(self) -> float:
+        """The seconds between its reports."""
+        kind, _, number = self.name.partition("-")
+        sections = self._source.scenario.get(kind, [])
+        if int(number) < len(sections):
+            section = sections[int(number)]
+            return float(1 / section["rate"] if self.is_pmu else section["period"])
+        time = self._source.tables.whole(self.name, ["time"])["time"]
+        return 1 / float(f"{1 / np.median(np.diff(time)):.6g}") if len(time) > 1 else 1.0
+
+    @property
+    def signals(self) -> list[Signal]:
+        """Name the columns of `values`."""
+        signals = []
+        for device, kind, label in zip(self.owner.tolist(), self.kinds, self.labels, strict=True):
+            station = self.stations[device]
+            if self.is_pmu:
+                name, unit = (f"I {label}", "A") if kind == "i" else ("V", "V")
+                signals.append(Signal(station, f"{name} magnitude", unit, "Pm"))
+                signals.append(Signal(station, f"{name} angle", "deg", "Pa"))
+            elif kind == "vm":
+                signals.append(Signal(station, "V", "kV"))
+            else:
+                unit = "MW" if kind == "p" else "Mvar"
+                signals.append(Signal(station, f"{kind.upper()} {label or 'injection'}", unit))
+        for key in self._of_devices:
+            signals += [Signal(station, key, *_OF_DEVICES[key]) for station in self.stations]
+        return signals
+
+    def parts(self) -> Iterator[Columns]:
+        """Yield reports with ``value`` in its unit. All is NaN where a device is ``absent``."""
+        for part in self._source.parts(self.name):
+            absent = part["fate"] >= Fate.LOST
+            value = part["real"] + 1j * part["imag"] if self.is_pmu else part["value"]
+            value = value[:, self._order] * self._bases
+            value[absent[:, self.owner]] = complex(np.nan, np.nan) if self.is_pmu else np.nan
+            of_devices = "delay", *self._of_devices
+            yield {
+                **{key: part[key] for key in ("time", "fate", "flags") if key in part},
+                **{key: np.where(absent, np.nan, part[key]) for key in of_devices},
+                "absent": absent,
+                "value": value,
+            }
+
+    def values(self, part: Columns) -> Floats:
+        value = part["value"]
+        if self.is_pmu:
+            polar = np.stack([np.abs(value), np.angle(value, deg=True)], axis=2)
+            value = polar.reshape(len(value), -1)
+        return np.hstack([value, *(part[key] for key in self._of_devices)])
+
+
+def groups_of(source: Source) -> list[Group]:
+    """Return the groups that have a table."""
+    names = [name for name in source.manifest["groups"] if name in source.names]
+    channels = source.tables.whole("channels", ["group", "device", "kind", "bus", "branch"])
+    return [Group(source, name, rows_of(channels, channels["group"] == name)) for name in names]

@@ -1,0 +1,139 @@
+"""A run as COMTRADE records: one for each group of devices, and one for the truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from devices.c37118.data import DISCARD
+from testbed.errors import InputError
+from testbed.exchange.exporting.comtrade import Record, Status, write_record
+from testbed.exchange.exporting.feeds import Group, Signal, groups_of
+from testbed.exchange.exporting.settings import Breakers
+from testbed.exchange.exporting.source import Job, Source, create_text
+from testbed.grid.arrays import Bools, Floats
+from testbed.results.recording.layout import Fate
+
+Samples = Iterator[tuple[Floats, Floats, Bools]]
+
+# The schema for phasor data puts the time quality first, then each PMU's STAT from bit 0 up.
+_QUALITY = (
+    *(f"TQ_CNT{bit}" for bit in range(4)),
+    *("TQ_LSPND", "TQ_LSOCC", "TQ_LSDIR", "RSV"),
+    *(f"RESV{bit}" for bit in range(1, 9)),
+)
+_STAT = (
+    *("TRG1", "TRG2", "TRG3", "TRG4", "UNLK1", "UNLK2", "SEC1", "SEC2", "SEC3", "SEC4"),
+    *("CFGCH", "PMUTR", "SORT", "SYNC", "PMUERR", "DTVLD"),
+)
+_TRIGGERS = ("event", "protection", "collapse")
+
+
+def comtrade_jobs(source: Source, encoding: str) -> list[Job]:
+    log = source.whole("log", ["time", "kind"])
+    triggers = [t for t, kind in zip(log["time"], log["kind"], strict=True) if kind in _TRIGGERS]
+
+    def job(
+        table: str,
+        analogs: list[Signal],
+        statuses: list[Status],
+        period: float | None,
+        samples: Callable[[], Samples],
+    ) -> Job:
+        record = Record(
+            source.manifest["name"],
+            table,
+            source.frequency,
+            analogs,
+            statuses,
+            period,
+            source.epoch,
+            min(triggers, default=None),
+            samples,
+        )
+        files = tuple(f"{table}.{suffix}" for suffix in ("cfg", "dat", "hdr"))
+        return Job(files, partial(_write, source, record, encoding))
+
+    jobs = []
+    for group in groups_of(source):
+        if source.has_rows(group.name):
+            breakers = Breakers(source, group)
+            statuses = _statuses(group) + [
+                Status(f"{station}:{name}", "", station, 1) for station, name in breakers.names
+            ]
+            samples = partial(_reports, group, breakers)
+            jobs.append(job(group.name, group.signals, statuses, group.period, samples))
+    if source.has_rows("truth"):
+        jobs.append(job("truth", _true_signals(source), [], None, partial(_truth, source)))
+    if not jobs:
+        raise InputError("nothing was recorded in this time", file=str(source.run.folder))
+    return jobs
+
+
+def _write(source: Source, record: Record, encoding: str, *paths: Path) -> int:
+    configuration, data, header = paths
+    manifest = source.manifest
+    lines = (
+        manifest["name"],
+        manifest["description"],
+        f"Table {record.device} of a run on {manifest['grid']}, seed {manifest['seed']}.",
+        f"Recorded by grid-testbed {manifest['release']}.",
+        "Values are primary and rms. Volts are line to neutral; kilovolts are between lines.",
+        "Times are UTC." if source.is_dated else "The run has no date; this one is arbitrary.",
+    )
+    create_text(header, "".join(f"{line}\n" for line in lines if line))
+    return write_record(record, encoding, configuration, data)
+
+
+def _statuses(group: Group) -> list[Status]:
+    if not group.is_pmu:
+        return [
+            Status(f"{station}:{name}", "", station)
+            for name in ("MISSING", "LATE")
+            for station in group.stations
+        ]
+    return [
+        *(Status(name, f"T{bit + 1}") for bit, name in enumerate(_QUALITY)),
+        *(
+            Status(f"{station}:{name}", f"S{bit:X}", station)
+            for station in group.stations
+            for bit, name in enumerate(_STAT)
+        ),
+    ]
+
+
+def _reports(group: Group, breakers: Breakers) -> Samples:
+    for part in group.parts():
+        if group.is_pmu:
+            stat = np.pad(np.where(part["absent"], DISCARD, part["flags"]), ((0, 0), (1, 0)))
+            octets = np.ascontiguousarray(stat, "<u2").view(np.uint8)
+            statuses = np.unpackbits(octets, axis=1, bitorder="little").astype(bool)
+        else:
+            statuses = np.hstack([part["absent"], part["fate"] == Fate.LATE])
+        yield part["time"], group.values(part), np.hstack([statuses, breakers.closed(part["time"])])
+
+
+def _true_signals(source: Source) -> list[Signal]:
+    return [
+        *(
+            Signal(f"BUS {bus}", *kind)
+            for bus in source.buses["bus"][~source.buses["inner"]]
+            for kind in (("V magnitude", "V", "Pm"), ("V angle", "deg", "Pa"))
+        ),
+        Signal("GRID", "frequency", "Hz", "F"),
+        *(Signal("GRID", name, "MW") for name in ("load", "shed", "lost")),
+    ]
+
+
+def _truth(source: Source) -> Samples:
+    outer = ~source.buses["inner"]
+    volts = 1000 * source.buses["base_kv"] / math.sqrt(3)
+    for part in source.parts("truth"):
+        rows = len(part["time"])
+        polar = np.stack([part["vm"] * volts, part["va"]], axis=2)[:, outer].reshape(rows, -1)
+        totals = [part[key] for key in ("frequency", "load_mw", "shed_mw", "lost_mw")]
+        yield part["time"], np.column_stack([polar, *totals]), np.zeros((rows, 0), bool)

@@ -1,0 +1,70 @@
+"""The places of a list of settings, and the breakers that a group's devices reported."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from testbed.exchange.exporting.feeds import Group
+from testbed.exchange.exporting.source import Source
+from testbed.grid.arrays import Bools, Floats, Ints
+from testbed.grid.model import Grid
+from testbed.results.recording.shapes import check_settings
+
+
+def setting_names(grid: Grid, nodes: Ints | None = None) -> list[str]:
+    """Name all of a network's settings, or those that devices at some nodes report."""
+    branches, labels = grid.branches, grid.names.branch_labels
+    named: list[tuple[str, int]] = []
+    for label, buses, ends in zip(labels, branches.buses, branches.nodes, strict=True):
+        named += [(f"BRANCH {label}/closed at {buses[end]}", ends[end]) for end in (0, 1)]
+    for label, ends, limits in zip(labels, branches.nodes, branches.tap_range, strict=True):
+        if nodes is None:
+            named.append((f"BRANCH {label}/tap", ends[0]))
+        elif not np.isnan(limits[0]):
+            named += [(f"BRANCH {label}/tap at {grid.node_numbers[end]}", end) for end in ends]
+    for bus, node in zip(grid.buses, grid.node_of_bus, strict=True):
+        named += [(f"BUS {bus}/shunt {part} (pu)", node) for part in "GB"]
+    units = list(zip(_generators(grid), grid.generators.node, strict=True))
+    for quantity in ("running", "set-point (pu)"):
+        named += [(f"{unit}/{quantity}", node) for unit, node in units]
+    wanted = set(range(grid.size) if nodes is None else nodes.tolist())
+    return [name for name, node in named if node in wanted]
+
+
+def _generators(grid: Grid) -> Iterator[str]:
+    counts: Counter[int] = Counter()
+    for bus in grid.generators.bus.tolist():
+        counts[bus] += 1
+        yield f"GENERATOR {bus}" + f"/{counts[bus]}" * (counts[bus] > 1)
+
+
+class Breakers:
+    """One for each branch that a device meters. The recording has a row for each change."""
+
+    def __init__(self, source: Source, group: Group) -> None:
+        table, ends = f"settings-{group.name}", source.grid.branches.nodes.ravel()
+        self.is_recorded = table in source.names
+        check_settings(source.tables, table, len(setting_names(source.grid, group.nodes)))
+        chosen = (group.terminals >= 0) & (np.array(group.kinds) != "q") & self.is_recorded
+        self._owner = group.owner[chosen]
+        self.names = [
+            (group.stations[group.owner[at]], f"CB {group.labels[at]}")
+            for at in np.flatnonzero(chosen)
+        ]
+        reported = np.flatnonzero(np.isin(ends, group.nodes))
+        places = np.searchsorted(reported, group.terminals[chosen])
+        changes = [(p["time"], p["settings"][:, places] > 0) for p in source.unwindowed(table)]
+        changes = changes or [(np.zeros(1), np.zeros((1, 0), bool))]
+        self._times, self._closed = (np.concatenate(each) for each in zip(*changes, strict=True))
+
+    def closed(self, time: Floats) -> Bools:
+        return np.asarray(self._closed[(np.searchsorted(self._times, time, "right") - 1).clip(0)])
+
+    def words(self, time: Floats) -> Ints:
+        """Return C37.118's digital words, of which each device starts a new one."""
+        bit = (np.arange(len(self._owner)) - np.searchsorted(self._owner, self._owner)) % 16
+        bits = self.closed(time).astype(int) << bit
+        return np.add.reduceat(bits, np.flatnonzero(bit == 0), axis=1) if len(bit) else bits

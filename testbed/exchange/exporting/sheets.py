@@ -1,0 +1,162 @@
+"""Every table as CSV, with a column for each place in its lists."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from testbed.exchange.exporting.feeds import Group, groups_of
+from testbed.exchange.exporting.settings import setting_names
+from testbed.exchange.exporting.source import Job, Source
+from testbed.files.targets import as_text
+from testbed.results.recording.shapes import check_settings
+from testbed.results.recording.tables import Columns
+
+SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
+"""What Excel and LibreOffice Calc open."""
+_LIKE_A_DATE = re.compile(r"\d[\d\s./:-]*$")
+"""What a spreadsheet takes for a date, as it does the branch 1-2."""
+
+_OF_STATES = {"vm": "pu", "va": "deg", "flow": "MVA"}
+_UNITS = {
+    "frequencies": {"frequency": "Hz"},
+    "truth": _OF_STATES | {"load_mw": "MW", "shed_mw": "MW", "lost_mw": "MW", "frequency": "Hz"},
+    "estimates": _OF_STATES | {"ready": "s"},
+    "errors": _OF_STATES,
+    "bus_errors": _OF_STATES,
+    "detections": {"start": "s", "detected": "s", "named": "s"},
+    "extremes": {"lowest": "pu", "highest": "pu"},
+    "links": {"delay_mean": "s", "delay_max": "s"},
+    "buses": {"base_kv": "kV"},
+}
+
+
+def csv_jobs(source: Source) -> list[Job]:
+    groups = {group.name: group for group in groups_of(source)}
+    return [
+        Job(
+            (f"{table}.csv",),
+            partial(_write_group, source, groups[table])
+            if table in groups
+            else partial(_write_table, source, table),
+        )
+        for table in source.names
+    ]
+
+
+def _as_text(text: str) -> str:
+    return f"'{text}" if _LIKE_A_DATE.match(text) else as_text(text)
+
+
+def _write_group(source: Source, group: Group, path: Path) -> int:
+    of_devices = ["stat"] * group.is_pmu + ["delay (s)", "fate"]
+    headings = [
+        "time",
+        *(f"{signal.station}/{signal.name} ({signal.unit})" for signal in group.signals),
+        *(f"{station}/{name}" for name in of_devices for station in group.stations),
+    ]
+
+    def columns(part: Columns) -> list[NDArray[Any]]:
+        stat = [np.where(part["absent"], np.nan, part["flags"])] if group.is_pmu else []
+        blocks = [group.values(part), *stat, part["delay"], part["fate"]]
+        return [part["time"], *(column for block in blocks for column in block.T)]
+
+    return _write(source, path, headings, map(columns, group.parts()))
+
+
+def _write_table(source: Source, table: str, path: Path) -> int:
+    first = next(source.unwindowed(table))
+    keys = sorted(first, key=lambda key: key != "time")
+    names = {key: _headings(source, table, key, first[key]) for key in keys}
+    texts = [key for key in keys if first[key].ndim == 1 and first[key].dtype.kind in "OU"]
+    widths = {key: 0 for key in keys if not names[key]}
+    is_ascii = True
+    for part in source.unwindowed(table, [*texts, *widths]) if texts or widths else ():
+        is_ascii &= all(str(text).isascii() for key in texts for text in part[key])
+        widths = {key: max(width, part[key].shape[1]) for key, width in widths.items()}
+    names |= {key: [f"{key} {n}" for n in range(width)] for key, width in widths.items()}
+
+    def columns(part: Columns) -> Iterator[NDArray[Any]]:
+        for key in keys:
+            values = np.atleast_2d(part[key].T)
+            yield from values
+            yield from [np.full(values.shape[1], np.nan)] * (len(names[key]) - len(values))
+
+    headings = [name for key in keys for name in names[key]]
+    return _write(source, path, headings, map(columns, source.parts(table)), not is_ascii)
+
+
+def _headings(source: Source, table: str, key: str, column: NDArray[Any]) -> list[str]:
+    """Return nothing for lists whose places are unknown."""
+    kind, _, group = table.partition("-")
+    unit = _UNITS.get(kind, {}).get(key)
+    heading = f"{key.removesuffix('_' + unit.lower())} ({unit})" if unit else key
+    if column.ndim == 1:
+        return [heading]
+    names = []
+    if unit:
+        places = zip(source.buses["bus"], source.buses["inner"], strict=True)
+        names = [f"{'NODE' if inner else 'BUS'} {bus}/{heading}" for bus, inner in places]
+    elif key == "settings" and kind == "networks":
+        names = setting_names(source.grid)
+    elif key == "settings" and group in source.manifest["groups"]:
+        names = setting_names(source.grid, source.grid.nodes(source.buses_of(group)))
+    if names and key == "settings":
+        check_settings(source.tables, table, len(names))
+    return names if len(names) == column.shape[1] else []
+
+
+def _write(
+    source: Source,
+    path: Path,
+    headings: list[str],
+    batches: Iterable[Iterable[NDArray[Any]]],
+    is_unicode: bool = False,
+) -> int:
+    is_dated = source.is_dated and headings[0] == "time" and "utc" not in headings
+    headings = [headings[0], *["utc"] * is_dated, *headings[1:]]
+    options, rows = pyarrow.csv.WriteOptions(include_header=False), 0
+    with path.open("wb") as file:
+        # Without the mark, Excel reads a legacy code page.
+        file.write(
+            codecs.BOM_UTF8 * is_unicode + ",".join(map(_heading, headings)).encode() + b"\n"
+        )
+        for batch in batches:
+            columns = list(batch)
+            if is_dated:
+                columns.insert(1, _dates(source, columns[0]))
+            pyarrow.csv.write_csv(pa.table(list(map(_cells, columns)), headings), file, options)
+            rows += len(columns[0])
+    if rows >= SHEET_ROWS or len(headings) > SHEET_COLUMNS:
+        source.notices.append(
+            f"{path.name} has {rows:,} rows of {len(headings):,} columns, and a spreadsheet opens "
+            f"only {SHEET_ROWS:,} of {SHEET_COLUMNS:,}."
+        )
+    return rows
+
+
+def _dates(source: Source, time: NDArray[Any]) -> NDArray[Any]:
+    known = np.isfinite(time)
+    microseconds = ((source.utc(np.where(known, time, 0)) + 500) // 1000).astype("datetime64[us]")
+    return np.where(known, np.datetime_as_string(microseconds, timezone="UTC"), "")
+
+
+def _heading(name: str) -> str:
+    name = _as_text(name)
+    return '"' + name.replace('"', '""') + '"' if re.search(r'[",\r\n]', name) else name
+
+
+def _cells(column: NDArray[Any]) -> Any:
+    """What is missing becomes an empty cell."""
+    if column.dtype.kind in "OU":
+        column = np.array([(_as_text(v) or None) if isinstance(v, str) else v for v in column], "O")
+    return pa.array(column, from_pandas=True)

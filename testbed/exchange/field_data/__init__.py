@@ -1,0 +1,1 @@
+"""Field recordings as the source of a replay."""

@@ -1,0 +1,25 @@
+"""One stream of field data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from testbed.engine.field.meter_layout import Sites
+from testbed.engine.hardware.channel_scaling import ChannelScaling
+from testbed.grid.arrays import Floats, Ints
+from testbed.results.recording.device_reports import DeviceReport
+
+Reading = tuple[list[str], Callable[[], Iterator[DeviceReport | None]]]
+"""Notices, and a way to go through the frames; None is one that cannot be read."""
+
+
+@dataclass(frozen=True)
+class Feed:
+    stamps: Ints
+    """In nanoseconds, for each frame in the order of the file."""
+    rate: float
+    nominal: str | None
+    notices: list[str]
+    read: Callable[[Sites, ChannelScaling, Floats], Reading]
+    """Finds a group's channels, or raises. Its reports get the settings that it is given."""

@@ -1,0 +1,187 @@
+"""Field data as the source of a replay: PMUs' frames, with no truth."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from devices.c37118.frames import SYNC
+from devices.c37118.packets import PCAP_MARKS, PCAPNG_MARK
+from testbed.engine.events.grid_events import as_change
+from testbed.engine.field.device_groups import DeviceGroup
+from testbed.engine.field.equipment import Field
+from testbed.engine.field.meter_layout import Sites
+from testbed.engine.hardware.c37118.stream_reader import first_impressions
+from testbed.engine.hardware.channel_scaling import ChannelScaling
+from testbed.engine.replay.recording import Recording, Row
+from testbed.engine.time.clock import SECOND, Cadence, ticks
+from testbed.errors import InputError
+from testbed.exchange.c37118.captured import Capture
+from testbed.exchange.field_data.feed import Feed
+from testbed.exchange.field_data.sheet import Sheet
+from testbed.grid.arrays import Bools, Floats, Ints
+from testbed.grid.changes import Switching
+from testbed.grid.network import Network
+from testbed.results.recording.device_reports import DeviceReport
+from testbed.results.recording.layout import Ending
+from testbed.scenario.loading import MOST_INSTANTS
+from testbed.scenario.origin import ProblemList
+from testbed.scenario.schema import Scenario
+from testbed.scenario.sections.channel_map import ChannelMap
+from testbed.scenario.sections.events import Action, Event
+from testbed.scenario.sections.instruments import Link, PmuGroup
+
+LONGEST_GAP = 600 * SECOND
+"""A PMU that has just started stamps its frames with a date that is years off."""
+EARLIEST_DATE = 10**8 * SECOND
+"""Smaller time stamps count from the start of the data, not from 1970."""
+
+
+class Source(Protocol):
+    def contents(self) -> str:
+        """Say what channels there are to choose from."""
+
+    def feed(self, channels: ChannelMap) -> Feed: ...
+
+
+def open_source(file: Path) -> Source:
+    with file.open("rb") as opened:
+        mark = opened.read(4)
+    is_capture = mark in (*PCAP_MARKS, PCAPNG_MARK) or mark[:1] == bytes([SYNC])
+    suffix = file.suffix.lower()
+    is_data = suffix == ".dat" and file.with_suffix(".cfg").exists()
+    if not is_capture and (is_data or suffix in (".cfg", ".cff")):
+        fix = "Give a run's folder, a C37.118 capture or a CSV file."
+        raise InputError("COMTRADE cannot be replayed", fix, str(file))
+    is_text = suffix in (".csv", ".tsv", ".txt")
+    return Capture(file) if is_capture or not (is_text or mark.isascii()) else Sheet(file)
+
+
+class FieldRecording(Recording):
+    """``scenario`` has the data's own rates, duration and nominal frequency."""
+
+    def __init__(self, title: str, source: Source, scenario: Scenario) -> None:
+        problems, self._feeds = ProblemList(scenario.origin), dict[str, Feed]()
+        maps = [_channel_map(group) for group in scenario.pmus]
+        for index, channels in enumerate(maps):
+            with problems.at("pmus", index):
+                self._feeds[f"pmus-{index}"] = source.feed(channels)
+        for index, event in enumerate(scenario.events):
+            with problems.at("events", index):
+                _switching(event)
+        problems.refuse_if_any()
+        feeds = list(self._feeds.values())
+        first, last = _main_stretch(np.concatenate([feed.stamps for feed in feeds]))
+        self._zero = first // SECOND * SECOND if first >= EARLIEST_DATE or first < 0 else 0
+        self._span, fastest = (first, last), Cadence.of_rate(max(feed.rate for feed in feeds))
+        counts = [round((stamp - self._zero) / SECOND / fastest.period) for stamp in self._span]
+        if counts[1] - counts[0] > MOST_INSTANTS:
+            raise InputError(f"it spans over {MOST_INSTANTS:.0e} frames", "Split it.", title)
+        start, until = fastest.at(counts[0]), fastest.at(counts[1] + 1)
+        epoch = self._zero if first >= EARLIEST_DATE else None
+        super().__init__(title, start, until, Ending("completed", until / SECOND), epoch)
+        self.notices += dict.fromkeys(notice for feed in feeds for notice in feed.notices)
+        groups = [
+            group.model_copy(
+                update={"rate": feed.rate, "attach": None, "recorded": channels, "link": Link()}
+            )
+            for group, feed, channels in zip(scenario.pmus, feeds, maps, strict=True)
+        ]
+        nominal = scenario.frequency or feeds[0].nominal
+        self.scenario = scenario.model_copy(
+            update={"pmus": groups, "duration": until / SECOND, "frequency": nominal}
+        )
+
+    def rows(self, station: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
+        feed, sites = self._feeds[station.name], station.sites
+        settings = field.base.network.settings.vector[sites.setting_slots]
+        counts = np.rint((feed.stamps - self._zero) / SECOND * feed.rate).astype(int)
+        is_inside = (feed.stamps >= self._span[0]) & (feed.stamps <= self._span[1])
+        is_used = _firsts(counts) & is_inside
+        said, reports = feed.read(sites, ChannelScaling(field.simulator.grid, sites), settings)
+        if sample := next((r for r in reports() if r and np.isfinite(r.delay).any()), None):
+            said += first_impressions(sample, sites.buses.tolist())
+        for number, what in (
+            ((~is_inside).sum(), "are stamped far from the others"),
+            ((is_inside & ~is_used).sum(), "repeat a time stamp"),
+        ):
+            said += [f"{number} of the frames {what}, and are left out."] * bool(number)
+        field.notices += [f"{station.name}: {text}" for text in said]
+        first = station.cadence.first_from(start)
+        rows = _in_order(station, first, counts, is_used & (counts >= first), reports(), settings)
+        return _switched(rows, _switching_log(self.scenario, field.base.network, sites))
+
+
+def _in_order(
+    station: DeviceGroup,
+    first: int,
+    counts: Ints,
+    is_used: Bools,
+    reports: Iterator[DeviceReport | None],
+    settings: Floats,
+) -> Iterator[Row]:
+    """Frames may be out of order in the file. One that is not there at all counts as lost."""
+    devices = len(station.sites.nodes)
+    unknown = np.full(devices, np.nan, np.float32)
+    nothing = np.full(len(station.points), np.nan, np.complex64)
+    flags = np.zeros(devices, np.uint16)
+    lost = DeviceReport(nothing, settings, np.full(devices, np.inf), flags, unknown, unknown)
+    present, early = set(counts[is_used].tolist()), dict[int, DeviceReport | None]()
+    arriving = zip(counts.tolist(), is_used.tolist(), reports, strict=False)
+    for number in count(first):
+        while number in present and number not in early:
+            other, wanted, report = next(arriving)
+            if wanted:
+                early[other] = report
+        stamp = station.cadence.at(number)
+        yield Row(stamp, stamp, stamp, early.pop(number, None) or lost)
+
+
+def _switching_log(scenario: Scenario, network: Network, sites: Sites) -> list[tuple[int, Floats]]:
+    """Return what a group reports of the switchgear after each of the scenario's events."""
+    log = []
+    for event in sorted(scenario.events, key=lambda event: event.at):
+        network = _switching(event).applied_to(network)
+        log.append((ticks(event.at), network.settings.vector[sites.setting_slots]))
+    return log
+
+
+def _switching(event: Event) -> Switching:
+    change = as_change(event) if event.kind in Action.model_fields else None
+    if not isinstance(change, Switching):
+        fix = "With field data, events only say how the grid was switched."
+        raise InputError(f"the event '{event.kind}' cannot be replayed", fix)
+    return change
+
+
+def _switched(rows: Iterator[Row], log: list[tuple[int, Floats]]) -> Iterator[Row]:
+    for row in rows:
+        if place := bisect_right(log, row.stamp, key=lambda entry: entry[0]):
+            yield row._replace(report=replace(row.report, settings=log[place - 1][1]))
+        else:
+            yield row
+
+
+def _channel_map(group: PmuGroup) -> ChannelMap:
+    """A device that was attached names its channels already."""
+    if group.recorded or not group.attach:
+        return group.recorded or ChannelMap()
+    return ChannelMap(**group.attach.model_dump(include={"id", "phasors", "pt_ratio", "ct_ratio"}))
+
+
+def _firsts(counts: Ints) -> Bools:
+    marks = np.zeros(len(counts), bool)
+    marks[np.unique(counts, return_index=True)[1]] = True
+    return marks
+
+
+def _main_stretch(stamps: Ints) -> tuple[int, int]:
+    ordered = np.sort(stamps)
+    stretch = max(np.split(ordered, np.flatnonzero(np.diff(ordered) > LONGEST_GAP) + 1), key=len)
+    return int(stretch[0]), int(stretch[-1])

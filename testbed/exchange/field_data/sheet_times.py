@@ -1,0 +1,57 @@
+"""The time column of a PMU CSV file."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from testbed.declarations.values import FASTEST_RATE
+from testbed.engine.time.clock import SECOND
+from testbed.exchange.field_data.headings import Heading
+from testbed.files.dates import read_date
+from testbed.files.table import Row, Table
+from testbed.grid.arrays import Ints
+
+_UNITS = {"": SECOND, "s": SECOND, "utc": SECOND, "ms": SECOND // 1000}
+_ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
+_LATEST = 2**62
+_HOW = "Write seconds, milliseconds under 'time (ms)', or dates like 2024-05-31 14:00:00.020."
+
+
+def read_times(table: Table, heading: Heading) -> tuple[Ints, float]:
+    """Return each row's time in nanoseconds, and the rate that they keep to."""
+    if heading.unit not in _UNITS:
+        raise table.error(table.header_line, f"'{heading.unit}' is no unit of time", _HOW)
+    stamps = np.array([_stamp(table, row, heading) for row in table.rows], int)
+    if len(stamps) < 2:
+        raise table.error(table.header_line, "it takes two rows to tell the rate")
+    steps = np.diff(stamps) / SECOND
+    if len(back := np.flatnonzero(steps <= 0)):
+        fix = "Sort the rows, and keep the milliseconds when a spreadsheet saves them."
+        line = table.rows[back[0] + 1].line
+        raise table.error(line, "this time is not after the one before", fix, heading.text)
+    # Stamps are often rounded to milliseconds, so one step does not tell the rate.
+    rate = 1 / steps[steps < 1.5 * np.quantile(steps, 0.25)].mean()
+    rate = round(rate) if rate > 0.75 else 1 / round(1 / rate)
+    places = (stamps - stamps[0] // SECOND * SECOND) / SECOND * rate
+    places -= (places[0] + 0.5) % 1 - 0.5
+    off = np.flatnonzero(np.abs(places - np.rint(places)) > 0.05 + 0.001 * rate)
+    if len(off) or rate > FASTEST_RATE:
+        cause = f"the rows keep to no steady rate of up to {FASTEST_RATE:g} a second"
+        line = table.rows[off[0] if len(off) else 0].line
+        raise table.error(line, cause, f"Most suggest {rate:g} a second.", heading.text)
+    return stamps, float(rate)
+
+
+def _stamp(table: Table, row: Row, heading: Heading) -> int:
+    cell, stamp = row.cells[heading.column], None
+    if ":" not in cell:
+        stamp = round(table.number(row, heading.column) * _UNITS[heading.unit])
+    else:
+        with suppress(ValueError, OverflowError):
+            stamp = (read_date(cell) - _ORIGIN) // timedelta(microseconds=1) * 1000
+    if stamp is None or abs(stamp) > _LATEST:
+        raise table.error(row.line, f"'{cell}' is no time that can be read", _HOW, heading.text)
+    return stamp

@@ -1,0 +1,1 @@
+"""Converting a pandapower network into a `Grid`."""

@@ -1,0 +1,1 @@
+"""The margin to voltage collapse, by continuation power flow."""

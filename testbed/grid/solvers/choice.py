@@ -1,0 +1,76 @@
+"""The choice between the fast solver and pandapower's, for grids that only it can model."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import lru_cache
+from typing import TYPE_CHECKING, Protocol
+
+from testbed.errors import InputError
+from testbed.grid.arrays import Ints
+from testbed.grid.model import Grid
+from testbed.grid.network import Dispatch, Network, State
+from testbed.grid.solvers.power_flow import Collapse, PowerFlow
+from testbed.grid.solvers.runpp_flow import RunppFlow
+
+if TYPE_CHECKING:
+    from testbed.grid.loading import GridSource
+
+LIGHT_LOAD, FINE_TOLERANCE = 0.1, 1e-11
+"""A feeder on a large base has impedances so high that the usual mismatch shows in its voltages."""
+
+
+class Solver(Protocol):
+    @property
+    def island_slacks(self) -> Ints:
+        """The generators that balanced their islands in the last solution."""
+
+    def solve(self, network: Network, dispatch: Dispatch) -> State: ...
+
+
+def solver_for(grid: Grid, q_limits: bool) -> Solver:
+    if grid.source.needs_runpp:
+        return RunppFlow(grid, q_limits)
+    return PowerFlow(grid, q_limits=q_limits)
+
+
+def solve_base_case(grid: GridSource, *, q_limits: bool = True) -> State:
+    """Solve a grid as it is, or say why that cannot be done."""
+    # The readers solve each file that holds a solution, so they cannot be imported before this.
+    from testbed.grid.loading import load_grid
+
+    grid = load_grid(grid)
+    solver = solver_for(grid, q_limits)
+    try:
+        state = solver.solve(Network(grid), Dispatch.base(grid))
+    except Collapse:
+        raise _no_solution(grid, q_limits) from None
+    if isinstance(solver, PowerFlow) and abs(grid.load).sum() < LIGHT_LOAD:
+        return solver.refined(state, FINE_TOLERANCE)
+    return state
+
+
+def _no_solution(grid: Grid, q_limits: bool) -> InputError:
+    cause = f"the base case of {grid.name} has no power-flow solution"
+    if q_limits:
+        with suppress(InputError):
+            solve_base_case(grid, q_limits=False)
+            return InputError(
+                f"{cause} within the generators' reactive limits",
+                "It has one without them: set 'q_limits: false' in a scenario, --no-q-limits in a "
+                "command or q_limits=False in Python, or else correct the limits.",
+            )
+    return InputError(
+        cause,
+        f"Its load is {grid.load.real.sum() * grid.base_mva:,.6g} MW: check the units of loads and "
+        "impedances. 'testbed margin' finds how much of it the grid can carry.",
+    )
+
+
+@lru_cache(maxsize=1)
+def base_state(grid: Grid) -> State:
+    """Return the planning model's own solution, which a control centre has."""
+    try:
+        return solve_base_case(grid)
+    except InputError:
+        return solve_base_case(grid, q_limits=False)

@@ -1,0 +1,1 @@
+"""Tools for one real device: probing, decoding its captures, and acceptance tests."""

@@ -1,0 +1,182 @@
+"""From a PMU's frames to verdicts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.grid.arrays import Complexes, Floats, Ints
+from testbed.lab.acceptance.limits import FREQUENCY_ERROR, RAMP_FREQUENCY_ERROR, TVE, Limits
+from testbed.lab.acceptance.programme import STEP_REPEATS, STEPS, Programme
+from testbed.lab.acceptance.result import Chart, Check
+
+MOST_MISSING = 0.001
+STAMP_TOLERANCE = 2e-6
+_NO_FRAMES = "no frame came with a time stamp in this test; check the device's clock"
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    time: Floats
+    arrival: Floats
+    phasors: Complexes
+    """A row for each frame, the voltage first, each as a share of what a signal of 1 is."""
+    offset: Floats
+    rocof: Floats
+    flagged: Floats
+
+
+class Judge:
+    def __init__(
+        self, frames: Frames, programme: Programme, limits: Limits, rate: float, nominal: float
+    ) -> None:
+        self._frames, self._programme, self._limits = frames, programme, limits
+        self._rate, self._nominal = rate, nominal
+        starts = [signal.start for signal in programme.signals]
+        places = np.maximum(np.searchsorted(starts, frames.time, "right") - 1, 0)
+        true = [programme.signals[n].continued(t) for n, t in zip(places, frames.time, strict=True)]
+        currents = frames.phasors.shape[1] - 1
+        wanted = np.array([[s.voltage, *[s.current] * currents] for s in true], complex)
+        self._ratio = frames.phasors / wanted.reshape(frames.phasors.shape)
+        errors = (
+            np.abs(self._ratio - 1).max(axis=1),
+            np.abs(frames.offset - [signal.offset for signal in true]),
+            np.abs(frames.rocof - [signal.rocof for signal in true]),
+        )
+        self._errors = [np.where(np.isnan(error), np.inf, error) for error in errors]
+        self.charts: list[Chart] = []
+
+    def checks(self, test: str) -> Iterator[Check]:
+        if test == "rate":
+            yield from self._reporting()
+        elif test == "latency":
+            yield self._latency()
+        elif test == "step":
+            for label in STEPS:
+                yield from self._step(label)
+        else:
+            yield from self._accuracy(test)
+
+    def _within(self, begin: float, end: float) -> Ints:
+        return np.flatnonzero((begin <= self._frames.time) & (self._frames.time < end))
+
+    def _accuracy(self, test: str) -> Iterator[Check]:
+        trials = [trial for trial in self._programme.trials if trial.test == test]
+        parts = [self._within(trial.begin, trial.end) for trial in trials]
+        rows, labels = (
+            np.concatenate(parts),
+            np.repeat([t.label for t in trials], list(map(len, parts))),
+        )
+        is_ramp, limits = test == "ramp", self._limits
+        for errors, quantity, limit, unit in zip(
+            self._errors,
+            ("TVE", "frequency error", "ROCOF error"),
+            (TVE, RAMP_FREQUENCY_ERROR, limits.ramp_rocof_error)
+            if is_ramp
+            else (TVE, FREQUENCY_ERROR, limits.rocof_error),
+            ("%", "Hz", "Hz/s"),
+            strict=True,
+        ):
+            if not all(map(len, parts)):
+                yield Check.of(test, quantity, math.nan, limit, unit, _NO_FRAMES)
+                continue
+            worst = errors[rows].argmax()
+            why = f": {self._kind_of_error(rows[worst])}" if quantity == "TVE" else ""
+            yield Check.of(
+                test, quantity, errors[rows[worst]], limit, unit, f"at {labels[worst]}{why}"
+            )
+        line = self._frames.time[rows], 100 * self._errors[0][rows]
+        self.charts.append(Chart(test, "Time (s)", "TVE (%)", line, 100 * TVE))
+
+    def _kind_of_error(self, row: int) -> str:
+        if not np.isfinite(self._ratio[row]).all():
+            return "the phasor is missing"
+        channel = int(np.abs(self._ratio[row] - 1).argmax())
+        ratio, name = self._ratio[row, channel], f"current {channel}" if channel else "the voltage"
+        gain, angle = abs(ratio) - 1, float(np.angle(ratio))
+        if abs(gain) >= abs(angle):
+            size = f"{100 * abs(gain):.3g} % too {'high' if gain > 0 else 'low'}"
+            return f"the magnitude of {name} is {size} (a gain error)"
+        clock = abs(angle) / (2 * math.pi * self._nominal)
+        return (
+            f"the angle of {name} {'leads' if angle > 0 else 'lags'} by "
+            f"{abs(math.degrees(angle)):.3g}° "
+            f"(as from a clock {1e6 * clock:.3g} µs {'behind' if angle > 0 else 'ahead'})"
+        )
+
+    def _step(self, label: str) -> Iterator[Check]:
+        """Interleave the repeats into one finely sampled response."""
+        trials = [t for t in self._programme.trials if (t.test, t.label) == ("step", label)]
+        parts = [self._within(trial.begin, trial.end) for trial in trials]
+        test, limits = f"step {label}", self._limits
+        if not all(map(len, parts)):
+            yield Check(test, "response time", None, limits.responses[0], "s", _NO_FRAMES)
+            return
+        middles = np.repeat([(t.begin + t.end) / 2 for t in trials], list(map(len, parts)))
+        rows = np.concatenate(parts)
+        order = np.argsort(self._frames.time[rows] - middles)
+        rows, time = rows[order], (self._frames.time[rows] - middles)[order]
+        bands = TVE, FREQUENCY_ERROR, limits.rocof_error
+        for name, errors, band, limit in zip(
+            ("phasor", "frequency", "ROCOF"), self._errors, bands, limits.responses, strict=True
+        ):
+            outside = time[errors[rows] > band]
+            span = np.ptp(outside) + 1 / (STEP_REPEATS * self._rate) if len(outside) else 0.0
+            if len(outside) and (outside[0] == time[0] or outside[-1] == time[-1]):
+                yield Check(
+                    test,
+                    f"{name} response time",
+                    None,
+                    limit,
+                    "s",
+                    "it does not settle within its limit",
+                )
+            else:
+                yield Check.of(test, f"{name} response time", span, limit, "s")
+        yield from self._shape(test, time, self._frames.phasors[rows, 0])
+
+    def _shape(self, test: str, time: Floats, voltage: Complexes) -> Iterator[Check]:
+        value = np.abs(voltage) if test.endswith("%") else np.angle(voltage / voltage[0])
+        before, after = value[:STEP_REPEATS].mean(), value[-STEP_REPEATS:].mean()
+        most_delay = 1 / (4 * self._rate)
+        if not (abs(after - before) > TVE and np.isfinite(value).all()):
+            yield Check(test, "delay", None, most_delay, "s", "it does not follow the step")
+            return
+        share = (value - before) / (after - before)
+        past = max(int(np.argmax(share >= 0.5)), 1)
+        delay = np.interp(0.5, share[past - 1 : past + 1], time[past - 1 : past + 1])
+        yield Check.of(test, "delay", abs(delay), most_delay, "s")
+        overshoot = max(0, share.max() - 1, -share.min())
+        yield Check.of(test, "overshoot", overshoot, self._limits.overshoot, "%")
+        self.charts.append(
+            Chart(test, "Time from the step (s)", "Share of the step", (time, share))
+        )
+
+    def _reporting(self) -> Iterator[Check]:
+        expected = math.floor(self._programme.end * self._rate)
+        rows = self._within(-0.5 / self._rate, (expected - 0.5) / self._rate)
+        counts = self._frames.time[rows] * self._rate
+        came = len(np.unique(np.rint(counts)))
+        seen = f"{came * self._rate / expected:.4g} of {self._rate:g} frames a second came"
+        yield Check.of("rate", "missing frames", 1 - came / expected, MOST_MISSING, "%", seen)
+        if came:
+            off = np.abs(counts - np.rint(counts)).max() / self._rate
+            yield Check.of("rate", "time stamps off their grid", off, STAMP_TOLERANCE, "s")
+            flagged = self._frames.flagged[rows].mean()
+            yield Check.of("rate", "invalid or unsynchronised frames", flagged, 0, "%")
+
+    def _latency(self) -> Check:
+        delay = self._frames.arrival - self._frames.time
+        if not len(delay):
+            return Check("latency", "latency", None, self._limits.latency, "s", "no frame came")
+        median, longest = 1e3 * np.median(delay), 1e3 * delay.max()
+        detail = f"99th percentile; the median is {median:.1f} ms and the longest {longest:.1f} ms"
+        if delay.min() < 0:
+            detail = "frames come before their time stamps: the two clocks disagree"
+            return Check("latency", "latency", None, self._limits.latency, "s", detail)
+        return Check.of(
+            "latency", "latency", np.percentile(delay, 99), self._limits.latency, "s", detail
+        )

@@ -1,0 +1,110 @@
+"""The signals that a PMU is driven through. Times are seconds from a whole second of UTC."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from testbed.lab.acceptance.limits import Limits
+
+STEP_REPEATS = 10
+"""A step is repeated at so many places between two frames, which resolves its response."""
+STEPS = {
+    "+10 %": 1.1,
+    "−10 %": 0.9,
+    "+10°": np.exp(1j * math.pi / 18),
+    "−10°": np.exp(-1j * math.pi / 18),
+}
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Phasors are shares of their rated values, and ``offset`` is Hz above nominal."""
+
+    voltage: complex = 1
+    current: complex = 1
+    offset: float = 0.0
+    rocof: float = 0.0
+    start: float = 0.0
+
+    def turn(self, time: Any) -> Any:
+        elapsed = time - self.start
+        return np.exp(2j * np.pi * (self.offset + self.rocof * elapsed / 2) * elapsed)
+
+    def continued(self, time: float) -> Signal:
+        """Return the same signal, as stated from a later time."""
+        turn, offset = complex(self.turn(time)), self.offset + self.rocof * (time - self.start)
+        return Signal(self.voltage * turn, self.current * turn, offset, self.rocof, time)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A stretch of frames that is judged."""
+
+    test: str
+    label: str
+    begin: float
+    end: float
+    """For a step, the step is in the middle."""
+
+
+class Programme:
+    def __init__(self, limits: Limits, rate: float, tests: Collection[str]) -> None:
+        self.signals: list[Signal] = []
+        self.trials: list[Trial] = []
+        self.end, self._limits, self._period = 0.0, limits, 1 / rate
+        self._guard = max(*limits.responses, self._period)
+        self._hold(Signal(), 2 * self._guard)
+        for test in ("magnitude", "angle", "frequency", "ramp", "step"):
+            if test in tests:
+                getattr(self, f"_add_{test}")()
+        self._hold(Signal(), max(2 * self._guard, 30 * self._period - self.end))
+
+    def _hold(self, signal: Signal, seconds: float) -> None:
+        self.signals.append(replace(signal, start=self.end))
+        self.end = round(self.end + seconds, 6)
+
+    def _dwell(self, test: str, label: str, signal: Signal) -> None:
+        begin, dwell = self.end + self._guard, 5 * self._period
+        self.trials.append(Trial(test, label, begin, begin + dwell))
+        self._hold(signal, dwell + 2 * self._guard)
+
+    def _add_magnitude(self) -> None:
+        voltages = np.linspace(self._limits.lowest_voltage, 1.2, 5).tolist()
+        for voltage, current in zip(voltages, (0.1, 0.5, 1, 1.5, 2), strict=True):
+            label = f"{100 * voltage:.0f} % voltage and {100 * current:.0f} % current"
+            self._dwell("magnitude", label, Signal(voltage, current))
+
+    def _add_angle(self) -> None:
+        for degrees in range(-135, 181, 45):
+            turn = complex(np.exp(1j * math.radians(degrees)))
+            self._dwell("angle", f"{degrees}°", Signal(turn, turn))
+
+    def _add_frequency(self) -> None:
+        span = self._limits.frequency_span
+        for offset in np.linspace(-span, span, 9).tolist():
+            self._dwell("frequency", f"{offset:+g} Hz", Signal(offset=offset))
+
+    def _add_ramp(self) -> None:
+        span, exclusion = self._limits.frequency_span, self._limits.ramp_exclusion
+        for rocof in (1, -1):
+            self._hold(Signal(offset=-rocof * span), 2 * self._guard)
+            begin = self.end
+            self._hold(replace(self.signals[-1].continued(begin), rocof=rocof), 2 * span)
+            self.trials.append(
+                Trial("ramp", f"{rocof:+} Hz/s", begin + exclusion, self.end - exclusion)
+            )
+            self._hold(replace(self.signals[-1].continued(self.end), rocof=0), self._guard)
+
+    def _add_step(self) -> None:
+        period, guard = self._period, self._guard
+        for label, factor in STEPS.items():
+            for repeat in range(STEP_REPEATS):
+                frame = math.ceil((self.end + 1.5 * guard) / period)
+                self._hold(Signal(), (frame + (repeat + 0.5) / STEP_REPEATS) * period - self.end)
+                self.trials.append(Trial("step", label, self.end - guard, self.end + guard))
+                self._hold(Signal(complex(factor), complex(factor)), 1.5 * guard)

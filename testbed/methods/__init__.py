@@ -1,0 +1,1 @@
+"""The registry of estimators, monitors and controllers, and the isolation of plug-ins."""

@@ -1,0 +1,55 @@
+"""A study's report.html."""
+
+from __future__ import annotations
+
+import html
+
+from testbed.published.record import QUICK, Record, text_tables
+from testbed.results.report.charts import COLOURS, Figure, chart
+from testbed.results.report.rendering import render
+
+
+def page(summary: Record) -> str:
+    experiments = [
+        each
+        | {
+            "tables": text_tables(each),
+            "plots": [(plot["title"], _chart(plot)) for plot in each["plots"]],
+        }
+        for each in summary["experiments"]
+    ]
+    return render(__package__, "study.html", study=summary, experiments=experiments, quick=QUICK)
+
+
+def _chart(plot: Record) -> Figure:
+    names = list(dict.fromkeys(series["name"] for series in plot["series"]))
+    traces = [
+        _trace(series, COLOURS[names.index(series["name"]) % len(COLOURS)], plot["bars"])
+        for series in plot["series"]
+    ]
+    figure = chart(traces, plot["x_title"], plot["y_title"], 360)
+    places = {x for series in plot["series"] for x in series["x"]}
+    if plot["log"]:
+        figure["layout"]["yaxis"]["type"] = "log"
+    if plot["bars"]:
+        figure["layout"]["xaxis"] |= {"type": "category", "automargin": True}
+    elif len(places) <= 12 and all(isinstance(x, int) for x in places):
+        figure["layout"]["xaxis"]["tickvals"] = sorted(places)
+    return figure
+
+
+def _trace(series: Record, colour: str, bars: bool) -> Figure:
+    published = series["published"]
+    shared = {
+        "name": html.escape(series["name"]) + ", published" * published,
+        "x": [html.escape(x) if isinstance(x, str) else x for x in series["x"]],
+        "y": series["y"],
+    }
+    if bars:
+        marker = {"color": colour, "pattern": {"shape": "/" * published}}
+        return shared | {"type": "bar", "marker": marker}
+    return shared | {
+        "mode": "lines+markers" if len(series["x"]) <= 40 else "lines",
+        "line": {"color": colour, "width": 1.8, "dash": "dash" if published else "solid"},
+        "marker": {"symbol": "circle-open" if published else "circle"},
+    }

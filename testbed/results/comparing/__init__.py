@@ -1,0 +1,1 @@
+"""The parts of `testbed.results.comparing.comparison`."""

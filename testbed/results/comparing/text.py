@@ -1,0 +1,113 @@
+"""A comparison in words and rows, for the terminal and the page."""
+
+from __future__ import annotations
+
+import json
+import re
+from typing import Any
+
+from testbed.results.report.verdict import figure, seconds
+
+Comparison = dict[str, Any]
+Rows = list[list[str]]
+
+_UNITS = {"vm": " pu", "va": "°", "value": ""}
+_CHIEF = re.compile(
+    r"outcome|end_time|collapse\.loading|vm_lowest|frequency\.lowest|trips|actions|load_shed_mw"
+    r"|energy_lost_mwh|errors|passed|(pmus|rtus)\.(late|missing)"
+    r"|estimators\..*\.(availability|vm_rmse|va_rmse|flow_rmse|detection\.(detected|false_alarms))"
+    r"|monitors\..*\.(first_alarm|lead_time|false_alarms|missed_alarms)"
+)
+_LONGEST_CELL = 200
+
+
+def headline(found: Comparison) -> str:
+    verdicts = [
+        each["identical"] for kind in ("estimators", "monitors") for each in found[kind].values()
+    ]
+    verdicts = [verdict for verdict in verdicts if verdict is not None]
+    if not verdicts:
+        return "The runs have no estimates or assessments in common."
+    if all(verdicts):
+        methods = [*found["estimators"].values(), *found["monitors"].values()]
+        gaps = ", but some time stamps are in one run only" * any(
+            m.get("unmatched") for m in methods
+        )
+        return f"All outputs that the runs have in common are identical, bit for bit{gaps}."
+    return f"Methods in common whose outputs differ: {verdicts.count(False)} of {len(verdicts)}."
+
+
+def scenario_rows(found: Comparison) -> Rows:
+    rows = [[each["key"], _value(each["a"]), _value(each["b"])] for each in found["scenario"]]
+    return [["Key", "A", "B"], *rows] if rows else []
+
+
+def score_rows(found: Comparison, chief: bool) -> Rows:
+    """With ``chief``, give only the scores that one looks at first, unless they are 0 in both."""
+    rows = [
+        [each["key"], _score(each["a"]), _score(each["b"]), _difference(each)]
+        for each in found["scores"]
+        if not chief or (_CHIEF.fullmatch(each["key"]) and not each["a"] == each["b"] == 0)
+    ]
+    return [["Score", "A", "B", "B − A"], *rows]
+
+
+def output_lines(found: Comparison) -> list[str]:
+    return [
+        f"{kind[:-1].capitalize()} {name}{_methods(each)}: {_agreement(each)}."
+        for kind in ("estimators", "monitors")
+        for name, each in found[kind].items()
+    ]
+
+
+def _methods(each: dict[str, Any]) -> str:
+    a, b = each["a"], each["b"]
+    return f" ({a} in A, {b} in B)" if a and b and a != b else ""
+
+
+def _agreement(each: dict[str, Any]) -> str:
+    if not (each["a"] and each["b"]):
+        return f"only in {'A' if each['a'] else 'B'}"
+    if not each["common"]:
+        return "nothing in common to compare"
+    stamps = f"{each['common']:,} common time stamp{'s' * (each['common'] > 1)}"
+    rest = f"; {each['unmatched']:,} more are in one run only" * bool(each["unmatched"])
+    if each["identical"]:
+        return f"identical, bit for bit, over {stamps}{rest}"
+    largest = " and ".join(
+        f"{figure(gap['size'])}{_UNITS[key]} ("
+        + (f"bus {gap['bus']}, " if "bus" in gap else "")
+        + f"at {seconds(gap['time'])})"
+        for key, gap in each["largest"].items()
+    )
+    others = [key for key in each["columns"] if key in ("failure", "alarm", "state")]
+    first = seconds(each["first_difference"])
+    return (
+        f"differs at {each['differing']:,} of {stamps}, first at {first}"
+        + (f", by at most {largest}" if largest else f", in {', '.join(each['columns'])}")
+        + (f"; also in {' and '.join(others)}" if largest and others else "")
+        + rest
+    )
+
+
+def _value(value: Any) -> str:
+    if value is None:
+        return "–"
+    text = (
+        value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).replace('"', "")
+    )
+    return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…"
+
+
+def _score(value: Any) -> str:
+    if isinstance(value, list):
+        return _value(value) if len(str(value)) <= 30 else f"{len(value)} listed"
+    return figure(value, digits=5) if type(value) in (int, float) else _value(value)
+
+
+def _difference(score: dict[str, Any]) -> str:
+    if score["a"] == score["b"] or None in (score["a"], score["b"]):
+        return ""
+    if score["difference"] is None:
+        return "differs"
+    return ("+" if score["difference"] > 0 else "") + figure(score["difference"])

@@ -1,0 +1,25 @@
+"""What devices hand to the control centre, and what a recording gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.grid.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceReport:
+    """What a group's devices send for one time stamp."""
+
+    values: NDArray[Any]
+    settings: Floats
+    delay: Floats
+    """Seconds from the time stamp to each device's arrival: infinite if lost, NaN if not sent."""
+    flags: NDArray[np.uint16] | None = None
+    frequency: Floats | None = None
+    rocof: Floats | None = None
+    """Of each device, in Hz and Hz/s."""

@@ -1,0 +1,34 @@
+"""The grid that a run's folder keeps."""
+
+from __future__ import annotations
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import InputError
+from testbed.grid.loading import load_grid
+from testbed.grid.model import Grid
+from testbed.grid.ratings import rerated
+from testbed.results.recording import layout
+
+GRIDS_KEPT = 3
+_grids: dict[bytes, Grid] = {}
+
+
+def read_recorded_grid(folder: Path) -> Grid:
+    """Return it as its file has it. The last few are kept, as reading one outlasts most exports."""
+    path = folder / layout.GRID
+    key = hashlib.sha256(path.read_bytes()).digest() if path.is_file() else b""
+    _grids[key] = grid = _grids.pop(key, None) or load_grid(path)
+    if len(_grids) > GRIDS_KEPT:
+        del _grids[next(iter(_grids))]
+    return grid
+
+
+def as_rated(grid: Grid, manifest: dict[str, Any]) -> Grid:
+    """Return a run's grid with the ratings that its scenario gave."""
+    ratings = manifest["ratings"]
+    if not all(key.isdecimal() and int(key) < len(grid.branches) for key in ratings):
+        raise InputError("the run's ratings are of another grid", layout.RESTORE)
+    return rerated(grid, {int(branch): mva for branch, mva in ratings.items()})

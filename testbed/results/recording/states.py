@@ -1,0 +1,56 @@
+"""How networks and voltages stand in the tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache, partial
+
+import numpy as np
+
+from testbed.errors import InputError
+from testbed.grid.arrays import Complexes, Floats, Ints
+from testbed.grid.model import Grid
+from testbed.grid.network import Network, Settings
+from testbed.results.recording.layout import RESTORE
+from testbed.results.recording.tables import Columns, Tables
+
+VALUES_AT_ONCE = 50_000
+"""So many voltages are handled in one piece, which then stays in the processor's cache."""
+
+
+def recorded_nodes(grid: Grid) -> Ints:
+    """Return the node behind each place in a recorded list: the buses, then the inner nodes."""
+    return np.concatenate([grid.node_of_bus, np.arange(grid.node_of_bus.max() + 1, grid.size)])
+
+
+def places_of_nodes(grid: Grid) -> Ints:
+    """Return where a recorded list has each node."""
+    return np.unique(recorded_nodes(grid), return_index=True)[1]
+
+
+def read_network(grid: Grid, tables: Tables, number: int) -> Network:
+    for part in tables.parts("networks"):
+        for settings in part["settings"][part["network"] == number]:
+            if len(settings) != len(Settings.base(grid).vector):
+                raise InputError("the table 'networks' is of another grid", RESTORE)
+            return Network(grid, Settings(grid, settings.copy()))
+    raise InputError(f"the table 'networks' has lost its row {number}")
+
+
+def read_voltage(part: Columns, row: int, places: Ints) -> Complexes:
+    return np.asarray(part["vm"][row, places] * np.exp(1j * np.radians(part["va"][row, places])))
+
+
+def recorded_states(
+    grid: Grid, tables: Tables, table: str
+) -> Iterator[tuple[Floats, Network, Complexes]]:
+    """Yield runs of rows that share a network: their times, that network, and the voltages."""
+    network, places = lru_cache(8)(partial(read_network, grid, tables)), places_of_nodes(grid)
+    for part in tables.parts(table, ["time", "network", "vm", "va"]):
+        switchings = np.flatnonzero(np.diff(part["network"])) + 1
+        pieces = np.arange(0, len(part["time"]), max(VALUES_AT_ONCE // grid.size, 1))
+        edges = [*np.union1d(switchings, pieces).tolist(), len(part["time"])]
+        for rows in map(slice, edges, edges[1:]):
+            vm, va = (part[key][rows][:, places] for key in ("vm", "va"))
+            number = int(part["network"][rows.start])
+            yield part["time"][rows], network(number), vm * np.exp(1j * np.radians(va))

@@ -1,0 +1,1 @@
+"""Scoring a run from its folder, by comparing the control centre's results with the truth."""

@@ -1,0 +1,159 @@
+"""Estimates against the truth, a part at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+
+from testbed.grid.arrays import Bools, Complexes, Floats, Ints
+from testbed.grid.model import Grid
+from testbed.results.recording.states import places_of_nodes, read_network
+from testbed.results.recording.tables import Columns, Tables, joined
+
+QUANTITIES = ("vm", "va", "flow")
+
+
+@dataclass
+class Spread:
+    """Nuqui's indices (5.61–5.69), over the size of each bus's or branch's mean error in time."""
+
+    mean: float | None = None
+    std: float | None = None
+    max: float | None = None
+
+
+class ErrorSums:
+    """Running sums of one quantity's errors, for each bus or branch."""
+
+    def __init__(self, size: int) -> None:
+        self.count, self.squares = np.zeros(size), np.zeros(size)
+        self.largest: float | None = None
+        self._total = np.zeros(size, complex)
+
+    def add(self, error: Floats | Complexes, valid: Bools) -> Floats:
+        """Take in some instants, and return the RMS error of each."""
+        error = np.where(valid, error, 0)
+        squares = error.real**2 + error.imag**2 if np.iscomplexobj(error) else error.real**2
+        self.count += valid.sum(axis=0)
+        self.squares += squares.sum(axis=0)
+        self._total += error.sum(axis=0)
+        if valid.any():
+            self.largest = max(self.largest or 0.0, math.sqrt(squares.max()))
+        return _root_of_ratio(squares.sum(axis=1), valid.sum(axis=1))
+
+    @property
+    def rmse(self) -> float | None:
+        return (
+            rounded(math.sqrt(self.squares.sum() / self.count.sum())) if self.count.any() else None
+        )
+
+    @property
+    def rmse_of_each(self) -> Floats:
+        return _root_of_ratio(self.squares, self.count)
+
+    @property
+    def spread(self) -> Spread:
+        if not self.count.any():
+            return Spread()
+        bias = np.abs(self._total[self.count > 0]) / self.count[self.count > 0]
+        return Spread(rounded(bias.mean()), rounded(bias.std()), rounded(bias.max()))
+
+
+class Comparison:
+    """One estimator's errors. Buses count where they are alive and it gave a value."""
+
+    def __init__(self, grid: Grid, tables: Tables, name: str, has_truth: bool) -> None:
+        buses = len(grid.buses)
+        sizes = buses, buses, len(grid.branches)
+        self.sums = {key: ErrorSums(size) for key, size in zip(QUANTITIES, sizes, strict=True)}
+        self.unseen = np.zeros(buses, int)
+        """For each bus, the number of estimates that missed it while it was alive."""
+        self.wanted = 0
+        """The number of live buses, summed over the estimates."""
+        self._grid, self._ends = grid, places_of_nodes(grid)[grid.branches.nodes]
+        self._network = lru_cache(maxsize=8)(partial(read_network, grid, tables))
+        table = f"estimates-{name}"
+        if has_truth:
+            series = [self._add(*pair) for pair in _paired(tables, table)]
+        else:
+            series = [self._count(part) for part in tables.parts(table, ["time", "failure", "vm"])]
+        self.series = joined(series, ["time", "unobserved", *QUANTITIES])
+
+    def _add(self, estimate: Columns, truth: Columns) -> Columns:
+        buses = slice(len(self._grid.buses))
+        vm, true_vm = estimate["vm"][:, buses], truth["vm"][:, buses]
+        live, known = true_vm > 0, ~np.isnan(vm)
+        self.unseen += (live & ~known).sum(axis=0)
+        self.wanted += int(live.sum())
+        turn = estimate["va"][:, buses] - truth["va"][:, buses]
+        turn -= 360 * np.rint(turn / 360)
+        (flow, _), (true_flow, conducting) = self._flows(estimate), self._flows(truth)
+        error = (flow - true_flow) * self._grid.base_mva
+        return {
+            "time": estimate["time"],
+            "unobserved": (live & ~known).sum(axis=1),
+            "vm": self.sums["vm"].add(vm - true_vm, live & known),
+            "va": self.sums["va"].add(turn, live & (vm > 0)),
+            "flow": self.sums["flow"].add(error, conducting & ~np.isnan(error)),
+        }
+
+    def _count(self, estimates: Columns) -> Columns:
+        """Without the truth, every bus is taken to be alive."""
+        good = estimates["failure"] == ""
+        unknown = np.isnan(estimates["vm"][good, : len(self._grid.buses)])
+        self.unseen += unknown.sum(axis=0)
+        self.wanted += unknown.size
+        errors = dict.fromkeys(QUANTITIES, np.full(len(unknown), np.nan))
+        return {"time": estimates["time"][good], "unobserved": unknown.sum(axis=1), **errors}
+
+    def _flows(self, states: Columns) -> tuple[Complexes, Bools]:
+        """Return the power into each branch's from end, on the network that each row is of."""
+        voltage = states["vm"] * np.exp(1j * np.radians(states["va"]))
+        near, far = voltage.take(self._ends[:, 0], axis=1), voltage.take(self._ends[:, 1], axis=1)
+        flow, conducting = np.empty_like(near), np.empty(near.shape, bool)
+        edges = [0, *(np.flatnonzero(np.diff(states["network"])) + 1), len(near)]
+        for rows in map(slice, edges, edges[1:]):
+            network = self._network(int(states["network"][rows.start]))
+            own, across = network.branch_admittance[:, 0].T
+            flow[rows] = near[rows] * np.conj(own * near[rows] + across * far[rows])
+            conducting[rows] = network.conducting & (near[rows] != 0)
+        return flow, conducting
+
+
+def _paired(tables: Tables, estimates: str) -> Iterator[tuple[Columns, Columns]]:
+    """Yield runs of successful estimates with the truths of their time stamps."""
+    truths = tables.parts("truth", ["time", "network", "vm", "va"])
+    truth = next(truths, None)
+    for part in tables.parts(estimates, ["time", "network", "failure", "vm", "va"]):
+        waiting = np.flatnonzero(part.pop("failure") == "")
+        while len(waiting) and truth is not None:
+            now, waiting = np.split(
+                waiting, [np.searchsorted(part["time"][waiting], truth["time"][-1], "right")]
+            )
+            # Small pieces stay in the processor's cache.
+            pieces = math.ceil(len(now) * part["vm"].shape[1] / 20_000)
+            for rows in np.array_split(now, min(pieces, len(now))) if len(now) else ():
+                yield (
+                    _rows(part, rows),
+                    _rows(truth, np.searchsorted(truth["time"], part["time"][rows])),
+                )
+            if len(waiting):
+                truth = next(truths, None)
+
+
+def _rows(columns: Columns, rows: Ints) -> Columns:
+    return {key: column[rows] for key, column in columns.items()}
+
+
+def _root_of_ratio(squares: Floats, count: Floats) -> Floats:
+    ratio: Floats = np.divide(squares, count, np.full(len(count), np.nan), where=count > 0)
+    return np.sqrt(ratio)
+
+
+def rounded(value: float) -> float:
+    """Keep six digits, as the last ones of a sum depend on where the recording's parts end."""
+    return float(f"{value:.6g}")

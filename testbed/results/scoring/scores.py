@@ -1,0 +1,218 @@
+"""From a recording to its summary. It reads only the folder, so a killed run can be scored too."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from testbed.grid.arrays import Floats
+from testbed.grid.model import Grid
+from testbed.results.recording.layout import LIST_MARK, Ending
+from testbed.results.recording.tables import Columns, Tables, joined
+from testbed.results.scoring.accuracy import QUANTITIES, Comparison, rounded
+from testbed.results.scoring.alarms import rank, score_monitor
+from testbed.results.scoring.detection import DETECTION_COLUMNS, Detection
+from testbed.results.scoring.exercise import Marking
+from testbed.results.scoring.expectations import judge
+from testbed.results.scoring.link_health import device_health, score_feed
+from testbed.results.scoring.summary import (
+    CollapseScore,
+    EstimatorScore,
+    FrequencyScore,
+    HealthScore,
+    ReplayScore,
+    Summary,
+)
+from testbed.results.scoring.thermal import Loadings
+
+MONITOR_COLUMNS = ("time", "monitor", "on_truth", "value", "state")
+HEALTH_COLUMNS = ("iterations", "objective", "freedom", "condition", "smallest_singular")
+LOG_COLUMNS = ("time", "kind", "source", "text")
+
+
+class Scores:
+    """The summary, and the tables of errors and link health that are found on the way."""
+
+    def __init__(
+        self, grid: Grid, tables: Tables, manifest: dict[str, Any], ending: Ending | None
+    ) -> None:
+        self.derived: dict[str, Columns] = {}
+        self._grid, self._tables = grid, tables
+        self._detections: list[tuple[Any, ...]] = []
+        load = tables.whole("truth", ["time", "shed_mw", "lost_mw", "frequency"])
+        self._ending = ending = ending or Ending("interrupted", last_instant(tables, manifest))
+        replay = manifest["replay"]
+        self._has_truth = not replay or replay["truth"]
+        log, assessments = (
+            tables.whole("log", LOG_COLUMNS),
+            tables.whole("monitors", MONITOR_COLUMNS),
+        )
+        kinds, hours = log["kind"].tolist(), np.diff(load["time"], append=ending.time) / 3600
+        summary = Summary(
+            name=manifest["name"],
+            grid=manifest["grid"],
+            seed=manifest["seed"],
+            outcome=ending.outcome,
+            end_time=ending.time,
+            recorded_until=ending.time if ending.until is None else ending.until,
+            replay=ReplayScore(start=manifest["start"], **replay) if replay else None,
+            estimators={name: self._estimator(name, manifest) for name in manifest["estimators"]},
+            monitors={
+                name: score_monitor(assessments, name, monitor["against"], monitor["grace"], ending)
+                for name, monitor in manifest["monitors"].items()
+            },
+            trips=kinds.count("protection"),
+            actions=kinds.count("action"),
+            lost_commands=kinds.count("lost command"),
+            load_shed_mw=rounded(load["shed_mw"][-1]) if len(load["time"]) else 0.0,
+            energy_shed_mwh=rounded(float(load["shed_mw"] @ hours)),
+            energy_lost_mwh=rounded(float(load["lost_mw"] @ hours)),
+            errors=len(set(log["source"][log["kind"] == "error"])),
+            notices=manifest["notices"],
+            hardware=ending.hardware,
+            timing=ending.timing,
+        )
+        if len(hertz := load["frequency"]):
+            figures = hertz.min(), hertz.max(), hertz[-1]
+            summary.frequency = FrequencyScore(*(round(float(each), 6) for each in figures))
+        if ending.outcome == "collapsed":
+            summary.collapse = CollapseScore(ending.time, ending.loading, ending.reason)
+        if self._detections:
+            columns = map(np.array, zip(*self._detections, strict=True))
+            self.derived["detections"] = dict(zip(DETECTION_COLUMNS, columns, strict=True))
+        rank(summary.monitors.values())
+        if not self._has_truth:
+            _leave_out_truth(summary)
+        self._add_voltages(summary)
+        self._add_loadings(summary)
+        self._add_links(summary, manifest["groups"])
+        if manifest["exercise"]:
+            self._add_exercise(summary, manifest)
+        self.summary = asdict(summary)
+        self._expect = manifest["expect"]
+
+    def finished(self, wall_seconds: float | None) -> dict[str, Any]:
+        self.summary["timing"]["wall_s"] = wall_seconds
+        verdicts = judge(self._expect, self.summary)
+        return self.summary | {"expectations": verdicts, "passed": all(v["met"] for v in verdicts)}
+
+    def _estimator(self, name: str, manifest: dict[str, Any]) -> EstimatorScore:
+        comparison = Comparison(self._grid, self._tables, name, self._has_truth)
+        self.derived[f"errors-{name}"] = comparison.series
+        self.derived[f"bus_errors-{name}"] = {
+            "bus": self._grid.buses,
+            "unseen": comparison.unseen / max(len(comparison.series["time"]), 1),
+            **{key: comparison.sums[key].rmse_of_each for key in ("vm", "va")},
+        }
+        rows = self._tables.whole(
+            f"estimates-{name}", ["time", "ready", "failure", *HEALTH_COLUMNS]
+        )
+        good = np.array([not failure for failure in rows["failure"]], bool)
+        score = EstimatorScore(int(good.sum()), int((~good).sum()))
+        if len(good):
+            score.availability = rounded(good.mean())
+        if comparison.wanted:
+            score.coverage = rounded(1 - comparison.unseen.sum() / comparison.wanted)
+            score.unobserved = sorted(self._grid.buses[comparison.unseen > 0].tolist())
+            score.age_mean, score.age_max = _ages(
+                rows["time"][good], rows["ready"][good], self._ending.time
+            )
+        for key in QUANTITIES:
+            sums = comparison.sums[key]
+            setattr(score, f"{key}_rmse", sums.rmse)
+            setattr(score, f"{key}_worst", sums.largest and rounded(sums.largest))
+            setattr(score, f"{key}_bias", sums.spread)
+        detection = Detection(self._grid, self._tables, manifest, name)
+        self._detections += detection.outcomes
+        score.detection, score.critical = detection.score, self._always_critical(name)
+        if good.any():
+            score.health = _health({key: column[good] for key, column in rows.items()})
+        return score
+
+    def _add_exercise(self, summary: Summary, manifest: dict[str, Any]) -> None:
+        marking = Marking(self._grid, self._tables, manifest, self._ending)
+        summary.exercise = score = marking.score
+        if score.operations:
+            self.derived["operations"] = marking.operations
+        found = asdict(summary)
+        for text, wanted in manifest["exercise"]["objectives"].items():
+            checks = judge(wanted, found)
+            met = all(check["met"] for check in checks)
+            score.objectives.append({"text": text, "met": met, "checks": checks})
+        score.won = summary.outcome == "completed" and all(o["met"] for o in score.objectives)
+        score.score = round(sum(score.marks.values()) * (1 if score.won else 0.5))
+
+    def _always_critical(self, name: str) -> list[str]:
+        rows = self._tables.whole("critical", ["estimator", "names"])
+        lists = [text.split(LIST_MARK) for text in rows["names"][rows["estimator"] == name]]
+        lasting = set.intersection(*map(set, lists)) - {""} if lists else set()
+        return [meter for meter in lists[0] if meter in lasting] if lasting else []
+
+    def _add_voltages(self, summary: Summary) -> None:
+        buses = self._grid.buses
+        lowest, highest = np.full(len(buses), np.inf), np.zeros(len(buses))
+        for part in self._tables.parts("truth", ["vm"]):
+            vm = part["vm"][:, : len(buses)]
+            lowest = np.minimum(lowest, vm.min(axis=0, where=vm > 0, initial=np.inf))
+            highest = np.maximum(highest, vm.max(axis=0))
+            summary.dead_buses = sorted(buses[vm[-1] == 0].tolist())
+        self.derived["extremes"] = {"bus": buses, "lowest": lowest, "highest": highest}
+        if highest.any():
+            summary.vm_lowest, summary.vm_highest = rounded(lowest.min()), rounded(highest.max())
+
+    def _add_loadings(self, summary: Summary) -> None:
+        loadings = Loadings(self._grid, self._tables)
+        summary.loading_highest, summary.overloads = loadings.highest, loadings.overloads()
+        if loadings.highest is not None:
+            self.derived["loadings"] = loadings.table()
+
+    def _add_links(self, summary: Summary, groups: dict[str, list[str]]) -> None:
+        health = {
+            name: device_health(self._tables, name, devices) for name, devices in groups.items()
+        }
+        summary.pmus, summary.rtus = (
+            score_feed([rows for name, rows in health.items() if name.startswith(kind)])
+            for kind in ("pmus", "rtus")
+        )
+        if parts := list(health.values()):
+            self.derived["links"] = joined(parts, parts[0])
+
+
+def last_instant(tables: Tables, manifest: dict[str, Any]) -> float:
+    """Return how far an unfinished recording got."""
+    ends = (tables.last(name, "time") for name in ("truth", *manifest["groups"]))
+    return float(max((end for end in ends if end is not None), default=manifest["start"]))
+
+
+def _leave_out_truth(summary: Summary) -> None:
+    summary.load_shed_mw = summary.energy_shed_mwh = summary.energy_lost_mwh = None
+    for estimator in summary.estimators.values():
+        detection = estimator.detection
+        detection.false_alarms, detection.false_alarm_rate, detection.wrongly_named = None, None, []
+    for monitor in summary.monitors.values():
+        monitor.rank = monitor.false_alarms = monitor.missed_alarms = None
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _health(rows: Columns) -> HealthScore:
+    def known(value: float) -> float | None:
+        return rounded(value) if np.isfinite(value) else None
+
+    freedom = rows["freedom"].sum()
+    return HealthScore(
+        rounded(rows["iterations"].mean()),
+        int(rows["iterations"].max()),
+        known(np.nansum(rows["objective"]) / freedom) if freedom > 0 else None,
+        known(np.fmax.reduce(rows["condition"])),
+        known(np.fmin.reduce(rows["smallest_singular"])),
+    )
+
+
+def _ages(stamp: Floats, ready: Floats, end: float) -> tuple[float, float]:
+    """Return the mean over time, and the largest, of how old the newest estimate's data are."""
+    replaced = np.append(ready[1:], max(end, ready[-1]))
+    held, middle = replaced - ready, (ready + replaced) / 2 - stamp
+    mean = np.average(middle, weights=held) if held.any() else middle.mean()
+    return rounded(mean), rounded((replaced - stamp).max())

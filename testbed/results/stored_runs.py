@@ -1,0 +1,64 @@
+"""Reading runs' folders without the plug-ins or the hardware that their scenarios name."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from testbed.results.recording import layout
+from testbed.results.recording.tables import Columns
+from testbed.results.run import Run, open_run
+from testbed.scenario.loading import checked_scenario, read_recorded
+from testbed.scenario.saving import resolved
+
+if TYPE_CHECKING:
+    from testbed.grid.model import Grid
+
+RunSource = Run | str | os.PathLike[str]
+
+
+def opened(run: RunSource) -> Run:
+    return run if isinstance(run, Run) else open_run(run)
+
+
+def recorded_scenario(run: Run) -> dict[str, Any]:
+    """Return the scenario as plain data. It is checked, as it may have been edited."""
+    return resolved(checked_scenario(*read_recorded(run.folder / layout.SCENARIO)))
+
+
+def recorded_grid(run: Run) -> Grid:
+    from testbed.results.recording.recorded_grid import read_recorded_grid
+
+    return read_recorded_grid(run.folder)
+
+
+def rows_of(part: Columns, chosen: Any) -> Columns:
+    return {key: column[chosen] for key, column in part.items()}
+
+
+def aligned(*tables: Iterable[Columns]) -> Iterator[list[Columns]]:
+    """Yield the rows whose time stamps all tables have, holding one part of each at a time.
+
+    Each table's times must rise; its parts may end anywhere.
+    """
+    sources = [iter(table) for table in tables]
+    held: list[Columns] = [{"time": np.zeros(0)} for _ in sources]
+    while True:
+        for index, source in enumerate(sources):
+            while not len(held[index]["time"]):
+                if (part := next(source, None)) is None:
+                    return
+                held[index] = part
+        common = held[0]["time"]
+        for part in held[1:]:
+            common = np.intersect1d(common, part["time"])
+        if len(common):
+            yield [rows_of(part, np.searchsorted(part["time"], common)) for part in held]
+        reached = min(part["time"][-1] for part in held)
+        held = [
+            rows_of(part, slice(np.searchsorted(part["time"], reached, "right"), None))
+            for part in held
+        ]

@@ -1,0 +1,132 @@
+"""An RTU's register map, in a scenario or as CSV."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field, ValidationError
+
+from testbed.declarations.section import Section
+from testbed.declarations.values import Number, Refusal, Text, Whole, choice
+from testbed.errors import InputError, Problem, suggest
+from testbed.files.table import Row, Table
+from testbed.scenario.messages import MOST_PROBLEMS, problems_of
+from testbed.scenario.origin import Origin
+
+MEASURED = ("voltage", "frequency", "p", "q")
+OF_BRANCHES = ("status", "breaker")
+_TABLE_OF_DIGIT = {0: "coil", 1: "discrete", 3: "input", 4: "holding"}
+_TYPES = ("int16", "uint16", "int32", "uint32", "float32", "float64", "bit")
+_NOTES = ("name", "description", "comment")
+_POINT_ZERO = re.compile(r"^(\d+)[.,]00?$")
+"""pandas writes whole numbers so, in a column that has gaps."""
+
+if TYPE_CHECKING:
+    from devices.modbus import Point
+
+    Quantity = str
+    TableName = str
+    NumberType = str
+    ByteOrder = str
+    AddressBase = str
+else:
+    Quantity = choice("a quantity", [*MEASURED, *OF_BRANCHES, "generator", "shunt", "shed"])
+    TableName = choice("a table", _TABLE_OF_DIGIT.values())
+    NumberType = choice("a type", _TYPES)
+    ByteOrder = choice("an order of bytes", ["abcd", "cdab", "badc", "dcba"])
+    AddressBase = choice("an address base", ["0", "1", "30001", "40001"])
+
+
+class Register(Section):
+    quantity: Quantity
+    bus: Whole | None = None
+    branch: Text | None = None
+    """A power without one is the bus's injection."""
+    table: TableName | None = None
+    address: Whole = Field(ge=0)
+    base: AddressBase | None = None
+    type: NumberType | None = None
+    order: ByteOrder = "abcd"
+    scale: Number = 1.0
+    """Volts between lines, hertz, watts or vars for each count."""
+    unit: Whole | None = Field(None, ge=0, le=255)
+
+    def on_the_wire(self, base: str | None) -> Register:
+        """Return it with its table, and its address counted from 0."""
+        base, table, address = self.base or base, self.table, self.address
+        if base is None:
+            fix = "Give 'base': 0, 1, or 40001 for addresses like 30001 and 40001."
+            raise Refusal("the map does not say where its addresses start", fix, "base")
+        if int(base) > 1:
+            digit, address = divmod(address, 100_000 if address > 100_000 else 10_000)
+            table = _TABLE_OF_DIGIT.get(digit)
+            if table is None or self.table not in (None, table):
+                cause = (
+                    f"{self.address} is not in {f'the {self.table}' if self.table else 'any'} table"
+                )
+                raise Refusal(cause, "Check the base.", "address")
+        address -= min(int(base), 1)
+        if not 0 <= address <= 65_532:
+            raise Refusal(f"{self.address} is out of range", "Check the base.", "address")
+        placed = self.model_copy(update={"table": table, "address": address, "base": "0"})
+        placed._check_fit()
+        return placed
+
+    def point(self, unit: int) -> Point:
+        """Return the point of a register that is as on the wire."""
+        from devices.modbus import Point
+
+        assert self.table
+        kind = "uint16" if self.type in (None, "bit") else self.type
+        own_unit = unit if self.unit is None else self.unit
+        return Point(self.table, self.address, str(kind), self.order, self.scale, own_unit)
+
+    def _check_fit(self) -> None:
+        if self.table is None:
+            raise Refusal("the table is missing", suggest("", _TABLE_OF_DIGIT.values()), "table")
+        is_bit = self.table in ("coil", "discrete")
+        if self.quantity == "breaker" and self.table != "coil":
+            raise Refusal("a breaker is operated through a coil", key="table")
+        if self.quantity in MEASURED and is_bit:
+            raise Refusal(f"{self.quantity} does not fit a bit", "Use input or holding.", "table")
+        if not is_bit and self.type in (None, "bit"):
+            raise Refusal("a register needs its type", "Give one such as float32.", "type")
+        if self.quantity in OF_BRANCHES and self.branch is None:
+            raise Refusal(f"a {self.quantity} needs its branch", key="branch")
+        if not self.scale:
+            raise Refusal("the scale is zero", key="scale")
+
+
+def read_registers(path: Path, base: str | None) -> list[Register]:
+    """Read a map, with its addresses as on the wire."""
+    table = Table(path, {"quantity", "address"}.__contains__, "quantity,branch,table,address,type")
+    for name in table.columns:
+        if name not in (*Register.model_fields, *_NOTES):
+            fix = suggest(name, Register.model_fields)
+            raise table.error(table.header_line, f"unknown column '{name}'", fix)
+    if not table.rows:
+        raise table.error(table.header_line, "there are no rows below the header")
+    registers, problems = [], []
+    for row in table.rows:
+        try:
+            registers.append(Register.model_validate(_cells(table, row)).on_the_wire(base))
+        except ValidationError as error:
+            found = problems_of(error, Origin())
+            problems += [Problem(p.cause, p.fix, str(path), row.line, p.field) for p in found]
+        except Refusal as refusal:
+            problems.append(Problem(refusal.cause, refusal.fix, str(path), row.line, refusal.key))
+        if len(problems) >= MOST_PROBLEMS:
+            break
+    if problems:
+        raise InputError(problems)
+    return registers
+
+
+def _cells(table: Table, row: Row) -> dict[str, Any]:
+    return {
+        name: table.number(row, column) if name == "scale" else _POINT_ZERO.sub(r"\1", cell)
+        for column, (name, cell) in enumerate(zip(table.columns, row.cells, strict=True))
+        if cell and name not in _NOTES
+    }

@@ -1,0 +1,40 @@
+from .controllers.relays import (
+    FrequencyStage as FrequencyStage,
+    UnderfrequencyController as UnderfrequencyController,
+    UndervoltageController as UndervoltageController,
+)
+from .controllers.relief import (
+    LeastShedController as LeastShedController,
+    RedispatchController as RedispatchController,
+)
+from .controllers.shedding import ShedController as ShedController, Stage as Stage
+from .controllers.staging import SwitchController as SwitchController
+from .controllers.support import (
+    CapacitorController as CapacitorController,
+    TapBlockController as TapBlockController,
+    VoltageRaiseController as VoltageRaiseController,
+)
+from .interface import (
+    Assessment as Assessment,
+    Controller as Controller,
+    Monitor as Monitor,
+    Situation as Situation,
+)
+from .monitors.contingencies import ContingencyMonitor as ContingencyMonitor
+from .monitors.health import HealthMonitor as HealthMonitor
+from .monitors.indices import (
+    LIndexMonitor as LIndexMonitor,
+    ReserveMonitor as ReserveMonitor,
+    SingularValueMonitor as SingularValueMonitor,
+)
+from .monitors.margins import (
+    CriterionMonitor as CriterionMonitor,
+    LoadabilityMonitor as LoadabilityMonitor,
+)
+from .monitors.overload import OverloadMonitor as OverloadMonitor
+from .monitors.phasors import (
+    AngleMonitor as AngleMonitor,
+    FrequencyMonitor as FrequencyMonitor,
+    TheveninMonitor as TheveninMonitor,
+)
+from .monitors.voltage import VoltageMonitor as VoltageMonitor
