@@ -5,10 +5,12 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic.fields import FieldInfo
 
 from testbed.errors import InputError, suggest
 
@@ -42,6 +44,28 @@ class Refusal(ValueError):
     def __init__(self, cause: str, fix: str = "", key: str = "") -> None:
         super().__init__(cause)
         self.cause, self.fix, self.key = cause, fix, key
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Marks an ``Annotated`` type with the unit of its values, such as ``Unit("MW")``."""
+
+    symbol: str
+
+
+def unit_of(annotation: Any) -> str:
+    """Return the unit of a type or of a pydantic field, or "" if it has none.
+
+    An optional value, a list and a mapping have the unit of what they hold. Of two marks the
+    outer one counts, so ``Annotated[Number, Unit("MWh")]`` gives any number a unit.
+    """
+    if isinstance(annotation, Unit):
+        return annotation.symbol
+    if isinstance(annotation, FieldInfo):
+        parts = (annotation.annotation, *annotation.metadata)
+    else:
+        parts = get_args(annotation)
+    return next(filter(None, map(unit_of, reversed(parts))), "")
 
 
 def read_quantity(value: Any, what: str, units: dict[str, Decimal], example: str) -> float:
@@ -182,39 +206,58 @@ Text = Annotated[
 Whole = Annotated[int, BeforeValidator(_whole)]
 if TYPE_CHECKING:
     Bus = int
+    BusList = list[int]
+    Buses = str | list[int]
 else:
     Bus = Annotated[(int, *_plain(_bus, _BUS_SCHEMA))]
+    BusList = bus_list()
+    Buses = bus_list("all")
 ONE_OR_MANY = BeforeValidator(
     lambda given: [given] if isinstance(given, str | int) else given,
     json_schema_input_type=str | int | list[str | int],
 )
 Number = Annotated[float, _quantity("a number", {}, "1.5")]
-PerUnit = Annotated[float, _quantity("a voltage", _units("pu"), "1.02"), Field(ge=0, le=2)]
+Degrees = Annotated[float, _quantity("a number", _units("°", "deg"), "1.5"), Unit("°")]
+Hertz = Annotated[float, _quantity("a number", _units("hz"), "1.5"), Unit("Hz")]
+PerUnit = Annotated[
+    float, _quantity("a voltage", _units("pu"), "1.02"), Field(ge=0, le=2), Unit("pu")
+]
 Megawatts = Annotated[
     float,
     _quantity("a power", _units("mw", "mva") | _thousandths("kw", "kva"), "'100 MW'"),
     Field(ge=-1e7, le=1e7),
+    Unit("MW"),
 ]
 Megavars = Annotated[
     float,
     _quantity("a power", _units("mvar") | _thousandths("kvar"), "'100 Mvar'"),
     Field(ge=-1e7, le=1e7),
+    Unit("Mvar"),
 ]
-Factor = Annotated[float, _quantity("a factor", PERCENT, "1.15 or '115 %'"), Field(ge=0, le=100)]
+Factor = Annotated[
+    float, _quantity("a factor", PERCENT, "1.15 or '115 %'"), Field(ge=0, le=100), Unit("factor")
+]
 Loading = Annotated[
-    float, BeforeValidator(_loading, json_schema_input_type=float | str | bool), Field(ge=0)
+    float,
+    BeforeValidator(_loading, json_schema_input_type=float | str | bool),
+    Field(ge=0),
+    Unit("share"),
 ]
-Share = Annotated[float, _quantity("a share", PERCENT, "0.05 or '5 %'"), Field(ge=0, le=1)]
-Seconds = Annotated[float, _TIME, Field(ge=0, le=LONGEST)]
-Period = Annotated[float, _TIME, Field(ge=1 / FASTEST_RATE, le=LONGEST)]
-Delay = Annotated[float, _TIME, Field(ge=0, le=600)]
+Share = Annotated[
+    float, _quantity("a share", PERCENT, "0.05 or '5 %'"), Field(ge=0, le=1), Unit("share")
+]
+Seconds = Annotated[float, _TIME, Field(ge=0, le=LONGEST), Unit("s")]
+Period = Annotated[float, _TIME, Field(ge=1 / FASTEST_RATE, le=LONGEST), Unit("s")]
+Delay = Annotated[float, _TIME, Field(ge=0, le=600), Unit("s")]
 Drift = Annotated[
     float,
     _quantity("a drift", {f"{k}/s": v for k, v in TIME_UNITS.items()}, "'2 us/s'"),
     Field(ge=-0.01, le=0.01),
+    Unit("s/s"),
 ]
 Rate = Annotated[
     float,
     _quantity("a rate", _units("hz", "/s", "fps", "frames/s"), "30"),
     Field(gt=0, ge=0.001, le=FASTEST_RATE),
+    Unit("1/s"),
 ]
