@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TypedDict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import field
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
+from pydantic import Field
 
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import Share, choice
 from testbed.errors import InputError, suggest
 from testbed.estimation.analysis import Analysis, analyse, precision_of
 from testbed.estimation.bad_data.diagnosis import HIGHEST_VOLTAGE
@@ -36,12 +40,14 @@ STILL, REWEIGHED = 0.02, 0.6
 or all by 6 %."""
 
 
-class Common(TypedDict, total=False):
-    zero_injection: bool
-    bad_data: bool
-    topology: str | None
-    significance: float
-    reference: str
+TOPOLOGIES = ("correct", "report", "ignore")
+ANGLE_REFERENCES = ("slack", "utc")
+if TYPE_CHECKING:
+    Topology = str
+    AngleReference = str
+else:
+    Topology = choice("a way to treat breakers", TOPOLOGIES)
+    AngleReference = choice("a reference", ANGLE_REFERENCES)
 
 
 def check_choice(key: str, given: object, choices: Sequence[str]) -> None:
@@ -49,49 +55,76 @@ def check_choice(key: str, given: object, choices: Sequence[str]) -> None:
         raise InputError(f"'{given}' is no value for {key}", suggest(given, choices))
 
 
-def _why_untrusted(fit: Fit) -> str:
+def _why_untrusted(voltage: Complexes) -> str:
     """Say why a fit that has converged is no state of a grid, if it is none."""
-    highest = np.fmax.reduce(np.abs(fit.known_voltage()))
+    highest = np.fmax.reduce(np.abs(voltage))
     return "the fit gives a voltage that no grid has" if highest > HIGHEST_VOLTAGE else ""
 
 
+@declares_options
 class BaseEstimator(ABC):
-    """``last`` is the last good estimate."""
+    """The options and the steps that all built-in estimators share."""
 
-    feed: str
+    grid: Grid = field(kw_only=False)
+    """The grid whose state is estimated."""
+    zero_injection: bool = True
+    """Each bus with no load and no generator counts as a measured injection of zero."""
+    bad_data: bool = True
+    """Bad points are rejected and wrong PMU clocks are corrected. If this is false, they only
+    raise an alarm."""
+    topology: Topology | None = None
+    """A suspect breaker status is put right in the network model (`correct`), named while the
+    model stays as telemetry gave it (`report`), or not looked for (`ignore`). The default is
+    `correct`, or `ignore` if `bad_data` is false."""
+    significance: Annotated[Share, Field(ge=1e-12, le=0.5)] = 0.005
+    """This is the chance that good measurements raise an alarm."""
+    reference: AngleReference = "slack"
+    """Angles refer to the slack bus (`slack`), or stay as the PMUs give them (`utc`)."""
+
+    feed = "pmu"
+    """It runs on each ``"pmu"`` frame, each ``"rtu"`` scan, or ``"both"``: a scan and its frame."""
     _inefficiency = 1.0
     """The variance of its estimates over that of least squares."""
-
+    _polar = False
+    """Whether voltage phasors count by magnitude and angle."""
+    _assumes = False
+    """Whether pseudo-measurements make every bus observable."""
     _still = STILL
 
-    def __init__(
-        self,
-        grid: Grid,
-        polar: bool = False,
-        pseudo: bool = False,
-        /,
-        *,
-        zero_injection: bool = True,
-        bad_data: bool = True,
-        topology: str | None = None,
-        significance: float = 0.005,
-        reference: str = "slack",
-    ) -> None:
-        self._topology = topology or ("correct" if bad_data else "ignore")
-        check_choice("topology", self._topology, ("correct", "report", "ignore"))
-        check_choice("reference", reference, ("slack", "utc"))
-        if not 0 < significance < 1:
-            raise InputError(f"a significance of {significance} is no chance between 0 and 1")
+    def __post_init__(self) -> None:
+        self._topology = self.topology or ("correct" if self.bad_data else "ignore")
+        check_choice("topology", self._topology, TOPOLOGIES)
+        check_choice("reference", self.reference, ANGLE_REFERENCES)
+        if not 0 < self.significance < 1:
+            raise InputError(f"a significance of {self.significance} is no chance between 0 and 1")
         self.last: Estimate | None = None
-        self._intake = Intake(grid, zero_injection=zero_injection, polar=polar, pseudo=pseudo)
-        self._bad_data, self._significance, self._assumes = bad_data, significance, pseudo
-        self._reference = Reference(grid) if reference == "slack" else None
+        self._intake = Intake(
+            self.grid, zero_injection=self.zero_injection, polar=self._polar, pseudo=self._assumes
+        )
+        self._reference = Reference(self.grid) if self.reference == "slack" else None
         self._dead_sections = DeadSections()
         self._rows: Rows | None = None
         self._fit: Fit | None = None
         self._start: Complexes | None = None
         self._spectrum, self._condition = Spectrum(), (math.nan, math.nan)
         self._conditioned: tuple[float, Fit] | None = None
+
+    @property
+    def reads(self) -> str:
+        """Whose measurements it uses: ``"pmu"``, ``"rtu"`` or ``"both"``. It may exceed `feed`."""
+        return self.feed
+
+    def metering_notices(self, name: str, feeds: Collection[str]) -> Iterator[str]:
+        """Say what the estimator must do without in a scenario.
+
+        Args:
+            name: The estimator's name in the scenario.
+            feeds: The kinds of device that the scenario has, out of ``"pmu"`` and ``"rtu"``.
+
+        Returns:
+            The notices, each a sentence.
+        """
+        return iter(())
 
     def estimate(self, snapshot: Snapshot) -> Estimate:
         try:
@@ -124,8 +157,9 @@ class BaseEstimator(ABC):
         """Go on from the least-squares fit of the readings that passed."""
         return fit
 
-    def _voltage(self, fit: Fit) -> Complexes:
-        return fit.known_voltage()
+    def _filled(self, fit: Fit, voltage: Complexes) -> Complexes:
+        """Give voltages to the unobservable nodes, if the method has a way to."""
+        return voltage
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
         readings = self._readings(snapshot)
@@ -137,11 +171,12 @@ class BaseEstimator(ABC):
         if self._topology == "report" and trial.remedies.breakers:
             trial = self._screening.without_breakers(network, readings, trial, self._start)
         fit = trial.fit if trial.fit.failure else self._finish(trial.fit)
-        if reason := fit.failure or _why_untrusted(fit):
+        voltage = fit.known_voltage()
+        if reason := fit.failure or _why_untrusted(voltage):
             failure = EstimationFailed(reason, fit.worst_buses())
             failure.findings = findings
             raise failure
-        network, view, voltage = fit.problem.network, fit.problem.view, self._voltage(fit)
+        network, view, voltage = fit.problem.network, fit.problem.view, self._filled(fit, voltage)
         hertz = snapshot.phasors.island_frequency(network) if snapshot.phasors else None
         if self._reference:
             timed = view.timed.copy()
@@ -180,7 +215,7 @@ class BaseEstimator(ABC):
             self._fitter = self._new_fitter(readings.rows, snapshot.network)
             self._pseudo = PseudoMeasurements(readings.rows)
             self._screening = Screening(
-                self._fitter, self._significance, self._bad_data, self._topology != "ignore"
+                self._fitter, self.significance, self.bad_data, self._topology != "ignore"
             )
         return readings
 

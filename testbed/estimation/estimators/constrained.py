@@ -12,14 +12,17 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import lru_cache
-from typing import Unpack
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import Number
 from testbed.errors import InputError
-from testbed.estimation.estimators.wls import Iterative, WlsEstimator
+from testbed.estimation.estimators.wls import WlsEstimator
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.least_squares.condition import Spectrum
 from testbed.estimation.least_squares.fit import Fit, Fitter, Problem
@@ -40,7 +43,6 @@ from testbed.estimation.observability_analysis.numerical import (
 )
 from testbed.estimation.rows import PMU, ZERO, Rows
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
-from testbed.grid.model import Grid
 from testbed.grid.network import Network
 
 SAFE_STEP = 0.05
@@ -49,31 +51,40 @@ CONSTRAINT_WEIGHT = 1e16
 """A row of this weight is met to 10⁻⁸ pu, the usual tolerance."""
 
 
+@declares_options
 class ConstrainedEstimator(WlsEstimator):
-    """``alpha`` is 1 / max W unless given. The constraints are first tested as weighted rows."""
+    """Weighted least squares that holds the zero injections exactly, by Lagrange multipliers.
+
+    The tests for bad data come first, and take the constraints as weighted measurements.
+
+    Attributes:
+        feed: ``"rtu"``, or ``"both"`` if phasors are mixed in.
+        last: The last good estimate, or None before the first.
+
+    Raises:
+        InputError: An option has a value that it cannot take.
+    """
+
+    exact_phasors: bool = False
+    """The PMUs' phasors are mixed in, and are constraints too."""
+    alpha: Annotated[Number | None, Field(ge=1e-30, le=1e30)] = None
+    """The weights are scaled by this factor α, which changes the condition number but no
+    estimate. The default is 1 over the largest weight."""
 
     _is_augmented = False
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        phasors: bool = False,
-        exact_phasors: bool = False,
-        alpha: float | None = None,
-        **options: Unpack[Iterative],
-    ) -> None:
-        super().__init__(grid, phasors=phasors or exact_phasors, **options)
-        if alpha is not None and not 0 < alpha < math.inf:
-            raise InputError(f"alpha is {alpha}", "It must be positive.")
-        self._exact_phasors, self._alpha = exact_phasors, alpha
+    def __post_init__(self) -> None:
+        self.phasors = self.phasors or self.exact_phasors
+        super().__post_init__()
+        if self.alpha is not None and not 0 < self.alpha < math.inf:
+            raise InputError(f"alpha is {self.alpha}", "It must be positive.")
 
     def _new_fitter(self, rows: Rows, network: Network) -> Fitter:
         def fitter(*exact: int) -> _Lagrange:
             marks = np.isin(rows.source, exact)
-            return _Lagrange(rows, network, self._iteration, marks, self._is_augmented, self._alpha)
+            return _Lagrange(rows, network, self._iteration, marks, self._is_augmented, self.alpha)
 
-        self._exact = fitter(ZERO, PMU) if self._exact_phasors else fitter(ZERO)
+        self._exact = fitter(ZERO, PMU) if self.exact_phasors else fitter(ZERO)
         return fitter() if self._is_augmented else super()._new_fitter(rows, network)
 
     def _finish(self, fit: Fit) -> Fit:
@@ -88,7 +99,18 @@ class ConstrainedEstimator(WlsEstimator):
         return self._exact.condition(fit, self._spectrum)
 
 
+@declares_options
 class HachtelEstimator(ConstrainedEstimator):
+    """The constrained estimator on Hachtel's augmented matrix, for weights that lie far apart.
+
+    Attributes:
+        feed: ``"rtu"``, or ``"both"`` if phasors are mixed in.
+        last: The last good estimate, or None before the first.
+
+    Raises:
+        InputError: An option has a value that it cannot take.
+    """
+
     _is_augmented = True
 
 

@@ -9,17 +9,20 @@ and a change of the operating point moves E_U by −Y_T⁻¹ diag(Δy) E_U, to f
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import lru_cache
-from typing import Unpack
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import choice
 from testbed.estimation.bad_data.findings import Finding
-from testbed.estimation.estimators.base import Common, check_choice
+from testbed.estimation.estimators.base import BaseEstimator, check_choice
 from testbed.estimation.estimators.linear import LinearEstimator
 from testbed.estimation.estimators.wls import WlsEstimator
 from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
@@ -27,30 +30,56 @@ from testbed.estimation.least_squares.fit import Fit
 from testbed.estimation.measurements import Measurements, Points
 from testbed.estimation.observability_analysis.numerical import Visibility
 from testbed.grid.arrays import Bools, Complexes
-from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
 from testbed.grid.solvers.choice import base_state
 
+COEFFICIENTS = ("constant", "updated", "recomputed")
+if TYPE_CHECKING:
+    Coefficients = str
+else:
+    Coefficients = choice("a kind of coefficients", COEFFICIENTS)
 
+
+@declares_options
 class HybridEstimator(LinearEstimator):
-    """The operating point is that of its own first SCADA estimate, and until then the base case.
+    """The linear estimator on each PMU frame, with the unobservable buses interpolated.
 
-    Later scans leave the ``coefficients`` constant, or have them updated or recomputed.
+    The interpolation's coefficients come from an operating point. That is the estimator's own first
+    SCADA estimate, and the base case until then.
+
+    Attributes:
+        feed: ``"pmu"``. It also reads the latest scan, if the snapshot has one.
+        last: The last good estimate, or None before the first.
+
+    Raises:
+        InputError: An option has a value that it cannot take.
     """
 
-    def __init__(
-        self, grid: Grid, *, coefficients: str = "updated", **common: Unpack[Common]
-    ) -> None:
-        super().__init__(grid, **common)
-        check_choice("coefficients", coefficients, ("constant", "updated", "recomputed"))
-        self._mode, self._scada = coefficients, WlsEstimator(grid, **common)
+    coefficients: Coefficients = "updated"
+    """Each later scan corrects the interpolation to first order (`updated`), has it factorised
+    again (`recomputed`), or leaves it as it is (`constant`)."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("coefficients", self.coefficients, COEFFICIENTS)
+        shared = {option.name: getattr(self, option.name) for option in fields(BaseEstimator)}
+        self._scada = WlsEstimator(**shared)
         self._scan: Measurements | None = None
         self._of_scan: tuple[Network, Estimate] | None = None
         self._scan_findings: list[Finding] = []
         self._origin = self._latest = _load_admittances(
-            base_state(grid), np.zeros(grid.size, complex)
+            base_state(self.grid), np.zeros(self.grid.size, complex)
         )
         self._interpolator = lru_cache(maxsize=4)(self._new_interpolator)
+
+    @property
+    def reads(self) -> str:
+        """It runs on each frame, but uses the measurements of ``"both"`` PMUs and RTUs."""
+        return "both"
+
+    def metering_notices(self, name: str, feeds: Collection[str]) -> Iterator[str]:
+        if "rtu" not in feeds:
+            yield f"With no RTUs, {name} keeps the base case's coefficients."
 
     def visible(self, network: Network, meters: Points | None, phasors: Points | None) -> Bools:
         return np.isin(network.islands, network.islands[super().visible(network, None, phasors)])
@@ -75,8 +104,8 @@ class HybridEstimator(LinearEstimator):
             has_switched = before is not None and before[1].network is not estimate.network
             if (
                 not before
-                or self._mode == "recomputed"
-                or (self._mode == "updated" and has_switched)
+                or self.coefficients == "recomputed"
+                or (self.coefficients == "updated" and has_switched)
             ):
                 self._origin = self._latest
                 self._interpolator.cache_clear()
@@ -88,10 +117,10 @@ class HybridEstimator(LinearEstimator):
         seen[list(vague)] = False
         return _Interpolator(network, seen, self._origin)
 
-    def _voltage(self, fit: Fit) -> Complexes:
+    def _filled(self, fit: Fit, voltage: Complexes) -> Complexes:
         interpolator = self._interpolator(fit.problem.network, fit.problem.view, fit.problem.vague)
-        change = self._latest - self._origin if self._mode == "updated" else None
-        return interpolator.filled(fit.known_voltage(), change)
+        change = self._latest - self._origin if self.coefficients == "updated" else None
+        return interpolator.filled(voltage, change)
 
 
 class _Interpolator:

@@ -14,6 +14,7 @@ import math
 
 import numpy as np
 
+from testbed.declarations.options import declares_options
 from testbed.estimation.estimators.wls import WlsEstimator
 from testbed.estimation.least_squares.fit import Fit, Fitter
 from testbed.estimation.least_squares.gauss_newton import plausible
@@ -28,8 +29,19 @@ MOST_SETTLED = 4
 """Where curvature matters, the programs' answers circle the optimum, and the best is kept."""
 
 
+@declares_options
 class LavEstimator(WlsEstimator):
-    """Starts from the least-squares fit, whose tests name the bad rows and give its health."""
+    """Least absolute values on each scan, which withstands gross errors with no test for them.
+
+    It starts from the least-squares fit, whose tests name the bad points and give the health.
+
+    Attributes:
+        feed: ``"rtu"``, or ``"both"`` if phasors are mixed in.
+        last: The last good estimate, or None before the first.
+
+    Raises:
+        InputError: An option has a value that it cannot take.
+    """
 
     _inefficiency = math.pi / 2
 

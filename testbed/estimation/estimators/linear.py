@@ -6,11 +6,11 @@ Phasors are linear in the voltages, z = H V, so V = (Hᵀ W H)⁻¹ Hᵀ W z wit
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Unpack
 
 import numpy as np
 
-from testbed.estimation.estimators.base import BaseEstimator, Common
+from testbed.declarations.options import declares_options
+from testbed.estimation.estimators.base import BaseEstimator
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.least_squares.condition import Spectrum
 from testbed.estimation.least_squares.fit import Fit, Fitter, Linearisation, Problem
@@ -20,7 +20,6 @@ from testbed.estimation.observability_analysis.phasors import PhasorViewer, Phas
 from testbed.estimation.observability_analysis.weakly_observable import vague_nodes
 from testbed.estimation.rows import Readings, Rows, fade
 from testbed.grid.arrays import Complexes, Floats, sum_at
-from testbed.grid.model import Grid
 from testbed.grid.network import Network
 
 DRIFT = 0.03
@@ -32,12 +31,20 @@ SETTLED = 0.05
 MOST_REFINEMENTS = 6
 
 
+@declares_options
 class LinearEstimator(BaseEstimator):
+    """Weighted least squares on each PMU frame, in one linear step.
+
+    Attributes:
+        feed: ``"pmu"``.
+        last: The last good estimate, or None before the first.
+
+    Raises:
+        InputError: An option has a value that it cannot take.
+    """
+
     feed = "pmu"
     _still = np.inf  # Its gain matrix does not depend on the voltages.
-
-    def __init__(self, grid: Grid, **common: Unpack[Common]) -> None:
-        super().__init__(grid, **common)
 
     def _new_fitter(self, rows: Rows, network: Network) -> Fitter:
         return LinearFitter(rows, network)

@@ -10,14 +10,16 @@ G₁ knows nothing of a common turn, so the step also aligns the two references.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Unpack
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import choice
 from testbed.estimation.analysis import linearised
 from testbed.estimation.estimators.base import check_choice
 from testbed.estimation.estimators.linear import LinearFitter
-from testbed.estimation.estimators.wls import Iterative, WlsEstimator
+from testbed.estimation.estimators.wls import IterativeEstimator
 from testbed.estimation.intake import Intake
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.least_squares.fit import Fit, Fitter
@@ -26,28 +28,43 @@ from testbed.estimation.least_squares.starting import starting_point
 from testbed.estimation.measurements import CURRENT, VM, VOLTAGE, Phasors, Points
 from testbed.estimation.rows import PMU, Readings, Rows
 from testbed.grid.arrays import Complexes
-from testbed.grid.model import Grid
 from testbed.grid.network import Network
 
 LINEAR = 0.1
 """A longer step is no refinement, and the two feeds are mixed instead."""
 
+COVARIANCES = ("full", "diagonal")
+if TYPE_CHECKING:
+    Covariance = str
+else:
+    Covariance = choice("a kind of covariance", COVARIANCES)
 
-class TwoStageEstimator(WlsEstimator):
-    """With a ``diagonal`` covariance, as Nuqui has it, the first stage is trusted too little."""
 
-    _polar = False
+@declares_options
+class TwoStageEstimator(IterativeEstimator):
+    """Estimates from each SCADA scan alone, and then adds the scan's phasors in one linear step.
 
-    def __init__(
-        self, grid: Grid, *, covariance: str = "full", **options: Unpack[Iterative]
-    ) -> None:
-        super().__init__(grid, phasors=True, **options)
-        check_choice("covariance", covariance, ("full", "diagonal"))
-        self._is_diagonal = covariance == "diagonal"
+    Attributes:
+        feed: ``"both"``: it runs on each scan, with the frame of the scan's instant.
+        last: The last good estimate, or None before the first.
+
+    Raises:
+        InputError: An option has a value that it cannot take.
+    """
+
+    covariance: Covariance = "full"
+    """The second stage weighs the first by its whole covariance (`full`), or by its variances
+    alone (`diagonal`), as in Nuqui §5.2, which is less accurate."""
+
+    feed = "both"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("covariance", self.covariance, COVARIANCES)
 
     def _new_fitter(self, rows: Rows, network: Network) -> Fitter:
         self._stages = _TwoStages(rows, network, self._iteration)
-        self._diagonal = _DiagonalStage(rows, network) if self._is_diagonal else None
+        self._diagonal = _DiagonalStage(rows, network) if self.covariance == "diagonal" else None
         return self._stages
 
     def _finish(self, fit: Fit) -> Fit:

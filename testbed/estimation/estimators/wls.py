@@ -2,45 +2,63 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from typing import Annotated
 
-from testbed.estimation.estimators.base import BaseEstimator, Common
+from pydantic import Field
+
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import Number, Whole
+from testbed.estimation.estimators.base import BaseEstimator
 from testbed.estimation.least_squares.fit import Fitter
 from testbed.estimation.least_squares.gauss_newton import GaussNewton, Iteration
 from testbed.estimation.rows import Rows
-from testbed.grid.model import Grid
 from testbed.grid.network import Network
 
 
-class Iterative(Common, total=False):
-    pseudo: bool
-    tolerance: float
-    max_iterations: int
-    step_control: bool
-    flat_start: bool
+@declares_options
+class IterativeEstimator(BaseEstimator):
+    """The options of the estimators that fit SCADA measurements by Gauss-Newton iteration."""
 
+    pseudo: bool = False
+    """The fewest pseudo-measurements that make every bus observable are assumed."""
+    tolerance: Annotated[Number, Field(ge=1e-12, le=0.01)] = 1e-8
+    """The iteration stops once a step changes no voltage by this much, in pu and radians."""
+    max_iterations: Annotated[Whole, Field(ge=1, le=1000)] = 50
+    """The estimate fails if it has not converged after this many iterations."""
+    step_control: bool = True
+    """A step that would raise the objective is shortened, and the gain matrix is kept while it
+    serves. If this is false, it is plain Gauss-Newton: whole steps, each with a new gain matrix."""
+    flat_start: bool = Iteration.flat_start
+    """Each estimate starts from 1 pu, and not from the last estimate."""
 
-class WlsEstimator(BaseEstimator):
-    """Gauss-Newton from the last estimate."""
-
-    _polar = True
-    """Whether voltage phasors count by magnitude and angle."""
-
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        phasors: bool = False,
-        pseudo: bool = False,
-        tolerance: float = 1e-8,
-        max_iterations: int = 50,
-        step_control: bool = True,
-        flat_start: bool = False,
-        **common: Unpack[Common],
-    ) -> None:
-        super().__init__(grid, self._polar, pseudo, **common)
-        self.feed = "both" if phasors else "rtu"
-        self._iteration = Iteration(tolerance, max(max_iterations, 1), step_control, flat_start)
+    def __post_init__(self) -> None:
+        self._assumes = self.pseudo
+        super().__post_init__()
+        self._iteration = Iteration(
+            self.tolerance, max(self.max_iterations, 1), self.step_control, self.flat_start
+        )
 
     def _new_fitter(self, rows: Rows, network: Network) -> Fitter:
         return GaussNewton(rows, network, self._iteration)
+
+
+@declares_options
+class WlsEstimator(IterativeEstimator):
+    """Weighted least squares on each SCADA scan, by Gauss-Newton from the last estimate.
+
+    Attributes:
+        feed: ``"rtu"``, or ``"both"`` if phasors are mixed in.
+        last: The last good estimate, or None before the first.
+
+    Raises:
+        InputError: An option has a value that it cannot take.
+    """
+
+    phasors: bool = False
+    """The PMUs' frame of each scan's instant is mixed in with the scan."""
+
+    _polar = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.feed = "both" if self.phasors else "rtu"

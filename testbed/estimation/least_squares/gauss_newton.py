@@ -35,9 +35,11 @@ DIVERGED, NO_CONVERGENCE = "the iteration diverged", "no convergence in {} itera
 
 @dataclass(frozen=True)
 class Iteration:
-    tolerance: float = 1e-8
-    max_iterations: int = 50
-    step_control: bool = True
+    """The iteration's options, which `IterativeEstimator` declares and explains."""
+
+    tolerance: float
+    max_iterations: int
+    step_control: bool
     flat_start: bool = False
 
 
