@@ -7,6 +7,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -126,6 +127,11 @@ class _Monitor(_Guard):
         self.quantity = vetting.plain_text(getattr(plug_in, "quantity", "Value"))
         threshold = getattr(plug_in, "threshold", None)
         self.threshold = float(threshold) if isinstance(threshold, Real) else None
+        self.every_frame = bool(getattr(plug_in, "every_frame", 0)) and hasattr(plug_in, "observe")
+
+    def observe(self, estimate: Estimate) -> None:
+        with self._calling():
+            self._plug_in.observe(self._copies.estimate(estimate))
 
     def assess(self, estimate: Estimate) -> Assessment | None:
         with self._calling():
@@ -148,7 +154,7 @@ class _Controller(_Guard):
     def decide(self, situation: Situation) -> list[Change]:
         with self._calling():
             estimate = situation.estimate and self._copies.estimate(situation.estimate)
-            own = replace(situation, estimate=estimate)
+            own = replace(situation, estimate=estimate, assessment=deepcopy(situation.assessment))
             commands = vetting.vetted_commands(self._plug_in.decide(own))
             self._read_remark()
             due = getattr(self._plug_in, "due", None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from itertools import islice
 from typing import Any, TypeVar
@@ -15,10 +15,12 @@ from testbed.errors import InputError
 from testbed.estimation import Estimate, EstimationFailed, Finding, Health, Meter, Snapshot
 from testbed.grid.changes import KINDS, Change
 from testbed.grid.network import Network, State
-from testbed.security import Assessment
+from testbed.security.interface import Assessment, Scalar
 
 LONGEST_TEXT = 2000
 MOST_ITEMS = 100_000
+MOST_DETAILS = 1000
+"""The most values in an assessment's details. They are recorded with every assessment."""
 MOST_COMMANDS = 10_000
 LARGEST_IN_COMMAND = 1e7
 LARGEST_VOLTAGE = 1e15
@@ -90,7 +92,33 @@ def vetted_assessment(given: object) -> Assessment | None:
     # NaN passes no threshold, and would read as all clear.
     if math.isnan(value) and not alarm:
         return None
-    return Assessment(value, alarm, plain_text(given.detail))
+    return Assessment(value, alarm, plain_text(given.detail), _details(given.details))
+
+
+def _details(given: object) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise TypeError(f"an Assessment's details must be a dict, not {reprlib.repr(given)}")
+    details, room = {}, MOST_DETAILS
+    for key, value in given.items():
+        if not isinstance(key, str):
+            raise TypeError(f"the keys of an Assessment's details must be texts, not {key!r}")
+        is_list = isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1) > 0
+        values = [_scalar(key, each) for each in (islice(value, room + 1) if is_list else [value])]
+        if (room := room - max(len(values), 1)) < 0:
+            raise ValueError(f"an Assessment's details hold more than {MOST_DETAILS} values")
+        details[plain_text(key)] = values if is_list else values[0]
+    return details
+
+
+def _scalar(key: str, value: Any) -> Scalar:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        return plain_text(value)
+    if isinstance(value, int | float):
+        return int(value) if isinstance(value, int) and abs(value) < 2**63 else float(value)
+    raise TypeError(f"the detail '{key}' holds {reprlib.repr(value)}, which is no number or text")
 
 
 def vetted_commands(given: Any) -> list[Change]:

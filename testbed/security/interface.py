@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -12,24 +12,48 @@ from testbed.estimation.interface import Estimate
 from testbed.grid.arrays import Bools, Ints
 from testbed.grid.changes import Change, Shed
 
+Scalar = float | int | str | bool | None
+
 
 @dataclass(frozen=True)
 class Assessment:
+    """A monitor's judgement of one estimate.
+
+    Attributes:
+        value: The quantity that the monitor follows, in the monitor's own unit.
+        alarm: Whether the monitor is in alarm.
+        detail: The text that the log shows if this assessment raises or clears an alarm.
+        details: Further results by name, for controllers and for the run's records. Each is a
+            number, a text, a truth value, None, or a list of those; up to 1,000 values in all.
+    """
+
     value: float
     alarm: bool
     detail: str = ""
-    """What the log says if this raises or clears an alarm."""
+    details: Mapping[str, Scalar | Sequence[Scalar]] = field(default_factory=dict, hash=False)
 
 
 class Monitor(Protocol):
-    """A scenario makes it as ``Class(grid, **options)``.
+    """What a monitor must provide. A scenario makes it as ``Class(grid, **options)``.
 
-    It makes a second one that is shown the truth, to tell right alarms from false ones.
-    Each new text in its attribute ``remark``, if it has one, is logged.
+    The scenario also makes a twin that is shown the true state, so that right alarms can be told
+    from false ones. If a monitor has the attribute ``remark``, each new text in it is logged.
+
+    ``assess`` is called at most once in each ``period``. A monitor that must see all the data, such
+    as one that looks for oscillations, sets the class attribute ``every_frame = True`` and defines
+    ``observe(estimate) -> None``. That is given every frame or estimate, and is called before
+    ``assess`` when both are due.
     """
 
     def assess(self, estimate: Estimate) -> Assessment | None:
-        """Judge a state, or return None if too little of it is known."""
+        """Judge a state.
+
+        Args:
+            estimate: An estimator's result, or a PMU frame. Unseen voltages are NaN.
+
+        Returns:
+            The assessment, or None if too little of the state is known.
+        """
 
 
 @dataclass(frozen=True)
