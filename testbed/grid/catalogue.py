@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import inspect
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,34 @@ import pandapower
 import pandapower.networks
 
 from testbed.errors import InputError, suggest
+from testbed.grid.conversion.admittances import quietly
+from testbed.grid.conversion.from_pandapower import from_pandapower
 from testbed.grid.formats.building import build
 from testbed.grid.formats.matpower import case_from_tables
 from testbed.grid.formats.tap_tables import fit_tap_changers
+from testbed.grid.model import Grid
+from testbed.grid_names import NAMED_GRIDS, PANDAPOWER_PREFIX
 
 _KV_COLUMN, _SETPOINT_COLUMN = 9, 5
 
 
-def named_network(name: str) -> Any:
+@lru_cache(maxsize=16)
+def named_grid(name: str) -> Grid:
+    """Return one of `NAMED_GRIDS`, or ``pandapower:NAME``. The name is in lower case."""
+    with quietly():
+        if name in NAMED_GRIDS:
+            return from_pandapower(_published_network(name), name)
+        return from_pandapower(_bundled_network(name.removeprefix(PANDAPOWER_PREFIX)), name)
+
+
+def _published_network(name: str) -> Any:
     size = name.removeprefix("ieee").removeprefix("pegase")
     if name.startswith("pegase"):
         return _from_pandapower(f"case{size}pegase")
     return _ieee30() if name == "ieee30" else _from_pypower(f"case{size}")
 
 
-def bundled_network(name: str) -> Any:
+def _bundled_network(name: str) -> Any:
     """Return one of pandapower's own networks as it is."""
     makers = {
         key.lower(): maker

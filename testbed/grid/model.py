@@ -16,9 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, sum_at
-from testbed.grid.capability import CapabilityCurve
 from testbed.grid.names import Names
-from testbed.grid.solvers.pattern import Pattern
+from testbed.grid.pattern import Pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +45,21 @@ class Branches:
 
     def __len__(self) -> int:
         return len(self.nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class CapabilityCurve:
+    """One unit's curve. As in pandapower, it is read at the power before scaling, in MW."""
+
+    lowest_mvar: Any
+    highest_mvar: Any
+    stated_mw: float
+    scaling: float
+
+    def limits_mvar(self, output_mw: float) -> Floats:
+        """Return the lower and the upper limit; NaN where the curve has none."""
+        unscaled = output_mw / self.scaling if self.scaling else self.stated_mw
+        return np.array([self.lowest_mvar(unscaled), self.highest_mvar(unscaled)], float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +127,7 @@ class Source(Protocol):
 
     net: Any
     needs_runpp: bool
+    spans: dict[str, slice]
 
     def tapped(self, branch: int, position: float) -> Complexes:
         """Return a transformer's admittances at another tap position."""

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from testbed.errors import InputError
-from testbed.grid.conversion.admittances import PandapowerModel
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
 from testbed.grid.ratings import branch_name
@@ -97,10 +96,9 @@ def _cannot_hold(grid: Grid, branch: int) -> InputError:
 
 
 def _stated(grid: Grid) -> Iterator[tuple[int, Sequence[float]]]:
-    model = cast(PandapowerModel, grid.source)
     for kind in ("trafo", "trafo3w"):
-        if CONTROL_COLUMNS[0] in (table := model.net[kind]) and len(table):
-            rows, span = table[list(CONTROL_COLUMNS)].to_numpy(float), model.spans[kind]
+        if CONTROL_COLUMNS[0] in (table := grid.source.net[kind]) and len(table):
+            rows, span = table[list(CONTROL_COLUMNS)].to_numpy(float), grid.source.spans[kind]
             for branch in range(span.start, span.stop):
                 yield branch, rows[(branch - span.start) % len(rows)]
 

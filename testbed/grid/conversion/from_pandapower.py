@@ -10,13 +10,13 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Floats, Ints, sum_at
-from testbed.grid.capability import restore_curves
 from testbed.grid.conversion.admittances import PandapowerModel, quietly
+from testbed.grid.conversion.capability_curves import restore_curves
 from testbed.grid.conversion.injectors import Injectors
 from testbed.grid.conversion.notices import conversion_notices
+from testbed.grid.conversion.stated_ratings import stated_ratings
 from testbed.grid.conversion.validation import check_network
 from testbed.grid.model import Branches, Grid, Shunts
-from testbed.grid.ratings import stated_ratings
 from testbed.grid_names import name_of_grid_object
 
 _END_COLUMNS = {

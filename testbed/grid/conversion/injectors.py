@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, sum_at
-from testbed.grid.capability import curves_of
 from testbed.grid.conversion.admittances import PandapowerModel
+from testbed.grid.conversion.capability_curves import curves_of
 from testbed.grid.model import Generators
 from testbed.grid.resources import resources_in
 

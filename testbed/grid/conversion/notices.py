@@ -10,8 +10,8 @@ import numpy as np
 
 from testbed.errors import listing, name_buses
 from testbed.grid.arrays import Complexes
-from testbed.grid.capability import units_without_their_curve
 from testbed.grid.conversion.admittances import PandapowerModel
+from testbed.grid.conversion.capability_curves import units_without_their_curve
 from testbed.grid.conversion.runpp_options import option_notices
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network

@@ -20,7 +20,7 @@ from testbed.grid.formats.raw_devices import devices, unknown_devices
 from testbed.grid.formats.raw_records import RawFile
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
-from testbed.grid.solvers.choice import solve_base_case
+from testbed.grid.solvers.choice import solve_as_given
 from testbed.grid.solvers.first_guess import MOSTLY, stated_voltages
 
 BALANCED = 1e-4
@@ -141,7 +141,7 @@ def _follow_solution(case: Case, grid: Grid, terminals: list[Power], drawn: Comp
 
 def _compare(case: Case, grid: Grid, cause: str) -> None:
     try:
-        solved = solve_base_case(grid, q_limits=False).voltage[grid.node_of_bus]
+        solved = solve_as_given(grid, q_limits=False).voltage[grid.node_of_bus]
     except InputError:
         return
     gaps = np.abs(solved - _stated(case)) * (solved != 0)

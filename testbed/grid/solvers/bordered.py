@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, Sparse
+from testbed.grid.pattern import Pattern
 from testbed.grid.solvers.conditions import LoadResponse
 from testbed.grid.solvers.jacobian import Jacobian
-from testbed.grid.solvers.pattern import Pattern
 
 MOST_BORDERS = 16
 LARGE = 300

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from contextlib import suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
-from testbed.grid.solvers.runpp_flow import RunppFlow
-
-if TYPE_CHECKING:
-    from testbed.grid.loading import GridSource
 
 LIGHT_LOAD, FINE_TOLERANCE = 0.1, 1e-11
 """A feeder on a large base has impedances so high that the usual mismatch shows in its voltages."""
@@ -30,16 +26,15 @@ class Solver(Protocol):
 
 def solver_for(grid: Grid, q_limits: bool) -> Solver:
     if grid.source.needs_runpp:
+        # Importing pandapower takes seconds, so only a grid that needs it does so.
+        from testbed.grid.solvers.runpp_flow import RunppFlow
+
         return RunppFlow(grid, q_limits)
     return PowerFlow(grid, q_limits=q_limits)
 
 
-def solve_base_case(grid: GridSource, *, q_limits: bool = True) -> State:
-    """Solve a grid as it is, or say why that cannot be done."""
-    # The readers solve each file that holds a solution, so they cannot be imported before this.
-    from testbed.grid.loading import load_grid
-
-    grid = load_grid(grid)
+def solve_as_given(grid: Grid, q_limits: bool) -> State:
+    """Solve the base case of a loaded grid, or raise an `InputError` that says why it fails."""
     solver = solver_for(grid, q_limits)
     try:
         state = solver.solve(Network(grid), Dispatch.base(grid))
@@ -54,7 +49,7 @@ def _no_solution(grid: Grid, q_limits: bool) -> InputError:
     cause = f"the base case of {grid.name} has no power-flow solution"
     if q_limits:
         with suppress(InputError):
-            solve_base_case(grid, q_limits=False)
+            solve_as_given(grid, q_limits=False)
             return InputError(
                 f"{cause} within the generators' reactive limits",
                 "It has one without them: set 'q_limits: false' in a scenario, --no-q-limits in a "
@@ -71,6 +66,9 @@ def _no_solution(grid: Grid, q_limits: bool) -> InputError:
 def base_state(grid: Grid) -> State:
     """Return the planning model's own solution, which a control centre has."""
     try:
-        return solve_base_case(grid)
+        return solve_as_given(grid, q_limits=True)
     except InputError:
-        return solve_base_case(grid, q_limits=False)
+        return solve_as_given(grid, q_limits=False)
+
+
+solve_base_case = solve_as_given

@@ -18,8 +18,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, Sparse
+from testbed.grid.pattern import Pattern
 from testbed.grid.solvers.conditions import LoadResponse
-from testbed.grid.solvers.pattern import Pattern
 from testbed.grid.solvers.triangles import Triangles
 
 LARGE, SMALL, LONG_LIVED = 500, 150, 7

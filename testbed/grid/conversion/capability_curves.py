@@ -1,33 +1,17 @@
-"""Reactive limits that depend on a generator's active output."""
+"""Reading the capability curves of a pandapower network's generators."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
-from testbed.grid.arrays import Floats
+from testbed.grid.model import CapabilityCurve
 
 _CURVES, _POINTS = "q_capability_characteristic", "q_capability_curve_table"
 _SIDES = ["q_min_characteristic", "q_max_characteristic"]
-
-
-@dataclass(frozen=True, eq=False)
-class CapabilityCurve:
-    """One unit's curve. As in pandapower, it is read at the power before scaling, in MW."""
-
-    lowest_mvar: Any
-    highest_mvar: Any
-    stated_mw: float
-    scaling: float
-
-    def limits_mvar(self, output_mw: float) -> Floats:
-        """Return the lower and the upper limit; NaN where the curve has none."""
-        unscaled = output_mw / self.scaling if self.scaling else self.stated_mw
-        return np.array([self.lowest_mvar(unscaled), self.highest_mvar(unscaled)], float)
 
 
 def restore_curves(net: Any) -> None:
