@@ -17,11 +17,10 @@ from devices.c37118.configuration import (
     Configuration,
     Pmu,
 )
+from devices.pmu_status import DISCARD as DISCARD, FAULT as FAULT
 
 Array = NDArray[Any]
 
-DISCARD, FAULT, BY_ARRIVAL, WILL_CHANGE = 1 << 15, 1 << 14, 1 << 12, 1 << 10
-"""Bits of a PMU's STAT."""
 _ABSENT = -0x8000
 _STAT, _FIRST, _SECOND, _FREQUENCY, _ROCOF, _ANALOG, _DIGITAL = range(7)
 

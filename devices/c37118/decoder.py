@@ -7,8 +7,9 @@ from functools import cached_property
 
 from devices.c37118.configuration import Configuration
 from devices.c37118.configuration_frames import LAST_PIECE, decode_body
-from devices.c37118.data import WILL_CHANGE, DataCodec, Readings
+from devices.c37118.data import DataCodec, Readings
 from devices.c37118.frames import Frame, Kind
+from devices.pmu_status import WILL_CHANGE
 from devices.wire import Counts
 
 MOST_CONFIGURATION_BYTES = 16_000_000

@@ -11,9 +11,8 @@ from devices.emulated.faults import Fault, GpsLoss, distort
 from devices.emulated.streams import Array, Streams
 from devices.emulated.transformers import Transformers
 from devices.emulated.wiring import Wiring
+from devices.pmu_status import UNSYNCHRONISED as UNSYNCHRONISED
 
-UNSYNCHRONISED = 1 << 13
-"""The bit of C37.118's STAT word that a PMU sets when it has lost UTC."""
 _TIME_ERRORS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _UNLOCKED_TIMES = (10, 100, 1000)
 SMALLEST_SIGMA = 1e-6

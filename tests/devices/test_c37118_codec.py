@@ -20,7 +20,7 @@ from devices.c37118 import (
     Readings,
 )
 from devices.c37118.configuration_frames import decode_body, encode_bodies
-from devices.c37118.data import WILL_CHANGE
+from devices.pmu_status import WILL_CHANGE
 from devices.stimulus import Stimulus
 from tests.support import shared_file
 from tests.wires import packet, shown_phasors, wireshark, write_pcap

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from devices.c37118 import BadCapture, Configuration, Data, read_capture
+from devices.c37118.frames import SYNC
+from devices.c37118.packets import PCAP_MARKS, PCAPNG_MARK
 from testbed.declarations.values import FASTEST_RATE
 from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.c37118.stream_reader import StreamReader
@@ -25,7 +27,12 @@ Stream = tuple[str, int]
 """Its sender's host, and its IDCODE."""
 
 
-class Capture:
+def is_capture(mark: bytes) -> bool:
+    """Tell whether a file with these first four bytes is a pcap, a pcapng or a raw stream."""
+    return mark in (*PCAP_MARKS, PCAPNG_MARK) or mark[:1] == bytes([SYNC])
+
+
+class CapturedStreams:
     def __init__(self, file: Path) -> None:
         self._capture = capture = read_capture(file)
         self._file = file
@@ -97,3 +104,6 @@ def _data(capture: Iterable[tuple[str, object, object]]) -> Iterator[tuple[Strea
     for source, _, found in capture:
         if isinstance(found, Data):
             yield (source.rpartition(":")[0].partition("//")[2], found.frame.idcode), found
+
+
+Capture = CapturedStreams

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from devices import firmware
 from devices.c37118 import Client, Configuration, Data
-from devices.c37118.data import BY_ARRIVAL
 from devices.c37118.stimulator import Stimulator
+from devices.pmu_status import BY_ARRIVAL
 from devices.stimulus import Stimulus
 from devices.wire import Counts, DeviceError
 from testbed.engine.field.device_groups import EmulatedPmus

@@ -8,11 +8,10 @@ import numpy as np
 
 from devices.c37118 import Configuration, Data
 from devices.c37118.data import DISCARD, FAULT
-from devices.emulated.pmu import UNSYNCHRONISED
 from testbed.engine.field.meter_layout import Sites
-from testbed.engine.hardware.attachment import Attached
 from testbed.engine.hardware.c37118.phasor_map import Catalogue, Choice, PhasorMap
 from testbed.engine.hardware.channel_scaling import ChannelScaling
+from testbed.engine.hardware.plausibility import first_impressions as first_impressions
 from testbed.errors import InputError, listing
 from testbed.grid.arrays import Floats
 from testbed.results.recording.device_reports import DeviceReport
@@ -95,12 +94,3 @@ class StreamReader:
             self.log(f"The stream has changed its configuration{news}")
         self._mapped = configuration, mapping
         return mapping
-
-
-def first_impressions(report: DeviceReport, buses: list[int]) -> list[str]:
-    assert report.flags is not None
-    said = ["the device says that it has no UTC. See concentrator.unsynchronised."]
-    voltages = np.abs(report.values[: len(buses)])
-    return said * bool((report.flags & UNSYNCHRONISED).any()) + Attached.implausible(
-        voltages, buses
-    )

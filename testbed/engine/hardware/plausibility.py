@@ -1,0 +1,32 @@
+"""Notices about a device's first values, which show a wrong ratio or wiring before a run."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from devices.pmu_status import UNSYNCHRONISED
+from testbed.grid.arrays import Floats
+from testbed.results.recording.device_reports import DeviceReport
+
+LOWEST_PLAUSIBLE_PU = 0.7
+HIGHEST_PLAUSIBLE_PU = 1.3
+"""No grid operates outside these voltages, while a slip of √3 in a ratio leads outside them."""
+
+
+def voltage_notices(voltages: Floats, buses: list[int]) -> list[str]:
+    """Return a notice for each bus whose voltage, in pu, is implausible."""
+    return [
+        f"bus {bus} reads {vm:.3g} pu. Check the device's inputs, its scale and 'pt_ratio'."
+        + (f" {1 / vm:.3g} times that ratio would make it 1 pu." if vm > 0 else "")
+        for bus, vm in zip(buses, voltages.tolist(), strict=True)
+        if not LOWEST_PLAUSIBLE_PU < vm < HIGHEST_PLAUSIBLE_PU
+    ]
+
+
+def first_impressions(report: DeviceReport, buses: list[int]) -> list[str]:
+    """Return notices about the first report of the PMUs at some buses."""
+    assert report.flags is not None
+    notices = voltage_notices(np.abs(report.values[: len(buses)]), buses)
+    if (report.flags & UNSYNCHRONISED).any():
+        notices.insert(0, "the device says that it has no UTC. See concentrator.unsynchronised.")
+    return notices
