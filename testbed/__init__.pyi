@@ -1,3 +1,12 @@
+from . import (
+    console as console,
+    estimation as estimation,
+    grid as grid,
+    learning as learning,
+    placement as placement,
+    security as security,
+    studies as studies,
+)
 from .engine.time.pacing import Pacer as Pacer
 from .errors import DeviceError as DeviceError, InputError as InputError
 from .replayer import replay as replay

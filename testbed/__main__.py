@@ -1,3 +1,5 @@
+"""Lets ``python -m testbed`` work like the ``testbed`` command."""
+
 from testbed.cli import main
 
 main()

@@ -1,4 +1,4 @@
-"""What goes wrong with input, said so that the user can mend it."""
+"""The errors that users see, and helpers that word them so that the user can mend the input."""
 
 from __future__ import annotations
 
@@ -11,7 +11,15 @@ from devices.wire.errors import DeviceError as DeviceError
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault in the input: where it is, what it is, and the likely fix."""
+    """One thing that is wrong with the input: where it is, what it is, and the likely fix.
+
+    Attributes:
+        cause: What is wrong, as a clause without a full stop.
+        fix: What to do about it, in whole sentences. It may be empty.
+        file: The file, or the command's option, that holds the problem. It may be empty.
+        line: The line in that file, from 1, if it is known.
+        field: The dotted key or the column that holds the problem. It may be empty.
+    """
 
     cause: str
     fix: str = ""
@@ -26,7 +34,19 @@ class Problem:
 
 
 class InputError(ValueError):
-    """The input cannot be used. ``problems`` holds every fault that was found."""
+    """The input cannot be used. The message has one line for each problem that was found.
+
+    Args:
+        cause: What is wrong, as a clause without a full stop. Or else the ``problems`` of other
+            errors, and then the other arguments are not used.
+        fix: What to do about it, in whole sentences.
+        file: The file, or the command's option, that holds the problem.
+        line: The line in that file, from 1.
+
+    Attributes:
+        problems: Every problem, each with its ``cause``, ``fix``, ``file``, ``line`` and ``field``
+            (the dotted key or the column). What is not known is empty.
+    """
 
     def __init__(
         self, cause: str | Iterable[Problem], fix: str = "", file: str = "", line: int | None = None
@@ -52,5 +72,6 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 
 def name_buses(numbers: Iterable[object]) -> str:
+    """Name some buses for a message, as in ``bus 4`` or ``buses 4, 7``."""
     buses = list(numbers)
     return f"{'bus' if len(buses) == 1 else 'buses'} {listing(buses)}"

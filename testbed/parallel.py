@@ -1,4 +1,4 @@
-"""Spreading work over the machine's cores."""
+"""Spreads work over the machine's cores, once it has proved slow enough to be worth it."""
 
 from __future__ import annotations
 
@@ -9,17 +9,18 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress = Callable[[float, float], object]
-"""Is called with how much is done, and of how much."""
+"""A callback that is given the work done and the whole work, in the same unit."""
 
 WORTH_WORKERS = 8.0
-"""Less work, in seconds, is done sooner than workers can start."""
+"""Work that has fewer seconds left stays in this process, as workers take as long to start."""
 CHUNK_SECONDS = 1.0
+"""How long the work is timed before it is spread, and how much a worker gets at a time."""
 
 
 def spread(
     work: Callable[[Item], Result], items: Sequence[Item], progress: Progress | None = None
 ) -> list[Result]:
-    """Return the results in order. They are the same however many cores there are."""
+    """Apply ``work`` to each item. The results are in order, whatever the number of cores."""
     import joblib
 
     results: list[Result] = []

@@ -1,4 +1,4 @@
-"""Replaying a run's folder, or field data."""
+"""Replays a run's folder or field data, from the recording to a new run's report."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     Plan = tuple[replaying.Composed, Callable[[Models], Simulation]]
 
 Window = tuple[float | None, float | None]
+"""The start and the end of a replay, in seconds. None stands for those of the recording."""
 
 
 def replay(
@@ -45,11 +46,34 @@ def replay(
     on_training: Progress | None = None,
     on_start: Callable[[Path, dict[str, list[str]]], object] | None = None,
 ) -> Run:
-    """Feed a run's folder, a C37.118 capture or a PMU CSV file to estimators and monitors.
+    """Feed a recording to estimators and monitors, and write the result as a new run.
 
-    They are the recorded ones, or those of ``scenario``; field data need one for their channels.
-    ``start`` and ``end`` choose a window. The loop is open, unless ``resimulate`` runs the grid
-    again with the commands that were recorded. The other arguments are those of `testbed.run`.
+    The loop is open: no command reaches the grid, unless ``resimulate`` is set.
+
+    Args:
+        recording: A run's folder, or a file of field data: a capture of PMU streams, or PMU CSV.
+        scenario: A scenario whose estimators and monitors replace the recorded ones. Field data
+            need one, which maps their channels to a grid.
+        out: The new run's folder. By default it is a new one under ``runs``.
+        start: Where to start, in seconds of the recording or as text such as ``"2 min"``.
+        end: Where to end, in the same form.
+        resimulate: Simulate the grid again from time 0, with the commands that the run recorded.
+        overrides: Values for dotted keys of the scenario, as ``--set`` gives them.
+        overwrite: Replace a run that ``out`` holds.
+        report: Write report.html. If false, `Run.write_report` can write it later.
+        realtime: Keep to the wall clock. Give a `Pacer` to pause the replay or change its speed.
+        progress: Is called now and then with the time reached and the end, in seconds.
+        on_training: Is called with the work done and the whole work, while a model is trained.
+        on_start: Is called once all ports are open, with the new run's folder and the URLs of each
+            served protocol.
+
+    Returns:
+        The new run.
+
+    Raises:
+        InputError: The recording, the scenario or the window is bad, or ``out`` is taken.
+        DeviceError: A served port failed.
+        OSError: The folder cannot be written to.
     """
     started, path = time.perf_counter(), Path(recording)
     window = read_time_option(start, "--from"), read_time_option(end, "--to")
@@ -69,6 +93,7 @@ def replay(
 def _of_run(
     folder: Path, other: ScenarioSource | None, overrides: Mapping[str, Any], window: Window
 ) -> Plan:
+    """Plan an open-loop replay of a run's folder."""
     composed = replaying.for_run(folder / layout.SCENARIO, other, overrides)
     from testbed.engine.replay.open_loop import OpenLoop
     from testbed.engine.replay.run_recording import RunRecording
@@ -79,6 +104,7 @@ def _of_run(
 def _of_field_data(
     file: Path, other: ScenarioSource | None, overrides: Mapping[str, Any], window: Window
 ) -> Plan:
+    """Plan an open-loop replay of a file of field data."""
     composed = None if other is None else replaying.for_field_data(other, overrides)
     from testbed.engine.replay.open_loop import OpenLoop
     from testbed.exchange.field_data.field_recording import FieldRecording, open_source
@@ -95,6 +121,7 @@ def _of_field_data(
 def _resimulated(
     folder: Path, other: ScenarioSource | None, overrides: Mapping[str, Any], window: Window
 ) -> Plan:
+    """Plan a new simulation of a run, in which its recorded commands are events."""
     from testbed.engine.replay.run_recording import ending_of
     from testbed.results.recording.tables import Tables
 

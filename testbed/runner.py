@@ -1,4 +1,4 @@
-"""Running a scenario from its file to its report."""
+"""Runs a scenario, from its file to its report."""
 
 from __future__ import annotations
 
@@ -41,16 +41,32 @@ def run(
     on_training: Progress | None = None,
     on_start: Callable[[Path, dict[str, list[str]]], object] | None = None,
 ) -> Run:
-    """Run a scenario: a file, the name of a shipped one, or a dictionary of its keys.
+    """Simulate a scenario, score it, and write its folder.
 
-    The run is written to ``out``, or to a new folder under ``runs``. ``overrides`` maps dotted
-    keys to values, as ``--set`` does. ``progress`` is called now and then with the simulated time
-    and the duration, and ``on_training`` likewise while a model is trained. Without ``report``,
-    report.html is left for `Run.write_report`.
-    Ctrl-C ends the run early, with the outcome ``interrupted``.
+    Ctrl-C ends the run early and in good order, with the outcome ``interrupted``. A collapse of the
+    grid is a result too, and raises nothing.
 
-    ``realtime`` paces the run to the wall clock, as any hardware does. ``on_start`` is given the
-    folder and the URLs of each served protocol, once all ports are open.
+    Args:
+        scenario: A scenario's file, the name of a shipped one, or a dictionary of its keys.
+        out: The run's folder. By default it is a new one under ``runs``.
+        seed: Replaces the scenario's seed. It is a whole number from 0 up.
+        overrides: Values for dotted keys, such as ``{"pmus.0.rate": 60}``, as ``--set`` gives them.
+        overwrite: Replace a run that ``out`` holds. Other files there are kept.
+        report: Write report.html. If false, `Run.write_report` can write it later.
+        realtime: Keep to the wall clock, times the scenario's ``speed``. Give a `Pacer` to pause
+            the run or change its speed. A scenario with hardware always keeps to the clock.
+        progress: Is called now and then with the simulated time and the duration, in seconds.
+        on_training: Is called with the work done and the whole work, while a model is trained.
+        on_start: Is called once all ports are open, with the run's folder and the URLs of each
+            served protocol.
+
+    Returns:
+        The finished run, with its summary and its recorded tables.
+
+    Raises:
+        InputError: The scenario or one of its files is bad, or ``out`` is taken.
+        DeviceError: An attached device or a served port failed.
+        OSError: The folder cannot be written to. What was recorded until then is kept.
     """
     started = time.perf_counter()
     if seed is not None and not 0 <= seed < 2**63:
@@ -65,7 +81,7 @@ def run(
 
 @dataclass(frozen=True)
 class Output:
-    """Where a run goes, and who is told."""
+    """Where a run is written and which callbacks follow it. The fields are arguments of `run`."""
 
     folder: str | os.PathLike[str] | None
     overwrite: bool
@@ -85,6 +101,11 @@ class Output:
 def carry_out(
     build: Callable[[Models], Simulation], output: Output, realtime: bool | Pacer, started: float
 ) -> Run:
+    """Build a simulation, run it, score it and write its folder.
+
+    If ``build`` asks for models that are not yet trained, they are trained and it is called again.
+    ``started`` is the value of ``time.perf_counter`` from which the run's wall time counts.
+    """
     from testbed.engine.centre.trained_models import Models
     from testbed.engine.manifest import start_recording
     from testbed.engine.time.clock import SECOND
@@ -113,8 +134,8 @@ def carry_out(
                 ending = simulation.run(show)
         show(ending.time)
         try:
-            layout.write_json(folder / layout.MANIFEST, manifest)  # Faults may have been injected.
-        finally:  # How the run ended is known nowhere else.
+            layout.write_json(folder / layout.MANIFEST, manifest)  # It lists the injected faults.
+        finally:  # Only the summary says how the run ended, so it is written in any case.
             scores = Scores(simulation.grid, tables, manifest, ending)
             for name, columns in scores.derived.items():
                 tables.append(name, columns)
@@ -129,17 +150,27 @@ def carry_out(
 def check(
     scenario: ScenarioSource, *, overrides: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """Check a scenario against its grid without running it, and return what it would run.
+    """Check a scenario against its grid, without running it or training its models.
 
-    Raises `InputError` with every problem that was found.
+    Args:
+        scenario: A scenario's file, the name of a shipped one, or a dictionary of its keys.
+        overrides: Values for dotted keys, as for `run`.
+
+    Returns:
+        What would run: its ``name``, the ``grid``'s name, the counts of ``buses`` and ``events``,
+            the ``duration`` in seconds, the buses with ``pmus`` and with ``rtus``, the names of the
+            ``estimators``, ``monitors`` and ``controllers``, and ``notices`` for the user.
+
+    Raises:
+        InputError: The scenario is bad. The error holds every problem that was found.
     """
     loaded = load_scenario(scenario, overrides)
     from testbed.engine.centre.trained_models import Models
 
     simulation = new_simulation(loaded, models := Models())
-    untrained = [f"The first run will train {len(models.missing)} of its models."] * bool(
-        models.missing
-    )
+    notices = list(simulation.notices)
+    if models.missing:
+        notices.append(f"The first run will train {len(models.missing)} of its models.")
     groups = simulation.field.groups
     return {
         "name": loaded.name,
@@ -152,7 +183,7 @@ def check(
             for kind, group in groups.items()
         },
         **{key: list(getattr(loaded, key)) for key in ("estimators", "monitors", "controllers")},
-        "notices": simulation.notices + untrained,
+        "notices": notices,
     }
 
 
@@ -165,6 +196,7 @@ def new_simulation(scenario: Scenario, models: Models) -> Simulation:
 
 @contextmanager
 def _keeping(folder: Path) -> Iterator[None]:
+    """Add to an error of the disk that the recording so far is kept."""
     try:
         yield
     except OSError as error:
@@ -177,7 +209,8 @@ def _keeping(folder: Path) -> Iterator[None]:
 def _stopping_on_signals(simulation: Simulation) -> Iterator[None]:
     """Let the first Ctrl-C or SIGTERM end the run in good order, also from within a plug-in.
 
-    A second one acts as usual, unless a plug-in has come to hold up the end meanwhile.
+    A second signal has its usual effect. But if a plug-in is again holding up the end, the signal
+    only abandons that plug-in's call.
     """
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -1,6 +1,6 @@
-"""Campaigns: one scenario over many seeds, values and outages."""
+"""Campaigns: one scenario over many seeds, values and outages.
 
-import lazy_loader
-
-# The names are declared in __init__.pyi, and each is imported on first use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+Start reading at `sweeping`. A `plan` turns the request into numbered jobs. Worker `processes` carry
+them out, on this machine (`local`) or on a `cluster`. The `store` keeps each result, and a
+`campaign` reads them back as tables.
+"""

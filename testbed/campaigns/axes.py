@@ -1,4 +1,4 @@
-"""What a campaign varies, as it is typed or given from Python."""
+"""Reads and checks the values and seeds that a campaign varies, from text or from Python."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ from testbed.scenario.origin import normal_path
 from testbed.scenario.yaml_reader import read_yaml
 
 MOST_RUNS = 100_000
+"""The limit on a campaign's runs, whose results must all fit in memory as one table."""
 MOST_COMBINATIONS = 10_000
+"""The limit on combinations of varied values, as each is checked before the first run."""
 
 Seeds = int | str | Iterable[int]
 
@@ -57,7 +59,7 @@ def read_vary(vary: Mapping[str, Iterable[Any]], fixed: Iterable[str]) -> dict[s
 
 
 def read_seeds(given: Seeds) -> list[int]:
-    """A lone number is how many seeds, counted from 1."""
+    """Return the seeds of a count, a range or a list. A count of N means the seeds 1 to N."""
     if isinstance(given, str):
         is_count = re.fullmatch(r"\s*\d{1,19}\s*", given)
         given = int(given) if is_count else _items(given.strip().strip("[]"), "--seeds")
@@ -78,6 +80,7 @@ def label(value: Any) -> Any:
 
 
 def path_of(key: str) -> tuple[str, ...]:
+    """Split a dotted key such as ``pmus[0].rate`` into its parts, in their normal spelling."""
     return normal_path(key.replace("[", ".").replace("]", "").split("."))
 
 
@@ -113,6 +116,7 @@ def _items(text: str, where: str) -> list[Any]:
 
 
 def _expanded(item: Any, where: str) -> Iterable[Any]:
+    """Return the numbers of a range such as ``1..9:2``, or any other item as it is."""
     match = _RANGE.fullmatch(item) if isinstance(item, str) else None
     if not match:
         return [item]

@@ -7,17 +7,18 @@ import time
 from pathlib import Path
 
 from testbed.campaigns.axes import label
-from testbed.campaigns.plan import Plan, Variant, blamed
+from testbed.campaigns.plan import Plan, Variant, with_varied_values
 from testbed.engine.centre.trained_models import Models
 from testbed.engine.simulation import Simulation
 from testbed.errors import InputError
 from testbed.parallel import Progress
 
 CHECKING_SECONDS = 15.0
+"""How long the checks may delay the first run. A bad variant that they miss is a failed run."""
 
 
 def check_and_train(plan: Plan, on_training: Progress | None) -> None:
-    """Check the variants for as long as that is cheap, and put each model into the parcel."""
+    """Check variants until the time is up, train the missing models, and add them to the bundle."""
     models, deadline = Models(), None
     for variant in _new_values_first(plan.variants):
         if variant.trains or deadline is None or time.monotonic() < deadline:
@@ -33,7 +34,7 @@ def check_and_train(plan: Plan, on_training: Progress | None) -> None:
                 if id(model) not in places:
                     with tempfile.TemporaryDirectory() as folder:
                         model.save(file := Path(folder, "model.json"))
-                        places[id(model)] = plan.parcel.add_content(file.name, file.read_bytes())
+                        places[id(model)] = plan.bundle.add_content(file.name, file.read_bytes())
                 variant.use_model(kind, name, places[id(model)])
 
 
@@ -42,11 +43,11 @@ def _simulation(plan: Plan, variant: Variant, models: Models) -> Simulation:
     try:
         return Simulation(scenario, models)
     except InputError as error:
-        raise blamed(error, variant.values) from None
+        raise with_varied_values(error, variant.values) from None
 
 
 def _new_values_first(variants: list[Variant]) -> list[Variant]:
-    """A typing error is in one value, so each value is tried before their combinations are."""
+    """Put the variants with a value not seen before first, as a typing error lies in one value."""
     seen: set[tuple[str, object]] = set()
     first: list[Variant] = []
     rest: list[Variant] = []

@@ -1,4 +1,4 @@
-"""A campaign on a Dask cluster."""
+"""Runs a campaign's jobs on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -19,11 +19,15 @@ from testbed.campaigns.processes import SAME_RELEASE, perform
 from testbed.errors import InputError
 
 CONNECT_SECONDS = 10.0
+"""How long the scheduler has to answer the first connection."""
 NO_WORKER_SECONDS = 120.0
+"""How long a campaign waits for a worker, since a batch system may take a while to start one."""
 TOOK_WORKERS_DOWN = "each Dask worker that it was given to died"
 
 
 class Cluster:
+    """A connection to a Dask scheduler. ``notify`` is given messages for the user."""
+
     def __init__(self, address: str, notify: Callable[[str], object]) -> None:
         try:
             import distributed
@@ -70,17 +74,18 @@ class Cluster:
                 warnings.filterwarnings("ignore", "Sending large graph")
                 # As a task's result, the files come back when the workers that held them die.
                 # Scattered data would not.
-                parcel = client.submit(dict, _Files(files), pure=False)
+                bundle = client.submit(dict, _Files(files), pure=False)
             while True:
                 room = (at_once or 2 * self._slots()) - len(running)
                 for job in islice(waiting, max(room, 0)):
-                    running[client.submit(perform, job, parcel, pure=False)] = job
+                    running[client.submit(perform, job, bundle, pure=False)] = job
                 if not running:
                     return
                 for future in self._done(running):
                     yield self._result(future, running.pop(future))
 
     def _done(self, futures: Iterable[Any]) -> list[Any]:
+        """Wait until some futures are done, and check about once a second that a worker is left."""
         # Dask's own wait needs a global client, and would not notice that no worker is left.
         while True:
             for _ in range(50):

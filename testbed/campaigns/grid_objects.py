@@ -1,4 +1,4 @@
-"""Grids that a campaign is given as objects. Its workers, and a later resumption, need files."""
+"""Saves grids that are given as objects to files, which workers and a later resumption need."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def with_grid_files(given: Any) -> Any:
 
 
 def _cached_file(given: Any) -> Path:
-    """The same grid always gets the same path, so that the same call resumes its campaign."""
+    """Save a grid under a name made from its content, so that the same call resumes a campaign."""
     from testbed.engine.centre.trained_models import cache_folder
     from testbed.grid.formats.pandapower_json import write_pandapower_json
     from testbed.grid.loading import load_grid

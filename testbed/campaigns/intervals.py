@@ -11,6 +11,7 @@ from scipy import special
 from testbed.campaigns.table import DONE
 
 CONFIDENCE = 0.95
+"""The confidence level of every interval."""
 MEAN, SHARE = "mean", "share"
 _FIGURES = ["score", "kind", "n", "mean", "low", "high"]
 
@@ -43,7 +44,7 @@ def intervals_of(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         groups = values.astype(float).groupby(done["case"])
         part = groups.agg(n="count", mean="mean", deviation="std", least="min", most="max")
         part = part[part["n"] > 0]
-        # The mean of equal values is that value, not a rounded sum of them.
+        # Clipping removes the rounding error from the mean of equal values.
         mean = part["mean"].clip(part["least"], part["most"])
         n = part["n"].astype(float)
         low, high = wilson(mean, n) if kind == SHARE else student(mean, part["deviation"], n)

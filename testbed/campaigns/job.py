@@ -1,4 +1,4 @@
-"""One run of a campaign, as it travels and as a worker's process carries it out."""
+"""One run of a campaign: what is sent to a worker, how it is run there, and what comes back."""
 
 from __future__ import annotations
 
@@ -18,15 +18,18 @@ from testbed.errors import InputError
 from testbed.files.text import MEGABYTE
 
 MOST_KEPT_BYTES = 1000 * MEGABYTE
+"""The limit on a kept run's folder, which is sent back from the worker in memory."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """All that a worker needs for one run, apart from the content of its files."""
+
     point: dict[str, Any]
-    """The first cells of its row in the table."""
+    """The first cells of the run's row in the table: its number, case, varied values and seed."""
     scenario: dict[str, Any]
     places: list[str]
-    """The files of the parcel that it needs."""
+    """The paths of the files that the run needs from the `JobBundle`."""
     release: str
     keep: bool = False
     check_only: bool = False
@@ -34,6 +37,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Result:
+    """What a worker sends back from one `Job`."""
+
     point: dict[str, Any]
     summary: dict[str, Any] | None = None
     """None if the run failed."""
@@ -60,7 +65,7 @@ def carry_out(job: Job, files: dict[str, bytes], scratch: Path) -> Result | None
             archive = _zipped(run.folder) if job.keep else b""
             return Result(job.point, summary, _portable(text, work), archive)
         except (Exception, SystemExit) as error:
-            # A full disk is no fault of this run, and would fail all that follow.
+            # A full disk is not this run's doing and would fail all others, so the campaign ends.
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
             text = str(error) if isinstance(error, InputError) else describe(error)
@@ -69,7 +74,7 @@ def carry_out(job: Job, files: dict[str, bytes], scratch: Path) -> Result | None
 
 @contextmanager
 def _unpacked(files: dict[str, bytes], work: Path) -> Iterator[Path]:
-    """Leave nothing behind, on disk or in a plug-in's modules, that the next run could see."""
+    """Enter a folder with the files. Then remove it and its modules, which no other run may see."""
     work.mkdir(parents=True, exist_ok=True)
     for place, content in files.items():
         (work / place).parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""The files that travel with a campaign's runs, as a worker may share no disk with us."""
+"""Collects the files that are sent with a campaign's runs, as a worker may share no disk."""
 
 from __future__ import annotations
 
@@ -16,21 +16,26 @@ from testbed.errors import InputError
 from testbed.files.text import MEGABYTE
 
 MOST_BYTES = 500 * MEGABYTE
+"""The limit on all files of a bundle together, since they are held in memory."""
 INPUTS = ".inputs"
 _NEVER_PACKED = {"testbed", "devices", *sys.stdlib_module_names}
 
 
-class Parcel:
-    """Each file is read once, so that editing it does not change a campaign under way."""
+class JobBundle:
+    """The grids, profiles, models and plug-ins of a campaign.
+
+    Each file is read once, so that editing it does not change a campaign under way. A file's
+    *place* is its relative path in the working folder of a run.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.roots = list(dict.fromkeys([folder, Path.cwd()]))
         self.files: dict[str, bytes] = {}
-        """By their place in a run's working folder."""
+        """The content of each file, by its place."""
         self.common: list[str] = []
-        """The places of those that every run gets: plug-ins and their data."""
+        """The places of the files that every run gets: plug-ins and their data."""
         self.digests: dict[str, str] = {}
-        """Of every input, by what the user calls it."""
+        """The hash of every input, by the name that the user gave it."""
         self.sources: dict[Path, str] = {}
         self._modules: set[str] = set()
 
@@ -65,13 +70,14 @@ class Parcel:
             cause = "a worker cannot import a plug-in from the running script"
             raise InputError(cause, "Move its class into a module beside the scenario.")
         if name not in self._modules and not self._add_local(name):
-            # It stays where it is, but a campaign must not be resumed once it has changed.
+            # An installed module is not packed, but its hash stops a resumption after a change.
             with suppress(ImportError, ValueError, OSError):
                 if (spec := importlib.util.find_spec(name)) and spec.origin:
                     self.digests[f"module {name}"] = _digest(Path(spec.origin).read_bytes())
         self._modules.add(name)
 
     def _add_local(self, name: str) -> bool:
+        """Pack a module that lies in one of the roots, with its imports. Return whether it does."""
         parts = name.split(".")
         if parts[0] in _NEVER_PACKED and not (self.roots[0] / f"{name}.py").is_file():
             return False
@@ -87,7 +93,7 @@ class Parcel:
         return False
 
     def _add_tree(self, root: Path, top: Path) -> list[str]:
-        """Return the places of the files that are new."""
+        """Pack a file or folder for every run, and return the places of the new files."""
         added = []
         for path in _files_in(top):
             place = path.relative_to(root).as_posix()
@@ -124,7 +130,9 @@ def _files_in(top: Path) -> Iterator[Path]:
 
 
 def _imports(place: str, source: bytes) -> Iterator[str]:
-    """Name what a module may import. What follows ``from x import`` may be a module too."""
+    """Yield the names of the modules that a file may import, including ``y`` of ``from x import
+    y``.
+    """
     nodes: Iterable[ast.AST] = ()
     # A module that cannot be parsed is refused when the scenario is checked.
     with suppress(SyntaxError, ValueError):

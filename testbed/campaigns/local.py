@@ -1,4 +1,4 @@
-"""A campaign on this machine's cores."""
+"""Runs a campaign's jobs on this machine's cores."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def run_locally(
                     running.add(threads.submit(perform, job, files, stop))
                 if not running:
                     return
-                # Without a timeout, Windows would not hear Ctrl-C.
+                # Without a timeout, Windows would not deliver Ctrl-C.
                 done, running = wait(running, 1, FIRST_COMPLETED)
                 yield from (future.result() for future in done)
         finally:

@@ -1,4 +1,4 @@
-"""A campaign's outages, as names and as events."""
+"""Reads the names of a campaign's outages, and turns them into trip events."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def read_time(given: float | str) -> float:
 
 
 def outages_on(grid: str | Path, outages: list[str]) -> list[str]:
-    """Spell out the words that stand for many, and check the others against the grid."""
+    """Expand ``n-1`` and ``generators`` into single outages, and check each against the grid."""
     from testbed.grid.loading import load_grid
     from testbed.grid.margins.margin import with_outages
     from testbed.grid.margins.outages import spelt_out
@@ -55,9 +55,10 @@ def outages_on(grid: str | Path, outages: list[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def trips(outage: str | None, at: float) -> list[dict[str, Any]]:
+def trips(outage: str, at: float) -> list[dict[str, Any]]:
+    """Return the scenario's events for an outage such as ``15-16 + gen 30``, at a time in s."""
     events = []
-    for name in [] if outage is None or outage == INTACT else outage.split(" + "):
+    for name in [] if outage in ("", INTACT) else outage.split(" + "):
         plant = re.fullmatch(r"(?:g|gen|generator)\s*(\d.*)", name)
         events.append({"at": at, "trip": {"generator": plant[1]} if plant else {"branch": name}})
     return events

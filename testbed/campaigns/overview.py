@@ -1,16 +1,15 @@
-"""A campaign in words and small tables, for the terminal and for the report."""
+"""Sums up a campaign in words and small tables, for the terminal and for the report."""
 
 from __future__ import annotations
 
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from testbed.campaigns.intervals import SHARE
 from testbed.campaigns.table import records
-
-if TYPE_CHECKING:
-    from testbed.campaigns.campaign import Campaign
 
 Rows = list[list[str]]
 
@@ -30,11 +29,12 @@ _MAIN = {
     r"monitors\.([^.]+)\.false_alarms": "{}: false alarms",
     r"monitors\.([^.]+)\.missed_alarms": "{}: missed alarms",
 }
-_QUIET = {"passed": (1,), "availability": (1,), "lowest": (50, 60)}
+"""The patterns of the main scores, with their titles."""
+_UNEVENTFUL = {"passed": (1,), "availability": (1,), "lowest": (50, 60)}
+"""The values that a score has when nothing happened, where that is not 0."""
 
 
-def headline(campaign: Campaign) -> str:
-    summary = campaign.summary
+def headline(summary: dict[str, Any]) -> str:
     rest = {
         "failed": "failed",
         "pending": "still to run",
@@ -45,23 +45,23 @@ def headline(campaign: Campaign) -> str:
     return "; ".join([f"{summary['done']:,} of {summary['runs']:,} runs done", *parts]) + "."
 
 
-def main_scores(campaign: Campaign) -> dict[str, str]:
+def main_scores(intervals: pd.DataFrame) -> dict[str, str]:
     """Return the titles of the scores that matter most, without those where nothing happened."""
-    ranges = campaign.intervals.groupby("score", sort=False)["mean"].agg(["min", "max"])
+    ranges = intervals.groupby("score", sort=False)["mean"].agg(["min", "max"])
     titles = {}
     for pattern, title in _MAIN.items():
         for score, (least, most) in ranges.iterrows():
-            quiet = _QUIET.get(score.rpartition(".")[2], (0,))
-            is_news = score == "collapsed" or not (least == most and most in quiet)
+            uneventful = _UNEVENTFUL.get(score.rpartition(".")[2], (0,))
+            is_news = score == "collapsed" or not (least == most and most in uneventful)
             if is_news and (match := re.fullmatch(pattern, score)):
                 titles[score] = title.format(*match.groups())
     return titles
 
 
-def case_rows(campaign: Campaign, scores: list[str], most: int) -> Rows:
+def case_rows(intervals: pd.DataFrame, keys: list[str], scores: list[str], most: int) -> Rows:
     """Return a header and a row for each of the first cases, with a column for each score."""
-    keys, cases = campaign.keys or ["case"], campaign.intervals.drop_duplicates("case").head(most)
-    chosen = campaign.intervals[campaign.intervals["score"].isin(["collapsed", *scores])]
+    keys, cases = keys or ["case"], intervals.drop_duplicates("case").head(most)
+    chosen = intervals[intervals["score"].isin(["collapsed", *scores])]
     chosen = chosen[chosen["case"].isin(cases["case"])]
     found = {(row["case"], row["score"]): row for row in records(chosen)}
     rows = [[*keys, "runs", *scores]]
@@ -72,11 +72,14 @@ def case_rows(campaign: Campaign, scores: list[str], most: int) -> Rows:
     return rows
 
 
-def error_rows(campaign: Campaign, most: int) -> Rows:
+def error_rows(table: pd.DataFrame, keys: list[str], most: int) -> Rows:
     """Return a header and the first runs that failed, or in which a method raised."""
-    columns = ["run", *campaign.keys, "seed", "status", "error"]
-    table = campaign.table[campaign.table["error"].notna()]
-    first = table.sort_values("status", ascending=False, kind="stable").head(most)
+    columns = ["run", *keys, "seed", "status", "error"]
+    first = (
+        table[table["error"].notna()]
+        .sort_values("status", ascending=False, kind="stable")
+        .head(most)
+    )
     return [columns, *([str(row[key]) for key in columns] for row in records(first))]
 
 
@@ -92,6 +95,6 @@ def shown(row: dict[str, Any] | None, runs: int) -> str:
     count = f" (n = {row['n']})" if row["n"] < runs else ""
     if low is None or high == mean:
         return f"{mean:.6g}{count}"
-    # The mean gets as many digits as its interval bears out.
+    # The mean is written down to the second digit of its interval's half width.
     extra = math.floor(math.log10(abs(mean) or 1)) - math.floor(math.log10(high - mean))
     return f"{mean:.{min(max(extra + 2, 3), 7)}g} ± {float(f'{high - mean:.2g}'):g}{count}"

@@ -1,4 +1,4 @@
-"""From what was asked for to a numbered list of runs, each able to travel."""
+"""Turns what was asked of a campaign into a numbered list of jobs that any worker can run."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from typing import Any
 
 from testbed.campaigns import axes
 from testbed.campaigns.job import Job
-from testbed.campaigns.job_bundle import Parcel
+from testbed.campaigns.job_bundle import JobBundle
 from testbed.campaigns.outages import outages_on, read_outages, read_time, trips
 from testbed.declarations.section import normal_key
 from testbed.errors import InputError
@@ -33,7 +33,7 @@ class Variant:
 
     values: dict[str, Any]
     data: dict[str, Any]
-    """Its keys, with each file replaced by its place in the parcel."""
+    """The scenario's keys, with each file replaced by its place in the bundle."""
     seed: int
     places: list[str]
     outages: list[str]
@@ -41,6 +41,7 @@ class Variant:
     has_plug_ins: bool
 
     def use_model(self, kind: str, name: str, place: str) -> None:
+        """Make a learned method read the model at a place in the bundle, and not train one."""
         given = self.data[kind][name]
         section = {"method": given} if isinstance(given, str) else given
         kept = {k: v for k, v in section.items() if normal_key(k) not in ("model", "train")}
@@ -49,7 +50,11 @@ class Variant:
 
 
 class Plan:
-    """Making one checks every combination of values as far as that needs no grid."""
+    """The runs of a campaign. The arguments are those of `sweep`.
+
+    Making a plan checks every combination of values against the schema. Checking them against their
+    grids takes longer, and is left to `checking`.
+    """
 
     def __init__(
         self,
@@ -81,11 +86,11 @@ class Plan:
         self.name, self._origin = first.name, first.origin
         self._data = _keys_of(source, first.origin)
         self.notices: dict[str, None] = {}
-        self.parcel = Parcel(first.origin.folder)
+        self.bundle = JobBundle(first.origin.folder)
         self._outages_by_grid: dict[str, list[str]] = {}
         self.variants = [self._variant(values) for values in settings]
         for path in [include] if isinstance(include, str | os.PathLike) else include:
-            self.parcel.include(path)
+            self.bundle.include(path)
         cases = sum(len(variant.outages) or 1 for variant in self.variants)
         self.size = cases * len(self.seeds or [0])
         _check_size(self.size, axes.MOST_RUNS, "runs")
@@ -96,13 +101,13 @@ class Plan:
         try:
             return load_scenario(self.source, self.overrides | values)
         except InputError as error:
-            raise blamed(error, values) from None
+            raise with_varied_values(error, values) from None
 
     def inputs(self) -> list[Path]:
-        return [Path(self._origin.file), *self.parcel.sources]
+        return [Path(self._origin.file), *self.bundle.sources]
 
     def identity(self) -> dict[str, Any]:
-        """Return all that decides the results."""
+        """Return all that decides the results. Two campaigns with one identity share a folder."""
         return {
             "release": self.release,
             "name": self.name,
@@ -113,25 +118,25 @@ class Plan:
             "outages": self.outages,
             "outage_at": self.outage_at,
             "keep_runs": self.keep_runs,
-            "files": dict(sorted(self.parcel.digests.items())),
+            "files": dict(sorted(self.bundle.digests.items())),
             "runs": self.size,
         }
 
     def job(self, number: int) -> Job:
-        """Runs count from 1, with the seed changing fastest and the first varied key slowest."""
-        case, turn = divmod(number - 1, len(self.seeds or [0]))
+        """Return a run's job, from 1. The seed changes fastest, and the first key slowest."""
+        case, seed_index = divmod(number - 1, len(self.seeds or [0]))
         variant, outage = self._cases[case]
-        seed = self.seeds[turn] if self.seeds else variant.seed
+        seed = self.seeds[seed_index] if self.seeds else variant.seed
         point: dict[str, Any] = {"run": number, "case": case + 1}
         point |= {key: axes.label(value) for key, value in variant.values.items()}
         point |= {**({"outage": outage} if outage else {}), "seed": seed}
-        events = [*(variant.data.get("events") or []), *trips(outage or None, self.outage_at)]
+        events = [*(variant.data.get("events") or []), *trips(outage, self.outage_at)]
         scenario = variant.data | {"seed": seed, "events": events}
-        places = [*self.parcel.common, *variant.places]
+        places = [*self.bundle.common, *variant.places]
         return Job(point, scenario, places, self.release, self.keep_runs)
 
     def first_with_plug_ins(self) -> int | None:
-        """Return the number of the first run that has any."""
+        """Return the number of the first run that has a plug-in, if there is one."""
         cases = (case for case, (variant, _) in enumerate(self._cases) if variant.has_plug_ins)
         return next((case * len(self.seeds or [0]) + 1 for case in cases), None)
 
@@ -142,24 +147,25 @@ class Plan:
             # Parsing the file anew for each of thousands would take minutes.
             scenario = load_scenario(data)
         except InputError:
-            self.load(values)
+            self.load(values)  # This raises the same error, with its line in the file.
             raise
         data = {normal_key(key): value for key, value in data.items()}
         data["name"] = data.get("name") or self.name
         variant = Variant(values, data, scenario.seed, [], [], False, False)
         problems = ProblemList(self._origin)
-        self._take_off_the_clock(scenario, data, problems)
+        self._remove_real_time(scenario, data, problems)
         self._pack(scenario, variant, problems)
         try:
             problems.refuse_if_any()
             variant.outages = self._outages_of(scenario)
         except InputError as error:
-            raise blamed(error, values) from None
+            raise with_varied_values(error, values) from None
         return variant
 
-    def _take_off_the_clock(
+    def _remove_real_time(
         self, scenario: Scenario, data: dict[str, Any], problems: ProblemList
     ) -> None:
+        """Refuse real devices and served ports, and drop what depends on the wall clock."""
         cause = "a campaign's runs go side by side at full speed, and cannot"
         wired = scenario.on_the_wire()
         for path in (name.split("-") for name in wired if "-" in name):
@@ -175,8 +181,10 @@ class Plan:
                 self.notices["Expectations of timing are left out, as runs share cores."] = None
 
     def _pack(self, scenario: Scenario, variant: Variant, problems: ProblemList) -> None:
+        """Add a variant's files and plug-ins to the bundle, and point its keys at their places."""
+
         def packed(named: str) -> str:
-            return self.parcel.add_input(self._origin.resolve(named), named)
+            return self.bundle.add_input(self._origin.resolve(named), named)
 
         named = {"grid": scenario.grid} if is_file(scenario.grid) else {}
         for index, event in enumerate(scenario.events):
@@ -187,7 +195,7 @@ class Plan:
                 if key == "grid" and not (path.suffix or path.exists()):
                     from testbed.grid.loading import load_grid
 
-                    load_grid(path)  # It knows the name that was meant.
+                    load_grid(path)  # Its error suggests the named grid that was meant.
                 variant.places.append(packed(file))
                 apply_overrides(variant.data, {key: variant.places[-1]}, Origin())
         for (kind, name), learned in scenario.learned().items():
@@ -200,7 +208,7 @@ class Plan:
                 if ":" in section.method:
                     variant.has_plug_ins = True
                     with problems.at(kind, name):
-                        self.parcel.add_module(section.method.partition(":")[0])
+                        self.bundle.add_module(section.method.partition(":")[0])
 
     def _outages_of(self, scenario: Scenario) -> list[str]:
         if self.outages is None:
@@ -214,7 +222,7 @@ class Plan:
         return self._outages_by_grid[grid]
 
 
-def blamed(error: InputError, values: dict[str, Any]) -> InputError:
+def with_varied_values(error: InputError, values: dict[str, Any]) -> InputError:
     """Say with which of the varied values a scenario is refused."""
     if not values:
         return error

@@ -1,7 +1,7 @@
 """The processes in which runs happen, on this machine or under a Dask worker.
 
-Each is a joblib executor of its own with one worker. In a shared pool, one death fails every run
-under way, and nobody can tell whose fault it was.
+Each process is a joblib executor of its own with one worker. In a shared pool, the death of one
+process would fail every run under way, and nobody could tell which run had caused it.
 """
 
 from __future__ import annotations
@@ -28,8 +28,9 @@ from devices.wire import DeviceError
 from testbed.campaigns.job import Job, Result, carry_out
 
 ATTEMPTS = 2
+"""How often a run is tried before the death of its process is blamed on the run itself."""
 IDLE_SECONDS = 300
-"""A process waits so long for another run, as joblib's do: starting one takes seconds."""
+"""How long a process waits for another run. It is kept because starting one takes seconds."""
 DIED = "its process died on each attempt: it crashed, ran out of memory or was killed"
 SAME_RELEASE = "Install the same release on every machine."
 
@@ -42,7 +43,7 @@ _idle: list[_Process] = []
 
 
 class _WorkerError(DeviceError):
-    """Unlike its base, it can be sent from one machine to another."""
+    """A `DeviceError` that can be pickled, so that a Dask worker can send it back."""
 
     def __init__(self, cause: str, fix: str) -> None:
         super().__init__("a worker", cause, fix)
@@ -75,14 +76,14 @@ class _Process:
         self.scratch = Path(tempfile.mkdtemp(prefix="testbed-")).resolve()
         self.search_path = set(sys.path)
         self._lifeline = multiprocessing.Pipe(duplex=False)
-        # A Dask worker is a daemon, which may have no children lest it orphan them. Ours cannot
-        # outlive it.
+        # A Dask worker is a daemon, and Python forbids a daemon to start processes, which it could
+        # orphan. Ours end when the lifeline closes, so the ban can be lifted.
         if multiprocessing.current_process().daemon:
             multiprocessing.current_process().daemon = False
         self._executor = ProcessPoolExecutor(
             1,
             timeout=IDLE_SECONDS,
-            initializer=_settle,
+            initializer=_prepare_worker,
             initargs=(self._lifeline[0], self.scratch),
             env=_ENVIRONMENT,
         )
@@ -102,7 +103,7 @@ class _Process:
 
 
 def _ready_process(stop: threading.Event | None) -> _Process:
-    """Return one that answers, so that a death between runs is held against none of them."""
+    """Return a process that answers, so that a death between two runs is blamed on neither."""
     failures = 0
     while failures <= ATTEMPTS:
         try:
@@ -122,10 +123,11 @@ def _ready_process(stop: threading.Event | None) -> _Process:
 
 
 def _load() -> bool:
+    """Import the engine in a worker process, as proof that the process works."""
     return bool(importlib.import_module("testbed.engine.manifest"))
 
 
-def _settle(lifeline: Any, scratch: Path) -> None:
+def _prepare_worker(lifeline: Any, scratch: Path) -> None:
     """Leave Ctrl-C and the standard output to the campaign, and end when it is killed."""
 
     def follow_parent() -> None:

@@ -1,58 +1,64 @@
-"""A campaign's report.html."""
+"""Builds a campaign's report.html."""
 
 from __future__ import annotations
 
 import html
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from testbed.campaigns.axes import label
 from testbed.campaigns.overview import case_rows, error_rows, headline, main_scores
+from testbed.campaigns.store import varied_keys
 from testbed.campaigns.table import records
 from testbed.errors import listing
 from testbed.results.report.charts import COLOURS, Figure, chart
 from testbed.results.report.rendering import render
 
-if TYPE_CHECKING:
-    from testbed.campaigns.campaign import Campaign
-
+# These limits keep the page quick to open. The CSV files beside it hold everything.
 MOST_ROWS = 200
 MOST_POINTS = 2000
 MOST_CHARTS = 30
 
 
-def page(campaign: Campaign, manifest: dict[str, Any]) -> str:
-    intervals, titles = campaign.intervals, main_scores(campaign)
+def page(
+    manifest: dict[str, Any],
+    summary: dict[str, Any],
+    passed: bool,
+    table: pd.DataFrame,
+    intervals: pd.DataFrame,
+) -> str:
+    """Return the page's HTML, from campaign.json and the attributes of a `Campaign`."""
+    keys, titles = varied_keys(manifest), main_scores(intervals)
     cases = intervals["case"].unique()
     drawn = intervals[intervals["case"].isin(cases[:MOST_POINTS])]
     sections = [
         {
             "title": title,
-            "chart": _by_case(drawn[drawn["score"] == score], campaign.keys, score)
+            "chart": _by_case(drawn[drawn["score"] == score], keys, score)
             if len(cases) > 1
-            else _by_seed(campaign, score),
-            "rows": case_rows(campaign, [score], MOST_ROWS),
+            else _by_seed(table, intervals, score),
+            "rows": case_rows(intervals, keys, [score], MOST_ROWS),
         }
         for score, title in list(titles.items())[:MOST_CHARTS]
     ]
-    every = case_rows(campaign, intervals["score"].unique().tolist(), MOST_ROWS)
+    every = case_rows(intervals, keys, intervals["score"].unique().tolist(), MOST_ROWS)
     return render(
         __package__,
         "campaign.html",
         name=manifest["name"],
         release=manifest["release"],
-        headline=headline(campaign),
-        passed=campaign.passed,
+        headline=headline(summary),
+        passed=passed,
         facts=_facts(manifest),
-        unmet=_unmet(campaign.table),
-        errors=error_rows(campaign, MOST_ROWS),
-        error_count=int(campaign.table["error"].notna().sum()),
+        unmet=_unmet(table),
+        errors=error_rows(table, keys, MOST_ROWS),
+        error_count=int(table["error"].notna().sum()),
         cases=len(cases),
         most_rows=MOST_ROWS,
         most_points=MOST_POINTS,
-        overview=case_rows(campaign, list(titles), MOST_ROWS),
+        overview=case_rows(intervals, keys, list(titles), MOST_ROWS),
         sections=[section for section in sections if section["chart"]],
         every=[list(column) for column in zip(*every, strict=True)],
     )
@@ -73,7 +79,7 @@ def _unmet(table: pd.DataFrame) -> list[tuple[str, int]]:
 
 
 def _by_case(figures: pd.DataFrame, keys: list[str], score: str) -> Figure:
-    """The key with the most values lies along the axis, and the others make the series."""
+    """Chart a score by case. The key with the most values is the x-axis; others make series."""
     along = [max(keys, key=lambda key: figures[key].nunique())]
     others = [key for key in keys if key not in along]
     if others and len(figures[others].drop_duplicates()) > len(COLOURS):
@@ -104,7 +110,7 @@ def _by_case(figures: pd.DataFrame, keys: list[str], score: str) -> Figure:
     axis = {"type": "linear" if is_numeric else "category", "automargin": True}
     figure["layout"]["xaxis"] |= axis
     figure["layout"]["scattergap"] = 0.6
-    # Plotly scales grouped points like bars, from zero.
+    # Plotly would start the axis of grouped points at zero, as for bars, so it is given a range.
     ends = figures[["mean"]].join(figures.loc[figures["n"] > 1, ["low", "high"]])
     least, most = float(ends.min().min()), float(ends.max().max())
     margin = 0.08 * (most - least or abs(most) or 1)
@@ -125,12 +131,12 @@ def _bars(rows: list[dict[str, Any]]) -> Figure:
     return bars | {"thickness": 1.2, "width": 3}
 
 
-def _by_seed(campaign: Campaign, score: str) -> Figure | None:
-    """With one case, show its runs about their mean and its interval."""
-    row = records(campaign.intervals[campaign.intervals["score"] == score])[0]
+def _by_seed(table: pd.DataFrame, intervals: pd.DataFrame, score: str) -> Figure | None:
+    """Chart the runs of a single case, with their mean and its interval."""
+    row = records(intervals[intervals["score"] == score])[0]
     if row["kind"] != "mean" or row["low"] in (None, row["high"]):
         return None
-    runs = campaign.table[["seed", score]].dropna().head(MOST_POINTS)
+    runs = table[["seed", score]].dropna().head(MOST_POINTS)
     dots = {"x": runs["seed"].astype(str).tolist(), "y": runs[score].tolist(), "mode": "markers"}
     across = {"xref": "paper", "x0": 0, "x1": 1, "layer": "below"}
     band = {"type": "rect", "y0": row["low"], "y1": row["high"], "fillcolor": "#dcecf6"}

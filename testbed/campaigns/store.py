@@ -1,4 +1,4 @@
-"""A campaign's folder. Each result is a file of its own, written whole or not at all."""
+"""Reads and writes a campaign's folder. Each result is one file, written whole or not at all."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ _RUN_AGAIN = "Repeat the campaign's command, which runs this one again."
 
 
 def default_folder(identity: dict[str, Any]) -> Path:
-    """The same campaign gets the same folder, so that repeating a command resumes it."""
+    """Name a folder after the campaign's identity, so that repeating a command resumes it."""
     stem = re.sub(r"\W+", "-", identity["name"].lower()).strip("-")[:60] or "campaign"
     digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
     return DEFAULT_PARENT / f"{stem}-sweep-{digest}"
@@ -61,6 +61,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     manifest = read_stored(path, "campaign", FORMAT, MOST_BYTES, RESTORE)
     check_shape(manifest, _MANIFEST, path, RESTORE)
     return manifest
+
+
+def varied_keys(manifest: dict[str, Any]) -> list[str]:
+    """Return the columns of the table that tell one case from another."""
+    return [*manifest["vary"], "outage"] if manifest["outages"] else list(manifest["vary"])
 
 
 def check_folder(
@@ -77,13 +82,13 @@ def check_folder(
         return
     found = read_manifest(folder)
     if overwrite:
-        doomed = {(folder / name).resolve() for name in _OWN}
+        replaced = {(folder / name).resolve() for name in _OWN}
         for path in (path.resolve() for path in inputs):
-            if doomed.intersection([path, *path.parents]):
-                cause = (
-                    f"overwriting this campaign would remove {path.name}, which the new one reads"
+            if replaced.intersection([path, *path.parents]):
+                loss = f"would remove {path.name}, which the new one reads"
+                raise InputError(
+                    f"overwriting this campaign {loss}", "Choose another --out.", str(folder)
                 )
-                raise InputError(cause, "Choose another --out.", str(folder))
         return
     # The order of keys counts, as it numbers the runs.
     changes = [_PARTS[k] for k in _PARTS if json.dumps(found[k]) != json.dumps(identity[k])]
@@ -107,7 +112,7 @@ def claimed(folder: Path, identity: dict[str, Any], overwrite: bool) -> Iterator
 
 
 def save(folder: Path, result: Result) -> None:
-    """The record comes last, as it marks the run as finished."""
+    """Store a run's result. Its JSON file is written last, as that marks the run as finished."""
     number = result.point["run"]
     if result.archive:
         kept = run_folder(folder, number)
@@ -126,11 +131,10 @@ def results_in(
     folder: Path, manifest: dict[str, Any], on_damage: Callable[[Problem], object] | None = None
 ) -> Iterator[Result]:
     """Yield the finished runs in order. A damaged one is refused, or told to ``on_damage``."""
-    keys = [*manifest["vary"], *["outage"] * bool(manifest["outages"])]
     for path in sorted((folder / RESULTS).glob("[0-9]" * 6 + ".json")):
         try:
             if 0 < int(path.stem) <= manifest["runs"]:
-                yield _read_result(path, keys)
+                yield _read_result(path, varied_keys(manifest))
         except InputError as error:
             if on_damage is None:
                 raise
@@ -138,7 +142,7 @@ def results_in(
 
 
 def _read_result(path: Path, keys: list[str]) -> Result:
-    from testbed.results.recording.damage import check_scores  # It takes the numerical libraries.
+    from testbed.results.recording.damage import check_scores  # This import is slow.
 
     record = read_stored(path, "result", FORMAT, MOST_BYTES, _RUN_AGAIN)
     point = {
@@ -154,7 +158,7 @@ def _read_result(path: Path, keys: list[str]) -> Result:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """SQLite's lock works on every system, and ends with its process."""
+    """Lock a folder. SQLite's file lock works on every system, and ends with its process."""
     try:
         lock = sqlite3.connect(folder / LOCK, timeout=0)
     except sqlite3.Error:

@@ -1,4 +1,4 @@
-"""Running a campaign from its scenario to its report."""
+"""Runs a campaign, from its scenario to its report."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from testbed.campaigns.campaign import Campaign
 
 MOST_JOBS = 1024
+"""The limit on runs at once. It stops a mistyped number from filling the machine."""
 
 Runner = Callable[[Iterable[Job], dict[str, bytes], int | None], Generator[Result, None, None]]
 
@@ -46,24 +47,49 @@ def sweep(
     on_training: Progress | None = None,
     on_notice: Callable[[str], object] | None = None,
 ) -> Campaign:
-    """Run a scenario for every combination of ``seeds``, values in ``vary`` and ``outages``.
+    """Run a scenario for every combination of seeds, varied values and outages.
 
-    ``seeds`` is a count from 1, or the seeds themselves. ``vary`` maps dotted keys to lists of
-    values. ``outages`` holds names like ``15-16``, ``gen 30`` or ``n-1``. ``include`` names the
-    files and folders that plug-ins read.
+    Each result is saved as it arrives, and the same call runs only what is still missing. A run
+    that fails is recorded in the table, and stops no other.
 
-    So many ``jobs`` run at once: by default one for each core, or for each thread of the Dask
-    cluster at ``scheduler``. Runs that ``out`` already holds are not repeated. ``progress`` is
-    called with the number of finished runs and of all. After Ctrl-C, the table and the report are
-    written as far as they go, and the interrupt is raised again.
+    Args:
+        scenario: A scenario's file, the name of a shipped one, or a dictionary of its keys.
+        out: The campaign's folder. By default it lies under ``runs``, and is named after the
+            campaign's content.
+        seeds: A count N for the seeds 1 to N, the seeds themselves, or text such as ``"0..19"``. By
+            default the scenario's own seed is used.
+        vary: The values to try for each dotted key, such as ``{"pmus.0.rate": [10, 30]}``.
+        outages: What to trip, one case for each: ``"15-16"``, ``"gen 30"``, or both at once as
+            ``"15-16+gen 30"``. ``"n-1"`` stands for every branch, ``"generators"`` for every plant
+            but the slack, and ``"none"`` for the intact grid.
+        outage_at: When the outages trip, in seconds or as text such as ``"2 min"``. By default they
+            trip at the start.
+        overrides: Values for dotted keys in every run. They are set before the varied ones.
+        include: The files and folders that plug-ins read, which are copied to each worker.
+        keep_runs: Keep the folder of each run that is done, for `Campaign.run`.
+        retry_failed: When resuming, repeat the runs that failed.
+        overwrite: Replace a campaign that ``out`` holds, and do not resume it.
+        jobs: How many runs go at once. By default there is one for each core, or for each thread of
+            the cluster.
+        scheduler: The address of a Dask scheduler, such as ``tcp://10.0.0.5:8786``. By default the
+            runs stay on this machine.
+        progress: Is called with the number of finished runs and the number of all.
+        on_training: Is called with the work done and the whole work, while a model is trained.
+        on_notice: Is called with each message for the user.
+
+    Returns:
+        The campaign, whose tables and report have been written to its folder.
+
+    Raises:
+        InputError: The scenario or an argument is bad, or ``out`` holds something else.
+        DeviceError: The cluster or the worker processes failed.
+        KeyboardInterrupt: Ctrl-C was pressed. The tables and the report hold what had finished.
     """
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS):
         fix = f"Give 1 to {MOST_JOBS}, or leave it out for all cores."
         raise InputError(f"{jobs} is not a number of runs at once", fix, "--jobs")
-    scenario, vary, overrides = with_grid_files([scenario, vary or {}, overrides or {}])
-    plan = Plan(
-        scenario, seeds, vary or {}, outages, outage_at, overrides or {}, include, keep_runs
-    )
+    scenario, varied, fixed = with_grid_files([scenario, vary or {}, overrides or {}])
+    plan = Plan(scenario, seeds, varied, outages, outage_at, fixed, include, keep_runs)
     identity, notify = plan.identity(), on_notice or (lambda _: None)
     folder = store.default_folder(identity) if out is None else Path(out)
     store.check_folder(folder, identity, overwrite, plan.inputs())
@@ -89,7 +115,7 @@ def sweep(
         resumed = f", of which {len(finished):,} had finished before" if finished else ""
         notify(f"{plan.size:,} run{'s' * (plan.size > 1)} in {folder}{resumed}.")
         try:
-            with closing(run(map(plan.job, pending), plan.parcel.files, jobs)) as results:
+            with closing(run(map(plan.job, pending), plan.bundle.files, jobs)) as results:
                 _collect(results, folder, len(finished), plan.size, progress)
         except (KeyboardInterrupt, DeviceError):
             notify("Stopped. The same command resumes the campaign.")
@@ -109,10 +135,11 @@ def _runner(scheduler: str | None, notify: Callable[[str], object], stack: ExitS
 
 
 def _try_plug_ins(plan: Plan, run: Runner) -> None:
-    """A plug-in that works here may miss a file or a package on a worker, and fail every run."""
+    """Check one job on a worker, where a missing file or package would fail every run."""
     number = plan.first_with_plug_ins()
-    trials = [replace(plan.job(number), check_only=True)] if number else []
-    for result in list(run(trials, plan.parcel.files, 1)) if trials else []:
+    if number is None:
+        return
+    for result in list(run([replace(plan.job(number), check_only=True)], plan.bundle.files, 1)):
         if result.summary is None:
             raise InputError(
                 f"the scenario works here, but not on a worker: {result.error.rstrip('.')}",

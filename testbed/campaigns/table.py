@@ -1,4 +1,4 @@
-"""A campaign's results as rows, and rows as CSV."""
+"""Turns a campaign's results into rows, and writes rows as CSV."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _NOT_SCORES = set(_LEFT_OUT.split())
 
 
 def table_of(results: Iterable[Result]) -> pd.DataFrame:
-    """Cells keep their Python types, so that a count stays whole beside a failed run's gaps."""
+    """Return a row for each run. Cells keep their Python types, so gaps make no count a float."""
     rows = [_row(result) for result in results]
     columns = dict.fromkeys(key for row in rows for key in row)
     cells = [[row.get(key) for key in columns] for row in rows]

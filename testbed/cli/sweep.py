@@ -12,7 +12,7 @@ from testbed.cli import arguments, output
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from testbed.campaigns import Campaign
+    from testbed.campaigns.campaign import Campaign
 
 MOST_CASES, MOST_SCORES, MOST_ERRORS = 30, 4, 5
 
@@ -63,8 +63,8 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Run a scenario over seeds, values and outages. The same command resumes it."""
-    from testbed.campaigns import sweep
     from testbed.campaigns.axes import parse_vary
+    from testbed.campaigns.sweeping import sweep
     from testbed.scenario.overrides import parse_overrides
 
     notices: list[str] = []
@@ -110,9 +110,11 @@ def _show_progress(bar: Callable[..., None] | None, done: float, total: float) -
 def _print(campaign: Campaign) -> None:
     from testbed.campaigns.overview import case_rows, error_rows, headline, main_scores
 
-    print(output.printable(f"{campaign.summary['name']}: {headline(campaign)}"), end="\n\n")
-    scores = list(main_scores(campaign))[:MOST_SCORES]
-    cases, errors = case_rows(campaign, scores, MOST_CASES), error_rows(campaign, MOST_ERRORS)
+    summary = campaign.summary
+    print(output.printable(f"{summary['name']}: {headline(summary)}"), end="\n\n")
+    scores = list(main_scores(campaign.intervals))[:MOST_SCORES]
+    cases = case_rows(campaign.intervals, campaign.keys, scores, MOST_CASES)
+    errors = error_rows(campaign.table, campaign.keys, MOST_ERRORS)
     for rows in (cases, errors):
         if len(rows) > 1:
             output.print_table([list(map(output.printable, row)) for row in rows], rows is cases)

@@ -1,5 +1,5 @@
-"""The theses' experiments, rerun on the testbed's own code."""
+"""Experiments from five theses, rerun on the testbed's own code beside the published figures.
 
-from testbed.published.running import Study, study
-
-__all__ = ["Study", "study"]
+Each author has a package. `catalogue` finds an experiment, `experiment` defines what it is given
+and what it returns, and `running` runs it.
+"""

@@ -1,34 +1,18 @@
 """Jobs beside a single run: campaigns, snapshots, training, exports, and tests of devices.
 
-This package only gathers their public names. The code is in the package of each job.
+- `sweep` runs a scenario over many seeds, values and outages, and returns a `Campaign`.
+- `study` reruns a published experiment, and returns a `Study`.
+- `estimate` estimates the state from one snapshot, which `read_snapshot` reads from CSV.
+- `train` trains a model for the monitors and the estimator of `testbed.learning`.
+- `export` writes a run in other tools' formats, and `compare` sets two runs side by side.
+- `decode` reads a capture of a device's traffic. `probe_pmu` and `probe_rtu` query a device.
+- `accept_pmu` and `accept_rtu` test a device, and return an `Acceptance` with each `Check`.
+
+This package only gathers the public names. The code is in the package of each job.
 """
 
-from testbed.analysis.measurement_file import read_snapshot
-from testbed.analysis.snapshots import estimate
-from testbed.analysis.training import train
-from testbed.campaigns import Campaign, sweep
-from testbed.exchange.exporting import export
-from testbed.lab.acceptance import Acceptance, Check, accept_pmu, accept_rtu
-from testbed.lab.captures import decode
-from testbed.lab.probing import probe_pmu, probe_rtu
-from testbed.published import Study, study
-from testbed.results.comparing.comparison import compare
+import lazy_loader
 
-__all__ = [
-    "Acceptance",
-    "Campaign",
-    "Check",
-    "Study",
-    "accept_pmu",
-    "accept_rtu",
-    "compare",
-    "decode",
-    "estimate",
-    "export",
-    "probe_pmu",
-    "probe_rtu",
-    "read_snapshot",
-    "study",
-    "sweep",
-    "train",
-]
+# The names are declared in __init__.pyi, and each is imported on first use. lazy_loader reaches
+# only the modules of this package, so each job has a small one here.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

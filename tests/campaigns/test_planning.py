@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from pypower.api import case14
 
 from testbed import InputError
-from testbed.campaigns import cluster, job_bundle as parcel, store
+from testbed.campaigns import cluster, job_bundle as bundle, store
 from testbed.campaigns.axes import parse_vary, read_seeds
 from testbed.campaigns.plan import Plan
 from testbed.studies import Campaign, sweep
@@ -162,6 +162,6 @@ def test_a_plug_in_travels_with_what_it_imports_and_no_more(monkeypatch):
         Path(name).write_text(text)
     scenario = SMALL | {"monitors": {"m": "mine:M"}}
     assert sorted(planned(scenario).job(1).places) == sorted(files)
-    monkeypatch.setattr(parcel, "MOST_BYTES", 20)
+    monkeypatch.setattr(bundle, "MOST_BYTES", 20)
     with pytest.raises(InputError, match="over the limit"):
         planned(scenario)

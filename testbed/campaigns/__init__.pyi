@@ -1,2 +1,0 @@
-from .campaign import Campaign as Campaign
-from .sweeping import sweep as sweep

@@ -1,0 +1,3 @@
+"""The public names of the published experiments."""
+
+from testbed.published.running import Study as Study, study as study
