@@ -14,7 +14,8 @@ import numpy as np
 
 from devices.c37118 import BadCapture, Configuration, Data, Kind, read_capture
 from testbed.errors import InputError
-from testbed.exchange.c37118.streams import describe_stream, iso_time
+from testbed.exchange.c37118.streams import describe_stream
+from testbed.files.dates import iso_time
 from testbed.files.replacing import patiently
 from testbed.files.targets import as_text
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -46,7 +47,7 @@ class Run:
     @property
     def log(self) -> pd.DataFrame:
         """Events, faults, alarms, commands and actions, in the order of time."""
-        log = pd.DataFrame(self._tables.whole("log", ["time", "kind", "source", "text"]))
+        log = pd.DataFrame(self._tables.whole("log"))
         return log.sort_values("time", kind="stable", ignore_index=True)
 
     @property
@@ -57,6 +58,8 @@ class Run:
     def table(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
             raise InputError(f"this run has no table '{name}'", suggest(name, self.tables))
+        if notice := self._tables.notices().get(name):
+            warnings.warn(notice, stacklevel=2)
         return (
             pd.DataFrame(self._unwritten[name])
             if name in self._unwritten
@@ -127,8 +130,11 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
 
     check_folder(path := Path(folder))
     manifest = layout.read_json(path, layout.MANIFEST)
+    unknown = list(Tables(path).notices().values())
     if (path / layout.SUMMARY).exists():
-        return Run(path, layout.read_json(path, layout.SUMMARY))
+        summary = layout.read_json(path, layout.SUMMARY)
+        return Run(path, summary | {"notices": summary["notices"] + unknown})
+    manifest["notices"] += unknown
     # Imported here, as opening a finished run should not wait for pandapower.
     from testbed.grid.loading import load_grid
     from testbed.results.recording.recorded_grid import as_rated

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from testbed.results.recording import layout
-from testbed.results.recording.tables import Columns
+from testbed.results.recording.tables import Columns, rows_of
 from testbed.results.run import Run, open_run
 from testbed.scenario.loading import checked_scenario, read_recorded
 from testbed.scenario.saving import resolved
@@ -33,10 +33,6 @@ def recorded_grid(run: Run) -> Grid:
     from testbed.results.recording.recorded_grid import read_recorded_grid
 
     return read_recorded_grid(run.folder)
-
-
-def rows_of(part: Columns, chosen: Any) -> Columns:
-    return {key: column[chosen] for key, column in part.items()}
 
 
 def aligned(*tables: Iterable[Columns]) -> Iterator[list[Columns]]:

@@ -33,7 +33,7 @@ class RunRecording(Recording):
     def __init__(self, folder: Path) -> None:
         manifest, self._tables = layout.read_json(folder, layout.MANIFEST), Tables(folder)
         self._folder, replayed = folder, manifest["replay"]
-        ending, notices = ending_of(folder), []
+        ending, notices = ending_of(folder), list(self._tables.notices().values())
         if ending.outcome == "interrupted":
             notices.append(f"The recording breaks off at {ending.time:g} s.")
         super().__init__(

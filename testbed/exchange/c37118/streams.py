@@ -3,18 +3,12 @@
 from __future__ import annotations
 
 import math
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from devices.c37118 import Configuration, Data
 from devices.c37118.configuration import FLOAT_PHASORS, POLAR
-
-
-def iso_time(utc: int) -> str:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=(utc + 500) // 1000)
-    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
 def finite(value: float) -> float | None:

@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 import os
 import tempfile
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from testbed.declarations.values import read_time_option
 from testbed.errors import InputError, listing, suggest
-from testbed.exchange.c37118.streams import iso_time
 from testbed.exchange.exporting.comtrade import ENCODINGS
 from testbed.exchange.exporting.source import SECOND, Job, Source
+from testbed.exchange.registry import EXPORT_FORMATS
+from testbed.files.dates import iso_time, unix_nanoseconds
 from testbed.files.replacing import move_all
 from testbed.results.recording import layout
 from testbed.results.stored_runs import RunSource, opened
 
-FORMATS = ("csv", "comtrade", "c37118")
 DEFAULT_FOLDER = "export"
 _EXAMPLE_DATE = "Write it like 2025-03-01T12:00:00Z."
 
@@ -34,24 +35,24 @@ def export(
     encoding: str | None = None,
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Write a run as ``csv``, ``comtrade`` or ``c37118``, and return a list of the files.
+    """Write a run in another tool's format, and return a list of the files.
 
     They go to the folder ``out``, or else to ``export`` within the run's. ``start`` and ``end``
     keep the rows from one time of the run until before another. ``epoch`` is the date of time zero,
     in UTC unless it names a zone. ``encoding`` is that of COMTRADE's data files.
     """
     format, encoding = format.lower(), encoding and encoding.lower()
-    if format not in FORMATS:
-        raise InputError(f"'{format}' is not a format to export", suggest(format, FORMATS))
+    if format not in EXPORT_FORMATS:
+        raise InputError(f"'{format}' is not a format to export", suggest(format, EXPORT_FORMATS))
     if encoding is not None and format != "comtrade":
         raise InputError("only COMTRADE has a choice of encodings", "Add --format comtrade.")
     if encoding is not None and encoding not in ENCODINGS:
         raise InputError(f"'{encoding}' is not an encoding", suggest(encoding, ENCODINGS))
     times = _time(start, "--from", 0.0), _time(end, "--to", math.inf), _epoch(epoch)
-    source = Source(opened(run), *times)
+    source = Source(opened(run), *times, encoding or "binary32")
     _check_times(source)
     folder = source.run.folder / DEFAULT_FOLDER if out is None else Path(out)
-    jobs = _jobs(source, format, encoding or "binary32")
+    jobs = resolve_name(EXPORT_FORMATS[format])(source)
     _check_folder(source, folder, jobs, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
     # An export that fails half-way leaves no half file, and an older one as it was.
@@ -73,20 +74,6 @@ def export(
     }
 
 
-def _jobs(source: Source, format: str, encoding: str) -> list[Job]:
-    if format == "csv":
-        from testbed.exchange.exporting.sheets import csv_jobs
-
-        return csv_jobs(source)
-    if format == "comtrade":
-        from testbed.exchange.exporting.records import comtrade_jobs
-
-        return comtrade_jobs(source, encoding)
-    from testbed.exchange.c37118.frames import stream_jobs
-
-    return stream_jobs(source)
-
-
 def _time(given: float | str | None, option: str, default: float) -> float:
     if (time := read_time_option(given, option)) is None:
         return default
@@ -102,8 +89,7 @@ def _epoch(date: datetime | str | None) -> int | None:
         moment = date if isinstance(date, datetime) else datetime.fromisoformat(date.strip())
     except ValueError:
         raise InputError(f"'{date}' is not a date and time", _EXAMPLE_DATE) from None
-    moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1) * 1000
+    return unix_nanoseconds(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
 
 
 def _check_times(source: Source) -> None:

@@ -11,8 +11,7 @@ import numpy as np
 from testbed.exchange.exporting.source import Source
 from testbed.grid.arrays import Floats, Ints
 from testbed.results.recording.layout import Fate
-from testbed.results.recording.tables import Columns
-from testbed.results.stored_runs import rows_of
+from testbed.results.recording.tables import Columns, rows_of
 
 _OF_DEVICES = {"frequency": ("Hz", "F"), "rocof": ("Hz/s", "dF")}
 
@@ -120,5 +119,5 @@ class Group:
 def groups_of(source: Source) -> list[Group]:
     """Return the groups that have a table."""
     names = [name for name in source.manifest["groups"] if name in source.names]
-    channels = source.tables.whole("channels", ["group", "device", "kind", "bus", "branch"])
+    channels = source.tables.whole("channels")
     return [Group(source, name, rows_of(channels, channels["group"] == name)) for name in names]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from devices.c37118.data import DISCARD
+from devices.pmu_status import DISCARD
 from testbed.errors import InputError
 from testbed.exchange.exporting.comtrade import Record, Status, write_record
 from testbed.exchange.exporting.feeds import Group, Signal, groups_of
@@ -33,7 +33,7 @@ _STAT = (
 _TRIGGERS = ("event", "protection", "collapse")
 
 
-def comtrade_jobs(source: Source, encoding: str) -> list[Job]:
+def comtrade_jobs(source: Source) -> list[Job]:
     log = source.whole("log", ["time", "kind"])
     triggers = [t for t, kind in zip(log["time"], log["kind"], strict=True) if kind in _TRIGGERS]
 
@@ -56,7 +56,7 @@ def comtrade_jobs(source: Source, encoding: str) -> list[Job]:
             samples,
         )
         files = tuple(f"{table}.{suffix}" for suffix in ("cfg", "dat", "hdr"))
-        return Job(files, partial(_write, source, record, encoding))
+        return Job(files, partial(_write, source, record))
 
     jobs = []
     for group in groups_of(source):
@@ -74,7 +74,7 @@ def comtrade_jobs(source: Source, encoding: str) -> list[Job]:
     return jobs
 
 
-def _write(source: Source, record: Record, encoding: str, *paths: Path) -> int:
+def _write(source: Source, record: Record, *paths: Path) -> int:
     configuration, data, header = paths
     manifest = source.manifest
     lines = (
@@ -86,7 +86,7 @@ def _write(source: Source, record: Record, encoding: str, *paths: Path) -> int:
         "Times are UTC." if source.is_dated else "The run has no date; this one is arbitrary.",
     )
     create_text(header, "".join(f"{line}\n" for line in lines if line))
-    return write_record(record, encoding, configuration, data)
+    return write_record(record, source.encoding, configuration, data)
 
 
 def _statuses(group: Group) -> list[Status]:

@@ -49,7 +49,7 @@ class Breakers:
         self.is_recorded = table in source.names
         check_settings(source.tables, table, len(setting_names(source.grid, group.nodes)))
         chosen = (group.terminals >= 0) & (np.array(group.kinds) != "q") & self.is_recorded
-        self._owner = group.owner[chosen]
+        self.owner = group.owner[chosen]
         self.names = [
             (group.stations[group.owner[at]], f"CB {group.labels[at]}")
             for at in np.flatnonzero(chosen)
@@ -64,7 +64,7 @@ class Breakers:
         return np.asarray(self._closed[(np.searchsorted(self._times, time, "right") - 1).clip(0)])
 
     def words(self, time: Floats) -> Ints:
-        """Return C37.118's digital words, of which each device starts a new one."""
-        bit = (np.arange(len(self._owner)) - np.searchsorted(self._owner, self._owner)) % 16
+        """Return the breakers as 16-bit words, of which each device starts a new one."""
+        bit = (np.arange(len(self.owner)) - np.searchsorted(self.owner, self.owner)) % 16
         bits = self.closed(time).astype(int) << bit
         return np.add.reduceat(bits, np.flatnonzero(bit == 0), axis=1) if len(bit) else bits

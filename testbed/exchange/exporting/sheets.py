@@ -18,6 +18,7 @@ from testbed.exchange.exporting.feeds import Group, groups_of
 from testbed.exchange.exporting.settings import setting_names
 from testbed.exchange.exporting.source import Job, Source
 from testbed.files.targets import as_text
+from testbed.results.recording.schemas import FAMILIES, family
 from testbed.results.recording.shapes import check_settings
 from testbed.results.recording.tables import Columns
 
@@ -25,19 +26,8 @@ SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
 """What Excel and LibreOffice Calc open."""
 _LIKE_A_DATE = re.compile(r"\d[\d\s./:-]*$")
 """What a spreadsheet takes for a date, as it does the branch 1-2."""
-
-_OF_STATES = {"vm": "pu", "va": "deg", "flow": "MVA"}
-_UNITS = {
-    "frequencies": {"frequency": "Hz"},
-    "truth": _OF_STATES | {"load_mw": "MW", "shed_mw": "MW", "lost_mw": "MW", "frequency": "Hz"},
-    "estimates": _OF_STATES | {"ready": "s"},
-    "errors": _OF_STATES,
-    "bus_errors": _OF_STATES,
-    "detections": {"start": "s", "detected": "s", "named": "s"},
-    "extremes": {"lowest": "pu", "highest": "pu"},
-    "links": {"delay_mean": "s", "delay_max": "s"},
-    "buses": {"base_kv": "kV"},
-}
+_BARE_HEADINGS = ("time", "rating_mva")
+"""The columns whose heading is their name alone, with no unit in brackets."""
 
 
 def csv_jobs(source: Source) -> list[Job]:
@@ -97,20 +87,21 @@ def _write_table(source: Source, table: str, path: Path) -> int:
 
 def _headings(source: Source, table: str, key: str, column: NDArray[Any]) -> list[str]:
     """Return nothing for lists whose places are unknown."""
-    kind, _, group = table.partition("-")
-    unit = _UNITS.get(kind, {}).get(key)
+    schema, group = FAMILIES.get(family(table)), table.partition("-")[2]
+    unit, places = (schema.by_name[key].unit, schema.by_name[key].places) if schema else ("", "")
+    unit = "" if key in _BARE_HEADINGS else unit
     heading = f"{key.removesuffix('_' + unit.lower())} ({unit})" if unit else key
     if column.ndim == 1:
         return [heading]
     names = []
-    if unit:
-        places = zip(source.buses["bus"], source.buses["inner"], strict=True)
-        names = [f"{'NODE' if inner else 'BUS'} {bus}/{heading}" for bus, inner in places]
-    elif key == "settings" and kind == "networks":
+    if places == "bus":
+        buses = zip(source.buses["bus"], source.buses["inner"], strict=True)
+        names = [f"{'NODE' if inner else 'BUS'} {bus}/{heading}" for bus, inner in buses]
+    elif places == "setting" and table == "networks":
         names = setting_names(source.grid)
-    elif key == "settings" and group in source.manifest["groups"]:
+    elif places == "setting" and group in source.manifest["groups"]:
         names = setting_names(source.grid, source.grid.nodes(source.buses_of(group)))
-    if names and key == "settings":
+    if names and places == "setting":
         check_settings(source.tables, table, len(names))
     return names if len(names) == column.shape[1] else []
 

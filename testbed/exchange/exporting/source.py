@@ -12,9 +12,9 @@ import numpy as np
 
 from testbed.grid.arrays import Floats, Ints
 from testbed.results.recording import layout
-from testbed.results.recording.tables import Columns, Tables, joined
+from testbed.results.recording.tables import Columns, Tables, joined, rows_of
 from testbed.results.run import Run
-from testbed.results.stored_runs import recorded_grid, recorded_scenario, rows_of
+from testbed.results.stored_runs import recorded_grid, recorded_scenario
 
 if TYPE_CHECKING:
     from testbed.grid.model import Grid
@@ -34,14 +34,16 @@ class Job:
 
 
 class Source:
-    def __init__(self, run: Run, since: float, until: float, epoch: int | None) -> None:
-        self.run, self.since, self.until = run, since, until
+    def __init__(
+        self, run: Run, since: float, until: float, epoch: int | None, encoding: str
+    ) -> None:
+        self.run, self.since, self.until, self.encoding = run, since, until, encoding
         self.manifest = layout.read_json(run.folder, layout.MANIFEST)
         self.tables = Tables(run.folder)
         epoch = self.manifest.get("epoch") if epoch is None else epoch
         self.is_dated = epoch is not None
         self.epoch: int = DEFAULT_EPOCH if epoch is None else epoch
-        self.notices: list[str] = []
+        self.notices = list(self.tables.notices().values())
         self._stored, self.names = self.tables.names(), run.tables
 
     @cached_property

@@ -5,26 +5,26 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
-from devices.c37118.frames import SYNC
-from devices.c37118.packets import PCAP_MARKS, PCAPNG_MARK
+from devices.registry import STREAM_TITLE
 from testbed.engine.events.grid_events import as_change
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.field.equipment import Field
 from testbed.engine.field.meter_layout import Sites
-from testbed.engine.hardware.c37118.stream_reader import first_impressions
 from testbed.engine.hardware.channel_scaling import ChannelScaling
+from testbed.engine.hardware.plausibility import first_impressions
 from testbed.engine.replay.recording import Recording, Row
 from testbed.engine.time.clock import SECOND, Cadence, ticks
 from testbed.errors import InputError
-from testbed.exchange.c37118.captured import Capture
 from testbed.exchange.field_data.feed import Feed
 from testbed.exchange.field_data.sheet import Sheet
+from testbed.exchange.registry import CAPTURE_MODULES
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.changes import Switching
 from testbed.grid.network import Network
@@ -53,14 +53,17 @@ class Source(Protocol):
 def open_source(file: Path) -> Source:
     with file.open("rb") as opened:
         mark = opened.read(4)
-    is_capture = mark in (*PCAP_MARKS, PCAPNG_MARK) or mark[:1] == bytes([SYNC])
+    modules = list(map(import_module, CAPTURE_MODULES))
+    fitting = [module for module in modules if module.is_capture(mark)]
     suffix = file.suffix.lower()
     is_data = suffix == ".dat" and file.with_suffix(".cfg").exists()
-    if not is_capture and (is_data or suffix in (".cfg", ".cff")):
-        fix = "Give a run's folder, a C37.118 capture or a CSV file."
+    if not fitting and (is_data or suffix in (".cfg", ".cff")):
+        fix = f"Give a run's folder, a {STREAM_TITLE} capture or a CSV file."
         raise InputError("COMTRADE cannot be replayed", fix, str(file))
-    is_text = suffix in (".csv", ".tsv", ".txt")
-    return Capture(file) if is_capture or not (is_text or mark.isascii()) else Sheet(file)
+    if not fitting and (suffix in (".csv", ".tsv", ".txt") or mark.isascii()):
+        return Sheet(file)
+    capture: Source = (fitting or modules)[0].CapturedStreams(file)
+    return capture
 
 
 class FieldRecording(Recording):

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.c37118.data import DISCARD, FAULT
+from devices.pmu_status import INVALID
 from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.channel_scaling import ROTATION, ChannelScaling
 from testbed.errors import InputError, listing, name_buses, suggest
@@ -86,7 +86,7 @@ class Sheet:
         stat = np.column_stack([self._stat(heading, said) for heading in columns["stat"]])
         owner = np.r_[np.arange(len(buses)), bays.owner]
         delay = np.where(np.isnan(values[:, : len(buses)]) & np.isnan(hertz), np.inf, 0.0)
-        delay[stat & (DISCARD | FAULT) != 0] = np.nan
+        delay[stat & INVALID != 0] = np.nan
         values[np.isnan(delay)[:, owner]] = np.nan
         of_devices = delay, stat, hertz.astype(np.float32), rocof.astype(np.float32)
 

@@ -19,6 +19,7 @@ from testbed.results.comparing.inputs import (
 from testbed.results.comparing.outputs import estimator_outputs, monitor_outputs
 from testbed.results.comparing.overlays import Overlays
 from testbed.results.recording import layout
+from testbed.results.recording.tables import Tables
 from testbed.results.report import verdict
 from testbed.results.report.rendering import render
 from testbed.results.run import Run
@@ -99,6 +100,7 @@ def _notices(
     for side, run in runs.items():
         if replay := run.summary.get("replay"):
             yield f"{side} is a replay of {replay['source']}."
+        yield from (f"{side}: {notice}" for notice in Tables(run.folder).notices().values())
         if "truth" not in run.tables:
             yield f"{side} has no truth, and none of the scores that need it."
     releases = [manifest["release"] for manifest in manifests.values()]

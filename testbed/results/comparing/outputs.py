@@ -10,16 +10,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from testbed.grid.arrays import Bools, Floats
-from testbed.results.recording.tables import Columns, Tables
+from testbed.results.recording.schemas import TABLES
+from testbed.results.recording.tables import Columns, Tables, rows_of
 from testbed.results.run import Run
-from testbed.results.stored_runs import aligned, rows_of
+from testbed.results.stored_runs import aligned
 
-OF_ESTIMATORS = (
-    *("vm", "va", "failure", "alarm", "iterations"),
-    *("objective", "freedom", "condition", "smallest_singular"),
+
+def _compared(table: str, first: tuple[str, ...], left_out: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the columns to compare: the most telling ones first, then all other declared ones."""
+    return (*first, *(key for key in TABLES[table].by_name if key not in (*first, *left_out)))
+
+
+OF_ESTIMATORS = _compared(
+    "estimates-NAME", ("vm", "va", "failure", "alarm"), ("time", "ready", "told", "network")
 )
-"""Not when an estimate was ready, which is the links' doing, nor a run's numbers for networks."""
-OF_MONITORS = ("value", "state")
+"""When an estimate was ready is the links' doing, and each run numbers its networks anew."""
+OF_MONITORS = _compared("monitors", (), ("time", "monitor", "on_truth"))
 
 
 def estimator_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
@@ -51,7 +57,7 @@ def monitor_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
 
 def assessments(run: Run, name: str) -> Columns:
     """Return a monitor's own rows, without its twin's."""
-    rows = Tables(run.folder).whole("monitors", ["time", "monitor", "on_truth", *OF_MONITORS])
+    rows = Tables(run.folder).whole("monitors")
     return rows_of(rows, (rows["monitor"].astype(str) == name) & (rows["on_truth"] == 0))
 
 

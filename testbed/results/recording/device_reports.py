@@ -23,3 +23,6 @@ class DeviceReport:
     frequency: Floats | None = None
     rocof: Floats | None = None
     """Of each device, in Hz and Hz/s."""
+    age: Floats | None = None
+    """For each value, the seconds from when its device measured it to the time stamp; None if all
+    are of that time stamp."""

@@ -1,4 +1,7 @@
-"""Taps every arrow of the loop. Rows are kept as they come, and converted a part at a time."""
+"""Records what happens at each step of the loop, as rows of the tables in `schemas`.
+
+The loop only hands over tuples. They are turned into columns and written a part at a time.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +11,16 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
+from pydantic_core import to_json
 
+from testbed.errors import InputError, listing
 from testbed.estimation.bad_data.findings import Meter
 from testbed.estimation.interface import Estimate, EstimationFailed, Health
 from testbed.grid.arrays import Floats, Ints
@@ -26,49 +31,36 @@ from testbed.results.recording import alarm_list
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import LIST_MARK
 from testbed.results.recording.listener import RunListener
+from testbed.results.recording.schemas import FAMILIES, family, schema_of
 from testbed.results.recording.states import recorded_nodes
-from testbed.results.recording.tables import Tables
+from testbed.results.recording.tables import Columns, Tables
 
 FLUSH_SECONDS = 2.0
+"""A part is written after this long on the wall clock, so that a killed run loses little."""
 FLUSH_BYTES = 32_000_000
+"""A part is written sooner if its rows take this much memory."""
 MOST_LOGGED_ERRORS = 5
+"""A method that raises on every frame is logged only this many times."""
 _NO_HEALTH = Health(np.nan, 0)
 
-_COLUMNS = {
-    "networks": ("network", "settings"),
-    "frequencies": ("time", "frequency"),
-    "truth": ("time", "network", "load_mw", "shed_mw", "lost_mw", "frequency", "voltage"),
-    "findings": ("time", "estimator", "kind", "name", "size", "rivals"),
-    "critical": ("time", "estimator", "names"),
-    "estimates": (
-        *("time", "ready", "told", "network", "iterations", "failure", "voltage"),
-        *("alarm", "objective", "freedom", "condition", "smallest_singular"),
-    ),
-    "commands": ("time", "event"),
-    "deferrals": ("method", "job", "time"),
-    "settings": ("time", "settings"),
-    "pmus": ("time", "taken", "order", "delay", "fate", "phasor", "frequency", "rocof", "flags"),
-    "rtus": ("time", "taken", "order", "delay", "fate", "value", "frequency"),
-    "monitors": ("time", "monitor", "on_truth", "value", "state"),
-    "alarms": alarm_list.COLUMNS,
-    "actions": ("time", "source", "change"),
-    "log": ("time", "kind", "source", "text"),
-}
-"""In the order of writing, so that a row never refers to one that is not on disk yet."""
+_Rows = dict[str, list[tuple[Any, ...]]]
 
 
 class Recorder:
+    """Collects a run's rows, and writes them to its folder."""
+
     def __init__(self, grid: Grid) -> None:
         self.errors: Counter[str] = Counter()
+        """How many times each method has raised an exception."""
         self.truths = 0
+        """How many true states have been recorded."""
         self.witness: RunListener | None = None
         self._alarms: set[str] = set()
         self._grid, self._nodes = grid, recorded_nodes(grid)
-        self._rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
+        self._rows: _Rows = defaultdict(list)
         self._networks: WeakKeyDictionary[Network, int] = WeakKeyDictionary()
-        self._network_count, self._bytes = 0, 0
+        self._network_numbers, self._order, self._bytes = count(), count(), 0
         self._settings: dict[str, Floats] = {}
-        self._order = count()
         self._unknown = np.full(grid.size, np.nan, complex)
         self._tables: Tables | None = None
         self._flushed = time.monotonic()
@@ -76,95 +68,89 @@ class Recorder:
         self._writing: Future[None] | None = None
 
     def open(self, folder: Path) -> Tables:
+        """Start the recording in a folder, with the table of buses."""
         grid, self._tables = self._grid, Tables(folder)
-        inner = grid.node_numbers[self._nodes[len(grid.buses) :]]
-        self._tables.append(
-            "buses",
-            {
-                "bus": np.concatenate([grid.buses, inner]),
-                "inner": np.arange(len(self._nodes)) >= len(grid.buses),
-                "base_kv": grid.base_kv[self._nodes],
-            },
-        )
+        is_inner = np.arange(len(self._nodes)) >= len(grid.buses)
+        numbers = np.concatenate([grid.buses, grid.node_numbers[self._nodes[is_inner]]])
+        buses = {"bus": numbers, "inner": is_inner, "base_kv": grid.base_kv[self._nodes]}
+        self._tables.append("buses", buses)
         return self._tables
+
+    def add_row(self, table: str, *row: Any) -> None:
+        """Record a row, with a value for each of the table's columns in their declared order.
+
+        One complex array stands for the last two columns if those are ``vm`` and ``va`` (given by
+        node), or ``real`` and ``imag``. Raises `InputError` if the row does not fit a declaration.
+        """
+        if len(row) != len(names := _row_names(table)):
+            cause = f"a row of the table '{table}' cannot have {len(row)} values"
+            raise InputError(cause, f"Give {listing(names, len(names))}.")
+        self._rows[table].append(row)
+        self._bytes += sum(value.nbytes for value in row if isinstance(value, np.ndarray))
 
     def truth(
         self, at: float, state: State, load: float, shed: float, lost: float, hertz: float
     ) -> None:
+        """Record a true state, with the served, shed and lost demand in pu."""
         base, self.truths = self._grid.base_mva, self.truths + 1
-        self._rows["truth"].append(
-            (
-                at,
-                self._id(state.network),
-                load * base,
-                shed * base,
-                lost * base,
-                hertz,
-                state.voltage,
-            )
-        )
-        self._bytes += state.voltage.nbytes
+        demand_mw = load * base, shed * base, lost * base
+        self.add_row("truth", at, self._number(state.network), *demand_mw, hertz, state.voltage)
         if self.witness:
             self.witness.truth(at, state, load * base, hertz)
 
     def frequencies(self, at: float, of_nodes: Floats) -> None:
+        """Record each node's true frequency, if they are not all the same."""
         if of_nodes.min() != of_nodes.max():
-            self._rows["frequencies"].append((at, of_nodes[self._nodes]))
-            self._bytes += of_nodes.nbytes
+            self.add_row("frequencies", at, of_nodes[self._nodes])
 
     def estimate(
-        self,
-        name: str,
-        at: float,
-        ready: float,
-        told: Network,
-        outcome: Estimate | EstimationFailed,
+        self, name: str, at: float, ready: float, told: Network, result: Estimate | EstimationFailed
     ) -> None:
-        faults = [finding for finding in outcome.findings if finding.is_fault]
-        for fault in faults:
-            said = str(fault.kind), str(fault.name), float(fault.size), LIST_MARK.join(fault.rivals)
-            self._rows["findings"].append((at, name, *said))
-        if isinstance(outcome, Estimate):
-            result = self._id(outcome.network), outcome.iterations, "", outcome.voltage
-            health = outcome.health or _NO_HEALTH
+        """Record what an estimator made of the measurements stamped ``at``, on a told network."""
+        findings = [finding for finding in result.findings if finding.is_fault]
+        for each in findings:
+            blamed = str(each.kind), str(each.name), float(each.size), LIST_MARK.join(each.rivals)
+            self.add_row("findings", at, name, *blamed)
+        if isinstance(result, Estimate):
+            work = self._number(result.network), result.iterations, ""
+            health, voltage = result.health or _NO_HEALTH, result.voltage
         else:
-            result = self._id(told), 0, str(outcome) or "no reason given", self._unknown
-            health = _NO_HEALTH
+            work = self._number(told), 0, str(result) or "no reason given"
+            health, voltage = _NO_HEALTH, self._unknown
         signs = health.objective, health.freedom, health.condition, health.smallest_singular
-        row = at, ready, self._id(told), *result, bool(faults), *map(float, signs)
-        self._rows[f"estimates-{name}"].append(row)
-        self._bytes += self._unknown.nbytes
+        row = at, ready, self._number(told), *work, bool(findings), *map(float, signs), voltage
+        self.add_row(f"estimates-{name}", *row)
         if self.witness:
-            self.witness.estimate(name, ready, told, outcome)
+            self.witness.estimate(name, ready, told, result)
 
     def critical(self, at: float, estimator: str, meters: Iterable[Meter]) -> None:
-        self._rows["critical"].append((at, estimator, LIST_MARK.join(map(str, meters))))
+        """Record an estimator's critical measurements, as they stand from now on."""
+        self.add_row("critical", at, estimator, LIST_MARK.join(map(str, meters)))
 
     def report(self, group: str, at: float, taken: float, report: DeviceReport, fate: Ints) -> None:
-        before, self._settings[group] = self._settings.get(group), report.settings
-        if before is None or not (
-            before is report.settings or np.array_equal(before, report.settings)
-        ):
-            self._rows[f"settings-{group}"].append((at, report.settings))
-            self._bytes += report.settings.nbytes
+        """Record a group's report, and its switchgear's settings if they have changed."""
+        before, now = self._settings.get(group), report.settings
+        if before is None or not (before is now or np.array_equal(before, now)):
+            self.add_row(f"settings-{group}", at, now)
+        self._settings[group] = now
         hertz = np.full(len(fate), np.nan) if report.frequency is None else report.frequency
-        when = at, taken, next(self._order)
-        self._rows[group].append(
-            (*when, report.delay, fate, report.values, hertz, report.rocof, report.flags)
-        )
-        self._bytes += report.values.nbytes + 2 * report.delay.nbytes
+        delivery = at, taken, next(self._order), report.delay, fate
+        if family(group) == "pmus-":
+            self.add_row(group, *delivery, hertz, report.rocof, report.flags, report.values)
+        else:
+            self.add_row(group, *delivery, report.values, hertz)
         if self.witness:
             self.witness.report(group, at, report, fate)
 
     def command(self, at: float, event: Mapping[str, Any]) -> None:
-        """Keep what came from outside the scenario, as the event that would do the same."""
+        """Record a command from outside the scenario, as the event that would do the same."""
         self._tell("commands", at, json.dumps({"at": at, **event}))
 
     def action(self, at: float, source: str, change: Change) -> None:
-        """Note that a command was carried out."""
+        """Record that a command was carried out."""
         self.log(at, "action", source, str(change))
         data = json.dumps(as_data(change), default=lambda value: np.asarray(value).tolist())
-        self._rows["actions"].append((at, source, data))
+        self.add_row("actions", at, source, data)
 
     def raise_alarm(self, at: float, name: str, priority: int, text: str) -> None:
         self._alarms.add(name)
@@ -179,17 +165,30 @@ class Recorder:
         self._tell("alarms", at, name, alarm_list.ACKNOWLEDGED, 0, "")
 
     def deferral(self, method: str, job: int, at: float) -> None:
-        """Note when a result came that missed its own instant; NaN if it never did."""
-        self._rows["deferrals"].append((method, job, at))
+        """Record when a result came that missed its own instant; NaN if it never did."""
+        self.add_row("deferrals", method, job, at)
 
-    def assessment(self, at: float, monitor: str, on_truth: bool, value: float, state: str) -> None:
-        self._tell("monitors", at, monitor, on_truth, value, state)
+    def assessment(
+        self,
+        at: float,
+        monitor: str,
+        on_truth: bool,
+        value: float,
+        state: str,
+        details: Mapping[str, Any] = {},
+    ) -> None:
+        """Record a monitor's assessment. JSON has no NaN or infinity, so such a detail is null."""
+        row = at, monitor, on_truth, value, state
+        text = to_json(dict(details), inf_nan_mode="null").decode() if details else None
+        self.add_row("monitors", *row, text)
+        if self.witness:
+            self.witness.row("monitors", row)
 
     def log(self, at: float, kind: str, source: str, text: str) -> None:
         self._tell("log", at, kind, source, text)
 
     def error(self, at: float, source: str, text: str) -> None:
-        """Note that a method raised. One that raises on every frame must not flood the log."""
+        """Record that a method raised an exception."""
         self.errors[source] += 1
         if self.errors[source] <= MOST_LOGGED_ERRORS:
             self.log(at, "error", source, text)
@@ -204,6 +203,7 @@ class Recorder:
             self.flush()
 
     def flush(self) -> None:
+        """Write the waiting rows, as one more part of each table that has any."""
         if self._writing:
             self._writing.result()
         rows, self._rows = self._rows, defaultdict(list)
@@ -221,19 +221,19 @@ class Recorder:
         self._writer = None
 
     def _tell(self, table: str, *row: Any) -> None:
-        self._rows[table].append(row)
+        """Record a row, and show it to the listener."""
+        self.add_row(table, *row)
         if self.witness:
             self.witness.row(table, row)
 
-    def _write(self, rows: dict[str, list[tuple[Any, ...]]]) -> None:
+    def _write(self, rows: _Rows) -> None:
         assert self._tables
-        for kind, names in _COLUMNS.items():
-            for table in [table for table in rows if table.partition("-")[0] == kind]:
-                columns = zip(names, zip(*rows.pop(table), strict=True), strict=False)
-                self._tables.append(table, self._converted(dict(columns)))
+        declared_order = list(FAMILIES)
+        for table in sorted(rows, key=lambda table: declared_order.index(family(table))):
+            self._tables.append(table, self._columns(table, rows.pop(table)))
 
-    def _converted(self, rows: dict[str, tuple[Any, ...]]) -> dict[str, NDArray[Any]]:
-        columns = {name: np.array(values) for name, values in rows.items()}
+    def _columns(self, table: str, rows: list[tuple[Any, ...]]) -> Columns:
+        columns = dict(zip(_row_names(table), map(np.array, zip(*rows, strict=True)), strict=True))
         if "voltage" in columns:
             voltage = columns.pop("voltage").take(self._nodes, axis=1)
             columns |= {"vm": np.abs(voltage), "va": np.angle(voltage, deg=True)}
@@ -242,10 +242,18 @@ class Recorder:
             columns |= {"real": phasor.real, "imag": phasor.imag}
         return columns
 
-    def _id(self, network: Network) -> int:
+    def _number(self, network: Network) -> int:
+        """Return a network's number in the table ``networks``, and record it if it is new."""
         if network not in self._networks:
-            self._networks[network] = self._network_count
-            self._rows["networks"].append((self._network_count, network.settings.vector))
-            self._network_count += 1
-            self._bytes += network.settings.vector.nbytes
+            self._networks[network] = next(self._network_numbers)
+            self.add_row("networks", self._networks[network], network.settings.vector)
         return self._networks[network]
+
+
+@cache
+def _row_names(table: str) -> tuple[str, ...]:
+    """Name the values that `Recorder.add_row` takes for a table."""
+    columns = schema_of(table).columns
+    names = tuple(column.name for column in columns)
+    pair = {("vm", "va"): "voltage", ("real", "imag"): "phasor"}.get((names[-2], names[-1]))
+    return (*names[:-2], pair) if pair and columns[-1].places else names

@@ -1,4 +1,7 @@
-"""Whether each part has the columns and the shape of its table. Only the footers are read."""
+"""Checks that each stored part has the columns and the shape that its table declares.
+
+Only the files' footers are read, so the check is quick for a run of any size.
+"""
 
 from __future__ import annotations
 
@@ -9,47 +12,19 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from testbed.errors import InputError, listing
+from testbed.errors import InputError
 from testbed.results.recording.layout import RESTORE
-from testbed.results.recording.tables import Tables
+from testbed.results.recording.schemas import FAMILIES, family, schema_of
+from testbed.results.recording.tables import Tables, column_mismatch, foreign_part
 
-_REPORT = "time taken order delay:devices fate:devices frequency:devices"
-_COLUMNS = {
-    "buses": "bus inner base_kv",
-    "channels": "group:text device:text kind:text bus branch:text",
-    "wiring": "group:text bus row",
-    "networks": "network settings:settings",
-    "frequencies": "time frequency:buses",
-    "truth": "time network load_mw shed_mw lost_mw frequency vm:buses va:buses",
-    "findings": "time estimator:text kind:text name:text size rivals:text",
-    "critical": "time estimator:text names:text",
-    "estimates": "time ready told network iterations failure:text alarm objective freedom "
-    "condition smallest_singular vm:buses va:buses",
-    "commands": "time event:text",
-    "deferrals": "method:text job time",
-    "settings": "time settings:settings",
-    "pmus": f"{_REPORT} rocof:devices flags:devices real:channels imag:channels",
-    "rtus": f"{_REPORT} value:channels",
-    "monitors": "time monitor:text on_truth value state:text",
-    "alarms": "time name:text state:text priority text:text",
-    "actions": "time source:text change:text",
-    "log": "time kind:text source:text text:text",
-    "errors": "time unobserved vm va flow",
-    "bus_errors": "bus unseen vm va",
-    "extremes": "bus lowest highest",
-    "loadings": "branch:text rating_mva highest final",
-    "detections": "estimator:text fault:text start outcome:text detected named share",
-    "operations": "time text:text needless",
-    "links": "group:text device:text on_time late lost silent unsynchronised delay_mean delay_max",
-}
-"""A column holds numbers, or text, or lists with a place for each of what follows the colon."""
-_FIRST = ("buses", "channels", "wiring")
-"""These say how long the others' lists are."""
+_INDEX_TABLES = ("buses", "channels", "wiring")
+"""These tables say how long the lists of the others are, so they are checked first."""
 
 
 def check_tables(folder: Path, groups: dict[str, list[str]]) -> None:
+    """Check every declared table of a run, given the names of each group's devices."""
     tables = Tables(folder)
-    for name in _FIRST:
+    for name in _INDEX_TABLES:
         _check(tables, name, {})
     for name in ("channels", "wiring"):
         if [set(part["group"]) for part in tables.parts(name, ["group"])] != [{g} for g in groups]:
@@ -57,55 +32,50 @@ def check_tables(folder: Path, groups: dict[str, list[str]]) -> None:
     buses = len(tables.whole("buses", ["bus"])["bus"])
     channels = tables.whole("channels", ["group"])["group"].tolist()
     for name in tables.names():
-        if name not in _FIRST and name.partition("-")[0] in _COLUMNS:
+        if name not in _INDEX_TABLES and family(name) in FAMILIES:
             devices = len(groups.get(name, ()))
-            own = {"devices": devices, "channels": channels.count(name)} if devices else {}
-            _check(tables, name, {"buses": buses, **own})
+            own = {"device": devices, "channel": channels.count(name)} if devices else {}
+            _check(tables, name, {"bus": buses, **own})
 
 
 def check_settings(tables: Tables, name: str, width: int) -> None:
-    """How many settings a list has is known only with the grid."""
-    _check(tables, name, {"settings": width})
+    """Check the length of a table's lists of settings, which is known only with the grid."""
+    _check(tables, name, {"setting": width})
 
 
 def _check(tables: Tables, name: str, widths: dict[str, int]) -> None:
-    kind = name.partition("-")[0]
-    wanted = dict(column.partition(":")[::2] for column in _COLUMNS[kind].split())
     for path in tables.files(name):
         try:
             footer = pq.read_metadata(path)
         except (pa.ArrowException, OSError):
-            continue  # It is refused when it is read; the other tables are still of use.
-        # An estimator that never succeeded has a table of errors with no rows.
-        for fault in _faults(footer, wanted, widths, may_be_empty=kind == "errors"):
-            raise InputError(f"this is no part of the table '{name}': {fault}", RESTORE, str(path))
+            continue  # The part is refused when it is read; the other tables are still of use.
+        for problem in _problems(name, footer, widths):
+            raise foreign_part(path, problem)
 
 
-def _faults(
-    footer: Any, wanted: dict[str, str], widths: dict[str, int], may_be_empty: bool
-) -> Iterator[str]:
-    """A width that is not known yet is taken from the first part."""
-    schema, rows = footer.schema.to_arrow_schema(), footer.num_rows
-    if missing := [key for key in wanted if key not in schema.names]:
-        yield f"it lacks the columns {listing(missing, 4)}"
-    if len(schema.names) > len(wanted):
-        yield f"it has the columns {listing(schema.names)}, which are too many"
-    if not (rows or may_be_empty):
+def _problems(table: str, footer: Any, widths: dict[str, int]) -> Iterator[str]:
+    """Yield what is wrong with a part. A width that is not known yet is taken from it."""
+    stored, rows = footer.schema.to_arrow_schema(), footer.num_rows
+    if mismatch := column_mismatch(table, stored.names):
+        yield mismatch
+    # An estimator that never succeeded has a table of errors with no rows.
+    if not rows and family(table) != "errors-":
         yield "it has no rows"
-    for place, column in enumerate(schema):
-        holds = wanted[column.name]
-        due = {"": "numbers", "text": "text"}.get(holds, "lists of numbers")
-        if _content(column.type) != due:
+    for index, column in enumerate(schema_of(table).select(stored.names)):
+        found, due = stored.types[index], _content(column.arrow_type)
+        # pandas saves a column of nothing but nulls without its type.
+        if _content(found) != due and not (pa.types.is_null(found) and column.default is None):
             yield f"'{column.name}' does not hold {due}"
-        if pa.types.is_list(column.type):
-            groups = map(footer.row_group, range(footer.num_row_groups))
-            values = sum(group.column(place).num_values for group in groups)
-            width = widths.setdefault(holds, values // rows)
+        if column.places:
+            row_groups = map(footer.row_group, range(footer.num_row_groups))
+            values = sum(group.column(index).num_values for group in row_groups)
+            width = widths.setdefault(column.places, values // rows)
             if values != rows * max(width, 1):  # Parquet counts an empty list as one value.
                 yield f"its lists '{column.name}' have {values / rows:g} places, not {width}"
 
 
 def _content(kind: Any) -> str:
+    """Name a type loosely, as a part that was saved again by another tool may have wider ones."""
     if pa.types.is_list(kind):
         return f"lists of {_content(kind.value_type)}"
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):

@@ -1,7 +1,11 @@
-"""Parquet tables that grow part by part, so that whatever is on disk can be read."""
+"""Writes and reads a run's tables: Parquet files that grow part by part.
+
+Each part is a whole file, so whatever is on disk can be read, even if the run was killed.
+"""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,89 +15,150 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from testbed.errors import InputError
+from testbed.errors import InputError, listing
 from testbed.files.replacing import patiently
-from testbed.results.recording.layout import TABLES
+from testbed.results.recording import layout
+from testbed.results.recording.schemas import FAMILIES, REQUIRED, Column, family, schema_of
 
 Columns = dict[str, NDArray[Any]]
-"""A two-dimensional array is a column of lists."""
+"""Some rows of a table, by column. A column of lists is a two-dimensional array."""
 
 
 class Tables:
-    """The tables of one run: a folder of numbered parts for each."""
+    """The tables of one run. Each is a folder of numbered parts."""
 
     def __init__(self, folder: Path) -> None:
-        self._root = folder / TABLES
-        self._written: dict[str, int] = {}
+        self._root = folder / layout.TABLES
+        self._written: Counter[str] = Counter()
 
     def names(self) -> list[str]:
+        """Return the names of the tables that are on disk."""
         return sorted(path.name for path in self._root.glob("*") if self.files(path.name))
 
+    def notices(self) -> dict[str, str]:
+        """Return a notice for each table on disk that this release does not declare."""
+        return {
+            name: f"This release does not know the table '{name}'. It is not checked, scored, "
+            "replayed or compared, and is read and exported as it is stored."
+            for name in self.names()
+            if family(name) not in FAMILIES
+        }
+
     def append(self, name: str, columns: Mapping[str, Any]) -> None:
-        number = self._written[name] = self._written.get(name, 0) + 1
-        path = self._root / name / f"{number:06}.parquet"
+        """Write one more part of a table. Raises `InputError` unless the columns are its own."""
+        declared = schema_of(name).columns
+        if mismatch := column_mismatch(name, list(columns)):
+            raise InputError(f"this cannot be written to the table '{name}': {mismatch}")
+        arrays = {c.name: _to_arrow(columns[c.name], c) for c in declared if c.name in columns}
+        self._written[name] += 1
+        path = self._root / name / f"{self._written[name]:06}.parquet"
         path.parent.mkdir(parents=True, exist_ok=True)
-        table = pa.table({key: _to_arrow(column) for key, column in columns.items()})
-        # Noisy floats do not compress. Readers of a folder skip names that start with a dot.
-        noisy = [key for key, c in columns.items() if np.ndim(c) == 2 and c.dtype.kind == "f"]
-        plain = [key for key in columns if key not in noisy]
-        leaves = [f"{key}.list.element" if np.ndim(columns[key]) == 2 else key for key in plain]
-        partial = path.with_name(".partial")
+        # Lists of noisy floats gain nothing from a dictionary, nor from compression.
+        repetitive = [
+            f"{column.name}.list.element" if column.places else column.name
+            for column in declared
+            if not (column.places and "float" in column.type)
+        ]
+        draft, part = path.with_name(".partial"), pa.table(arrays)  # Readers skip a leading dot.
         pq.write_table(
-            table, partial, compression="none", use_dictionary=leaves, write_statistics=False
+            part, draft, compression="none", use_dictionary=repetitive, write_statistics=False
         )
-        patiently(lambda: partial.replace(path), path)
+        patiently(lambda: draft.replace(path), path)
 
     def parts(
         self, name: str, columns: Sequence[str] | None = None, since: float = 0
     ) -> Iterator[Columns]:
-        """Parts that end before the time ``since`` are skipped."""
-        for path in self.files(name):
-            if since and _last(path, "time") < since:
-                continue
-            table = _read(path, columns)
-            yield {key: _to_numpy(table[key].combine_chunks()) for key in table.column_names}
+        """Yield a table part by part, skipping the parts that end before the time ``since``."""
+        for path in self._files_to_read(name):
+            if not since or _last(path, "time") >= since:
+                part = _read(path, columns)
+                yield {key: _to_numpy(part[key].combine_chunks()) for key in part.column_names}
 
-    def whole(self, name: str, columns: Sequence[str]) -> Columns:
-        return joined(list(self.parts(name, columns)), columns)
+    def whole(self, name: str, columns: Sequence[str] | None = None) -> Columns:
+        """Return all rows of some columns, or of all. A table that is absent has no rows."""
+        schema = schema_of(name)
+        names = [column.name for column in schema.select(columns or schema.by_name)]
+        return joined(list(self.parts(name, names)), names)
 
     def last(self, name: str, column: str) -> Any:
-        """Return the value in a table's last row, or None without one."""
-        files = self.files(name)
+        """Return the value in a table's last row, or None if it has no rows."""
+        files = self._files_to_read(name)
         return _last(files[-1], column) if files else None
 
     def frame(self, name: str) -> Any:
-        parts = (_read(path, None) for path in self.files(name))
+        """Return a table as a pandas DataFrame."""
+        parts = (_read(path, None) for path in self._files_to_read(name))
         return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
     def files(self, name: str) -> list[Path]:
-        """File managers leave the likes of '._000001.parquet' and '000001 - Copy.parquet'."""
+        """Return a table's parts, without a file manager's '._000001' or '000001 - Copy'."""
         return sorted(path for path in (self._root / name).glob("*.parquet") if path.stem.isdigit())
+
+    def _files_to_read(self, name: str) -> list[Path]:
+        if not (files := self.files(name)):
+            schema_of(name)  # A misspelt name must not pass for a table with no rows.
+        return files
+
+
+def column_mismatch(table: str, names: Sequence[str]) -> str:
+    """Say how the names differ from those of a table's columns; empty if they fit."""
+    declared = schema_of(table).by_name
+    if missing := [k for k, c in declared.items() if k not in names and c.default is REQUIRED]:
+        return f"it lacks the columns {listing(missing, 4)}"
+    extra = Counter(names) - Counter(list(declared))
+    return f"it has too many columns: {listing(extra)}" if extra else ""
+
+
+def foreign_part(path: Path, reason: str) -> InputError:
+    """Return the error for a file that does not belong in the table whose folder it is in."""
+    cause = f"this is no part of the table '{path.parent.name}': {reason}"
+    return InputError(cause, layout.RESTORE, str(path))
 
 
 def joined(parts: Sequence[Columns], keys: Iterable[str]) -> Columns:
+    """Return the rows of several parts as one."""
     return {key: np.concatenate([part[key] for part in parts] or [np.zeros(0)]) for key in keys}
 
 
+def rows_of(part: Columns, chosen: Any) -> Columns:
+    """Return the rows that an index, a mask or a slice chooses."""
+    return {key: column[chosen] for key, column in part.items()}
+
+
 def _read(path: Path, columns: Sequence[str] | None) -> Any:
+    """Read a part, and fill in the columns that were added after it was written."""
     try:
         with pq.ParquetFile(path) as file:
-            return file.read(columns, use_threads=False)
+            stored, part = file.schema_arrow.names, file.read(columns, use_threads=False)
+            length = file.metadata.num_rows
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"this table is damaged ({error})", file=str(path)) from None
+    if not (schema := FAMILIES.get(family(path.parent.name))):
+        return part
+    if mismatch := column_mismatch(path.parent.name, stored):
+        raise foreign_part(path, mismatch)
+    arrays = {
+        c.name: part[c.name] if c.name in stored else pa.array([c.default] * length, c.arrow_type)
+        for c in schema.select(columns or schema.by_name)
+    }
+    return pa.table(arrays)
 
 
 def _last(path: Path, column: str) -> Any:
     return _read(path, [column])[column][-1].as_py()
 
 
-def _to_arrow(column: Any) -> Any:
-    if np.ndim(column) != 2:
-        return pa.array(column)
-    rows, width = column.shape
-    values = pa.array(np.ascontiguousarray(column).ravel())
-    kind = pa.list_(pa.field("element", values.type, nullable=False))
-    return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * width, values, kind)
+def _to_arrow(values: NDArray[Any], column: Column) -> Any:
+    if not column.places:
+        return pa.array(values, column.arrow_type)
+    rows, width = values.shape
+    # Floats keep the precision that they come in, so that a replay is exact to the last bit.
+    element = column.arrow_type.value_field
+    if values.dtype.kind == "f" and pa.types.is_floating(element.type):
+        element = element.with_type(pa.from_numpy_dtype(values.dtype))
+    flat = pa.array(np.ascontiguousarray(values).ravel(), element.type)
+    offsets = np.arange(rows + 1, dtype=np.int32) * width
+    return pa.ListArray.from_arrays(offsets, flat, pa.list_(element))
 
 
 def _to_numpy(column: Any) -> NDArray[Any]:

@@ -9,10 +9,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from testbed.grid.arrays import Bools, Complexes, Floats, Ints
+from testbed.grid.arrays import Bools, Complexes, Floats
 from testbed.grid.model import Grid
 from testbed.results.recording.states import places_of_nodes, read_network
-from testbed.results.recording.tables import Columns, Tables, joined
+from testbed.results.recording.tables import Columns, Tables, joined, rows_of
 
 QUANTITIES = ("vm", "va", "flow")
 
@@ -138,15 +138,11 @@ def _paired(tables: Tables, estimates: str) -> Iterator[tuple[Columns, Columns]]
             pieces = math.ceil(len(now) * part["vm"].shape[1] / 20_000)
             for rows in np.array_split(now, min(pieces, len(now))) if len(now) else ():
                 yield (
-                    _rows(part, rows),
-                    _rows(truth, np.searchsorted(truth["time"], part["time"][rows])),
+                    rows_of(part, rows),
+                    rows_of(truth, np.searchsorted(truth["time"], part["time"][rows])),
                 )
             if len(waiting):
                 truth = next(truths, None)
-
-
-def _rows(columns: Columns, rows: Ints) -> Columns:
-    return {key: column[rows] for key, column in columns.items()}
 
 
 def _root_of_ratio(squares: Floats, count: Floats) -> Floats:

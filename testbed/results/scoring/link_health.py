@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from devices.emulated.pmu import UNSYNCHRONISED
+from devices.pmu_status import UNSYNCHRONISED
 from testbed.results.recording.layout import Fate
 from testbed.results.recording.tables import Columns, Tables, joined
 from testbed.results.scoring.accuracy import rounded

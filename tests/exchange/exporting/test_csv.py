@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import testbed
-from testbed.results.recording.tables import Tables
 from testbed.studies import export
 from tests.exchange.exporting.reading import expected_signals, read_record
 from tests.support import IDEAL, substation_network
@@ -65,12 +64,14 @@ def test_units_agree_with_pandapower_on_a_grid_with_switches_and_star_points():
 
 def test_text_stays_text_and_unknown_tables_come_along(copy):
     texts = ["=1+1", "+x", "-y", "@z", "\t=1", "1-2", 'a, "b"\nc', "1.5 × load"]
-    tables = Tables(copy)
+    for table in ("notes", "waits"):
+        (copy / "tables" / table).mkdir()
     for width in (2, 3):
-        lists = np.ones((len(texts), width))
-        tables.append("notes", {"text": np.array(texts), "time": np.arange(8.0), "list": lists})
-    tables.append("waits", {"time": np.array([np.nan, 1.0])})
-    export(copy, "dated", epoch="2025-03-01")
+        notes = {"text": texts, "time": np.arange(8.0), "list": [[1.0] * width] * len(texts)}
+        pd.DataFrame(notes).to_parquet(copy / f"tables/notes/00000{width}.parquet")
+    pd.DataFrame({"time": [np.nan, 1.0]}).to_parquet(copy / "tables/waits/000001.parquet")
+    notices = export(copy, "dated", epoch="2025-03-01")["notices"]
+    assert [notice.split("'")[1] for notice in notices] == ["notes", "waits"]
     assert Path("dated/waits.csv").read_text() == 'time,utc\n,\n1,"2025-03-01T00:00:01.000000Z"\n'
     export(copy, "out")
     assert Path("out/notes.csv").read_bytes().startswith(b"\xef\xbb\xbftime,")

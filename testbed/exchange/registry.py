@@ -1,0 +1,17 @@
+"""The formats that a run can be exported in, and the captures that can be replayed.
+
+Each entry names its code in a string, and is imported only when it is used. The command
+line can then list the formats without loading a numerical library.
+"""
+
+EXPORT_FORMATS = {
+    "csv": "testbed.exchange.exporting.sheets:csv_jobs",
+    "comtrade": "testbed.exchange.exporting.records:comtrade_jobs",
+    "c37118": "testbed.exchange.c37118.frames:stream_jobs",
+}
+"""Each function takes an `ExportSource`, and returns an `ExportJob` for each set of files."""
+
+CAPTURE_MODULES = ["testbed.exchange.c37118.captured"]
+"""Each module has ``is_capture``, a test of a file's first four bytes, and ``CapturedStreams``, the
+`FieldSource` that reads a file which passes that test. The first also gets any unknown binary file.
+"""
