@@ -24,6 +24,7 @@ from testbed.scenario.loading import MOST_BYTES, ScenarioSource, load_scenario
 from testbed.scenario.origin import Origin, ProblemList
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections.events import event_files
 from testbed.scenario.yaml_reader import read_yaml
 
 
@@ -187,8 +188,7 @@ class Plan:
             return self.bundle.add_input(self._origin.resolve(named), named)
 
         named = {"grid": scenario.grid} if is_file(scenario.grid) else {}
-        for index, event in enumerate(scenario.events):
-            named |= {f"events.{index}.profile.file": event.profile.file} if event.profile else {}
+        named |= event_files(scenario.events)
         for key, file in named.items():
             with problems.at(*key.split(".")):
                 path = self._origin.resolve(file)

@@ -13,7 +13,6 @@ from testbed.console.playing import Playing
 from testbed.console.rooms import NotNow, Room
 from testbed.console.selections import LIFETIME, Selections
 from testbed.console.what_if import what_if
-from testbed.engine.events.grid_events import as_change
 from testbed.scenario.sections.events import Event
 
 Given = Annotated[dict[str, Any], Body()]
@@ -49,7 +48,7 @@ def _trainees(room: Callable[[], Room], live: Callable[[], Playing]) -> APIRoute
     def try_out(request: Request, given: Given, estimator: str | None = None) -> Reply:
         desk = Desk.at(room(), request.scope["role"])
         setting, known = desk.room.setting, desk.room.journal.at(None).known
-        change = as_change(read_command(given, setting))
+        change = read_command(given, setting).change()
         with one_at_a_time:
             return what_if(setting, known, desk.estimator(estimator), change)
 
@@ -58,7 +57,7 @@ def _trainees(room: Callable[[], Room], live: Callable[[], Playing]) -> APIRoute
         live()
         event = read_command(given, room().setting)
         key = selections.add(event, room().number)
-        return {"selection": key, "text": str(as_change(event)), "lapses_in": LIFETIME}
+        return {"selection": key, "text": str(event.change()), "lapses_in": LIFETIME}
 
     @routes.post("/operate", status_code=204)
     async def operate(selection: Word) -> None:
@@ -66,7 +65,7 @@ def _trainees(room: Callable[[], Room], live: Callable[[], Playing]) -> APIRoute
 
     @routes.post("/acknowledge", status_code=204)
     def acknowledge(alarm: Word) -> None:
-        live().submit(Event(by="operator", acknowledge=alarm))
+        live().submit(Event.model_validate({"by": "operator", "acknowledge": alarm}))
 
     return routes
 

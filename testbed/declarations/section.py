@@ -1,4 +1,4 @@
-"""What all parts of a scenario have in common."""
+"""The base class of every set of keys in a scenario."""
 
 from __future__ import annotations
 
@@ -6,30 +6,42 @@ from dataclasses import dataclass
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic.fields import FieldInfo
 
 from testbed.declarations.values import Refusal
+
+ONE_OF = object()
+"""Marks the ``Annotated`` fields of a command of which a scenario must give exactly one."""
 
 
 @dataclass(frozen=True)
 class UnknownKey:
-    """Stands in for the value of an unknown key, to carry the known ones to the message."""
+    """Replaces the value of an unknown key, so that the error message can list the known keys."""
 
     known: tuple[str, ...]
 
 
 class Section(BaseModel):
-    """Keys may be in any letter case, and an empty section counts as left out."""
+    """A set of keys. Each field declares a key's type and default, and its docstring the meaning.
+
+    Keys may be written in any letter case, and an empty section counts as left out.
+    """
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True
     )
+
+    @classmethod
+    def declared_keys(cls) -> dict[str, FieldInfo]:
+        """Return the fields by the keys that a scenario writes for them."""
+        return {field.alias or name: field for name, field in cls.model_fields.items()}
 
     @model_validator(mode="before")
     @classmethod
     def _normalise_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        fields = cls.declared_keys()
         section: dict[str, Any] = {}
         for key, value in given.items():
             name = normal_key(key)
@@ -43,7 +55,7 @@ class Section(BaseModel):
         return section
 
     def one_of(self, *keys: str) -> str:
-        """Return which one of some keys is given."""
+        """Return which one of ``keys`` is given, and refuse the section unless exactly one is."""
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
             cause = f"{' and '.join(given)} exclude each other" if given else "something is missing"
@@ -52,4 +64,5 @@ class Section(BaseModel):
 
 
 def normal_key(key: object) -> str:
+    """Return a key in lower case, with underscores in place of hyphens and spaces."""
     return str(key).strip().lower().replace("-", "_").replace(" ", "_")

@@ -1,36 +1,85 @@
-"""Things that can be done to a grid, by a scenario's events and by controllers alike."""
+"""The commands: what a controller, an operator or a scenario's event can do to a grid.
+
+The fields of a command are also its keys in a scenario, and are declared only here. The annotation
+gives a key's type, unit and range, and the docstring its meaning. A new command that derives from
+`Switching` needs only its class, its line in `KINDS`, and its line in the scenario's ``EVENTS``.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from testbed.errors import InputError, name_buses
+from testbed.declarations.section import ONE_OF
+from testbed.declarations.values import (
+    Bus,
+    Megavars,
+    Megawatts,
+    Number,
+    PerUnit,
+    Seconds,
+    Share,
+    Text,
+)
+from testbed.errors import InputError, name_buses, suggest
 from testbed.grid.arrays import Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, Settings
 
+if TYPE_CHECKING:
+    GeneratorName = int | str
+else:
+    GeneratorName = Text  # A scenario's bus number is read as text.
+
 
 class Change(ABC):
-    """Its text is what the log shows."""
+    """The base class of the commands. ``str(command)`` is the text that the log shows."""
 
     @abstractmethod
     def nodes(self, grid: Grid) -> Ints:
-        """Return where it is carried out. Raises `InputError` if it does not fit the grid."""
+        """Check the command against a grid, and find where it is carried out.
+
+        Args:
+            grid: The grid that the command is meant for.
+
+        Returns:
+            The indices of the nodes whose equipment carries it out.
+
+        Raises:
+            InputError: The grid lacks that equipment, or a value is out of range.
+        """
 
     def shortfall(self, network: Network) -> str:
-        """Say how it would do less than it asks for on a network, if it would."""
+        """Say whether the command would do less than it asks for.
+
+        Args:
+            network: The network as it is switched before the command.
+
+        Returns:
+            A sentence for the log, or "" if the command would have its full effect.
+        """
         return ""
 
 
 class Switching(Change):
-    """A change to the network's settings."""
+    """A command that changes only a network's settings: breakers, shunts, taps or set-points."""
 
     def applied_to(self, network: Network) -> Network:
+        """Carry the command out on a copy of a network.
+
+        Args:
+            network: The network before the command. It is not changed.
+
+        Returns:
+            The network after the command.
+
+        Raises:
+            InputError: The command does not fit the network's grid.
+        """
         self.nodes(network.grid)
         settings = network.copy_settings()
         self._edit(network.grid, settings)
@@ -48,8 +97,10 @@ class Switching(Change):
 
 @dataclass(frozen=True, kw_only=True)
 class _Breaker(Switching):
-    branch: str | None = None
-    generator: int | str | None = None
+    branch: Annotated[Text | None, ONE_OF] = None
+    """The branch, such as ``15-16``. Two buses of a three-winding transformer name all of it."""
+    generator: Annotated[GeneratorName | None, ONE_OF] = None
+    """The generator: a bus for all units there, or ``30/2`` for the second unit at bus 30."""
 
     def nodes(self, grid: Grid) -> Ints:
         if self.branch is not None and self.generator is None:
@@ -90,11 +141,14 @@ class Reclose(_Breaker):
 
 @dataclass(frozen=True, kw_only=True)
 class SwitchShunt(Switching):
-    """Switch a bus's banks in or out, or set its shunt to so many Mvar (capacitive) at 1 pu."""
+    """Switch a bus's shunt banks in or out, or set the size of its whole shunt."""
 
-    bus: int
+    bus: Bus
+    """The bus of the shunt."""
     in_service: bool = True
-    mvar: float | None = None
+    """Whether the bus's banks are switched in."""
+    mvar: Megavars | None = None
+    """The new size of the bus's whole shunt, in Mvar at 1 pu. Positive is capacitive."""
 
     def nodes(self, grid: Grid) -> Ints:
         if self.mvar is None and not grid.shunts.installed[grid.names.buses([self.bus])].any():
@@ -121,9 +175,12 @@ class SwitchShunt(Switching):
 class MoveTap(Switching):
     """Move a tap changer to a position, or by some steps as far as its range allows."""
 
-    branch: str
-    position: float | None = None
-    steps: float = 0
+    branch: Text
+    """The transformer, such as ``12-11``."""
+    position: Annotated[Number | None, ONE_OF] = None
+    """The tap position to move to."""
+    steps: Annotated[Number, ONE_OF] = 0
+    """The whole number of steps to move by. A negative number lowers the position."""
 
     def nodes(self, grid: Grid) -> Ints:
         branch = self._transformer(grid)
@@ -165,8 +222,10 @@ class MoveTap(Switching):
 class SetVoltage(Switching):
     """Change the voltage that the generators at a bus hold."""
 
-    generator: int | str
-    vm: float
+    generator: GeneratorName
+    """The generator, by its bus. All regulating units at that bus get the new set-point."""
+    vm: PerUnit
+    """The new voltage set-point, from 0.5 to 1.5 pu."""
 
     def nodes(self, grid: Grid) -> Ints:
         units = grid.names.generators(self.generator)
@@ -186,12 +245,16 @@ class SetVoltage(Switching):
 
 @dataclass(frozen=True, kw_only=True)
 class Redispatch(Change):
-    """Move a generator's output to, or by, so many MW over some seconds. The slack balances it."""
+    """Move a generator's active power in a straight line. The slack takes up the difference."""
 
-    generator: int | str
-    to_mw: float | None = None
-    by_mw: float = 0
-    over: float = 0
+    generator: GeneratorName
+    """The generator: a bus for all units there, or ``30/2`` for the second unit at bus 30."""
+    to_mw: Annotated[Megawatts | None, ONE_OF] = None
+    """The output to move to, in MW."""
+    by_mw: Annotated[Megawatts, ONE_OF] = 0
+    """The change of output, in MW."""
+    over: Seconds = 0
+    """How long the move takes, in seconds."""
 
     def nodes(self, grid: Grid) -> Ints:
         units = grid.names.generators(self.generator)
@@ -217,8 +280,10 @@ class Redispatch(Change):
 class Shed(Change):
     """Disconnect a share of the demand at some buses, or at all. Shares add up, to at most 1."""
 
-    fraction: float
+    fraction: Share
+    """The share of the demand to disconnect, from 0 to 1."""
     buses: Sequence[int] | None = None
+    """The buses whose load is shed. All loads are shed if this is left out."""
 
     def nodes(self, grid: Grid) -> Ints:
         if not 0 <= self.fraction <= 1:
@@ -229,21 +294,32 @@ class Shed(Change):
         return "" if self.fraction else f"No effect: {self}"
 
     def loads(self, grid: Grid) -> Ints:
-        """Return the places of its buses. A negative load is generation, and is never shed."""
+        """Find the loads that are shed. A negative load is generation, and is never shed.
+
+        Args:
+            grid: The grid that the command is meant for.
+
+        Returns:
+            The indices of those loads' buses in ``grid.buses``.
+
+        Raises:
+            InputError: A bus is unknown, or none of the buses has a load.
+        """
         places = load_buses(grid, self.buses)
         return places[grid.load.real[places] >= 0]
 
     def __str__(self) -> str:
-        where = "all loads" if self.buses is None else f"the load at {name_buses(self.buses)}"
-        return f"Shed {100 * self.fraction:g} % of {where}"
+        return f"Shed {100 * self.fraction:g} % of {name_loads(self.buses)}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class BlockTaps(Change):
-    """Stop the tap changers that hold the voltage of some buses, or all; or let them go again."""
+    """Stop automatic tap changers from moving, or release them again."""
 
     buses: Sequence[int] | None = None
+    """The buses whose voltage the tap changers hold. All are meant if this is left out."""
     release: bool = False
+    """Whether the tap changers are released instead of blocked."""
 
     def nodes(self, grid: Grid) -> Ints:
         return grid.node_of_bus if self.buses is None else grid.nodes(self.buses)
@@ -267,22 +343,41 @@ KINDS: dict[str, type[Change]] = {
     "shed": Shed,
     "block_taps": BlockTaps,
 }
-"""By their names in a scenario."""
+"""The commands by their keys in a scenario and in a run's ``actions`` table."""
+
+
+def unhandled(change: object) -> InputError:
+    """Return the error to raise for a command that the caller has no way to carry out."""
+    fix = f"The commands are {', '.join(kind.__name__ for kind in KINDS.values())}."
+    return InputError(f"nothing can carry out a command of the kind {type(change).__name__}", fix)
 
 
 def as_data(change: Change) -> dict[str, Any]:
     """Return ``{kind: fields}``. For a breaker, a shunt or shedding, that is a scenario's event."""
-    kind = next(name for name, made in KINDS.items() if isinstance(change, made))
-    return {kind: {key: value for key, value in vars(change).items() if value is not None}}
+    for kind, declared in KINDS.items():
+        if isinstance(change, declared):
+            return {kind: {key: value for key, value in vars(change).items() if value is not None}}
+    raise unhandled(change)
 
 
 def from_data(data: dict[str, Any]) -> Change:
-    ((kind, fields),) = data.items()
-    return KINDS[kind](**fields)
+    """Return the command that `as_data` described. An unknown kind or key is an `InputError`."""
+    kind = " and ".join(data)
+    if kind not in KINDS:
+        raise InputError(f"'{kind}' is no kind of command", suggest(kind, KINDS))
+    try:
+        return KINDS[kind](**data[kind])
+    except TypeError:
+        raise InputError(f"{data[kind]} are not the keys of the command '{kind}'") from None
+
+
+def name_loads(buses: Sequence[int] | None) -> str:
+    """Return how the log names the loads at some buses, or at all."""
+    return "all loads" if buses is None else f"the load at {name_buses(buses)}"
 
 
 def load_buses(grid: Grid, buses: Sequence[int] | None) -> Ints:
-    """Return the places of the loaded buses among those listed, or among all."""
+    """Return the indices of the buses that have a load, among those listed or among all."""
     places = np.arange(len(grid.buses)) if buses is None else np.unique(grid.names.buses(buses))
     loaded: Ints = places[grid.load[places] != 0]
     if not len(loaded):

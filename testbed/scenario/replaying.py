@@ -80,9 +80,14 @@ def for_field_data(source: ScenarioSource, overrides: Mapping[str, Any]) -> Comp
 def _recorded(file: Path) -> tuple[dict[str, Any], Origin]:
     """Its paths are made absolute, as another file may take over as the origin."""
     data, origin = read_recorded(file)
-    data = resolved(checked_scenario(data, origin))
+    scenario = checked_scenario(data, origin)
+    data = resolved(scenario)
     sections = [
-        *((event.get("profile", {}), "file") for event in data.get("events", [])),
+        *(
+            (written[event.kind], key)
+            for event, written in zip(scenario.events, data["events"], strict=True)
+            for key in event.files()
+        ),
         *((group.get("attach", {}), "map") for group in data.get("rtus", [])),
         *((section, "model") for key in CENTRE[1:] for section in data.get(key, {}).values()),
         *[(data, "grid")] * is_file(data["grid"]),

@@ -28,15 +28,18 @@ def save_resolved(
     data = resolved(scenario)
     if is_file(scenario.grid) or scenario.origin.grid is not None:
         data["grid"] = grid_file
-    for items, part, key, stem in (
-        ("events", "profile", "file", "profile"),
-        ("rtus", "attach", "map", "map"),
-    ):
-        for index, section in enumerate(item.get(part, {}) for item in data[items]):
-            if key in section:
-                copy = file.with_name(f"{stem}-{index}.csv")
-                shutil.copyfile(scenario.origin.resolve(section[key]), copy)
-                section[key] = copy.name
+
+    def copy_beside(section: dict[str, Any], key: str, name: str) -> None:
+        shutil.copyfile(scenario.origin.resolve(section[key]), file.with_name(name))
+        section[key] = name
+
+    for index, event in enumerate(scenario.events):
+        for key in event.files():
+            name = f"{event.kind}-{index}{event.details.file_keys[key]}"
+            copy_beside(data["events"][index][event.kind], key, name)
+    for index, group in enumerate(data["rtus"]):
+        if "map" in group.get("attach", {}):
+            copy_beside(group["attach"], "map", f"map-{index}.csv")
     for (kind, name), model in models.items():
         data[kind][name].pop("train", None)
         data[kind][name]["model"] = model

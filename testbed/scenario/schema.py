@@ -22,7 +22,7 @@ from testbed.scenario.origin import Origin
 from testbed.scenario.sections.controllers import AnyController, Relay
 from testbed.scenario.sections.dynamics import Ratings, SwitchedDynamics
 from testbed.scenario.sections.estimators import AnyEstimator
-from testbed.scenario.sections.events import Event
+from testbed.scenario.sections.events import Event, event_files
 from testbed.scenario.sections.exercise import Exercise, Operator
 from testbed.scenario.sections.expectation import Expectation
 from testbed.scenario.sections.hardware import Serve
@@ -110,7 +110,7 @@ class Scenario(Section):
 
     def files(self) -> list[Path]:
         """Return its own file and those that it reads."""
-        named = [event.profile.file for event in self.events if event.profile]
+        named = [*event_files(self.events).values()]
         named += [group.attach.map for group in self.rtus if group.attach and group.attach.map]
         named += [section.model for section in self.learned().values() if section.model]
         named += [self.grid] if is_file(self.grid) else []

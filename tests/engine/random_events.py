@@ -9,7 +9,7 @@ from testbed.grid import Network, load_grid
 from testbed.scenario.sections.events import Action, Event
 
 EVENTS = [key for key in Event.model_fields if key not in ("at", "by")]
-COMMANDS = list(Action.model_fields)
+COMMANDS = list(Action.declared_keys())
 DISASTERS = ("cut_off", "split", "no_slack", "no_generators", "no_devices", "no_load", "overload")
 
 

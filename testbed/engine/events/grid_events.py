@@ -1,125 +1,172 @@
-"""The events that change the grid, turned into things to do."""
+"""The events that move loads and plants: steps, ramps, profiles and random fluctuation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from devices.emulated.streams import Streams
-from testbed.engine.events.generator_events import plant_event
+from testbed.declarations.values import (
+    ONE_OR_MANY,
+    Factor,
+    Period,
+    Refusal,
+    Seconds,
+    Share,
+    Text,
+    choice,
+)
+from testbed.engine.events.base import EventContext, GridEvent, Lasting, PlannedEvent
+from testbed.engine.events.plants import (
+    name_generation,
+    plant_units,
+    profile_columns,
+    reference_outputs,
+)
 from testbed.engine.process.demand import Fluctuation, Profile
-from testbed.engine.process.simulator import GridSimulator
-from testbed.errors import InputError, name_buses
-from testbed.grid import changes
+from testbed.errors import InputError
+from testbed.grid.changes import load_buses, name_loads
 from testbed.scenario.profiles import read_profile
-from testbed.scenario.schema import Scenario
-from testbed.scenario.sections import events
+from testbed.scenario.sections.events import Action, OnLoads
+
+if TYPE_CHECKING:
+    PlantBase = str
+else:
+    PlantBase = choice("what a factor can refer to", ["output", "capacity"])
+
+as_change = Action.change
 
 
-@dataclass(frozen=True)
-class InjectedFault:
-    """What an estimator should find of a fault."""
+class OnLoadsOrPlants(GridEvent, OnLoads):
+    """The keys of an event that acts on loads, unless generators are named."""
 
-    kind: str
-    names: list[str]
-    feed: str | None = None
+    generator: Text | None = None
+    """The one generator to drive, in place of ``generators``."""
+    generators: Annotated[list[Text], ONE_OR_MANY, Field(min_length=1)] | None = None
+    """The generators whose active power is driven, in place of loads. They then no longer follow
+    the load. ``wind`` and ``pv`` stand for all plants that the grid marks so."""
+    of: PlantBase | None = None
+    """What a factor on a plant refers to: its base ``output`` (the default) or its ``capacity``."""
 
+    @model_validator(mode="after")
+    def _check_plants(self) -> Self:
+        if self.plants:
+            self.one_of("bus", "buses", "generator", "generators")
+        elif self.of:
+            raise Refusal("this is for generators", "Name some, or leave it out.", "of")
+        return self
 
-@dataclass(frozen=True)
-class Happening:
-    text: str
-    begin: Callable[[], object]
-    end: Callable[[], object] = lambda: None
-    culprit: InjectedFault | None = None
-
-
-def as_change(action: events.Action) -> changes.Change:
-    details: Any = getattr(action, action.kind)
-    if isinstance(details, events.Shed):
-        return changes.Shed(fraction=details.fraction, buses=details.listed)
-    if isinstance(details, events.BlockTaps):
-        return changes.BlockTaps(buses=details.listed, release=details.release)
-    return changes.from_data({action.kind: details.model_dump(exclude_none=True)})
+    @property
+    def plants(self) -> list[str]:
+        return [self.generator] if self.generator is not None else self.generators or []
 
 
-def grid_happening(
-    event: events.Event, simulator: GridSimulator, scenario: Scenario
-) -> Happening | None:
-    """Check an event against the grid. Return None if it is a fault of the measuring system."""
-    details: Any = getattr(event, event.kind)
-    if event.kind in events.Action.model_fields:
-        return _change(as_change(event), simulator)
-    if isinstance(details, events.OnLoadsOrPlants) and details.plants:
-        return Happening(*plant_event(details, event.at, simulator, scenario))
-    if isinstance(details, events.Step):
-        return _ramp(details, event.at, simulator)
-    if isinstance(details, events.Profile):
-        return _profile(details, event.at, simulator, scenario)
-    if isinstance(details, events.Fluctuation):
-        return _fluctuation(details, event.at, simulator, scenario.seed)
-    return None
+class StepEvent(OnLoadsOrPlants, title="Load step"):
+    """Set loads' P and Q at once to a factor on their base values.
+
+    It replaces an earlier ramp or step on the same buses.
+    """
+
+    to: Factor
+    """The factor on the base load, or on a plant's base output or capacity."""
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        return self._move(context, over=0.0)
+
+    def _move(self, context: EventContext, over: float) -> PlannedEvent:
+        grid, simulator, at = context.grid, context.field.simulator, context.at
+        if self.plants:
+            units = plant_units(grid, self.plants)
+            references = reference_outputs(grid, units, self.of)
+            move = partial(simulator.demand.ramp_plants, units, references, self.to, at, over)
+        else:
+            move = partial(
+                simulator.demand.ramps.move, load_buses(grid, self.listed), self.to, at, over
+            )
+
+        def begin() -> None:
+            move()
+            simulator.solve_at([at + over])
+
+        what = name_generation(self.plants) if self.plants else name_loads(self.listed)
+        target = f"{what} to {self.to:g} × {self.of or 'base'}"
+        text = f"Ramp {target} over {over:g} s" if over else f"Step {target}"
+        return PlannedEvent(text, partial(simulator.alter, begin))
 
 
-def _change(change: changes.Change, simulator: GridSimulator) -> Happening:
-    change.nodes(simulator.grid)
-    return Happening(str(change), partial(simulator.apply, change))
+class RampEvent(StepEvent, title="Load ramp"):
+    """Move loads' P and Q in a straight line to a factor on their base values.
+
+    It replaces an earlier ramp or step on the same buses.
+    """
+
+    over: Seconds
+    """How long the ramp takes."""
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        return self._move(context, self.over)
 
 
-def _ramp(ramp: events.Step, at: float, simulator: GridSimulator) -> Happening:
-    places = changes.load_buses(simulator.grid, ramp.listed)
-    over = ramp.over if isinstance(ramp, events.Ramp) else 0.0
-    text = f"{'Ramp' if over else 'Step'} {_loads(ramp.listed)} to {ramp.to:g} × base"
+class ProfileEvent(OnLoadsOrPlants, title="Load profile"):
+    """Multiply loads by a table of factors over time.
 
-    def move() -> None:
-        simulator.demand.ramps.move(places, ramp.to, at, over)
-        simulator.solve_at([at + over])
+    It replaces an earlier profile on the same buses, and multiplies with ramps and steps.
+    """
 
-    return Happening(f"{text} over {over:g} s" if over else text, partial(simulator.alter, move))
+    file_keys: ClassVar[dict[str, str]] = {"file": ".csv"}
 
+    file: Text
+    """A CSV file with a ``time`` column, and either a ``factor`` column or one for each bus."""
 
-def _profile(
-    event: events.Profile, at: float, simulator: GridSimulator, scenario: Scenario
-) -> Happening:
-    path = scenario.origin.resolve(event.file)
-    profile = read_profile(path)
-    if profile.buses is None:
-        places = changes.load_buses(simulator.grid, event.listed)
-    elif event.listed:
-        raise InputError(f"{path.name} names its own buses", "Leave out 'bus' and 'buses'.")
-    else:
-        changes.load_buses(simulator.grid, profile.buses)
-        places = simulator.grid.names.buses(profile.buses)
-    times = at + np.array(profile.times)
-    shape = Profile(places, times, np.array(profile.factors))
-    text = (
-        f"Start a profile of {len(profile.times)} rows on {_loads(profile.buses or event.listed)}"
-    )
+    def plan(self, context: EventContext) -> PlannedEvent:
+        grid, simulator = context.grid, context.field.simulator
+        path = context.scenario.origin.resolve(self.file)
+        table = read_profile(path)
+        times, factors = context.at + np.array(table.times), np.array(table.factors)
+        if self.plants:
+            units, what = plant_units(grid, self.plants), name_generation(self.plants)
+            references = reference_outputs(grid, units, self.of)
+            if table.buses is not None:
+                factors = factors[:, profile_columns(grid, units, table.buses)]
+            profile = Profile(units, times, factors)
+            start = partial(simulator.demand.profile_plants, profile, references, context.at)
+        else:
+            if table.buses and self.listed:
+                raise InputError(f"{path.name} names its own buses", "Leave out 'bus' and 'buses'.")
+            buses = table.buses or self.listed
+            loaded, what = load_buses(grid, buses), name_loads(buses)
+            places = grid.names.buses(table.buses) if table.buses else loaded
+            start = partial(simulator.demand.profiles.append, Profile(places, times, factors))
 
-    def begin() -> None:
-        simulator.demand.profiles.append(shape)
-        simulator.solve_at(times)
+        def begin() -> None:
+            start()
+            simulator.solve_at(times)
 
-    return Happening(text, partial(simulator.alter, begin))
-
-
-def _fluctuation(
-    event: events.Fluctuation, at: float, simulator: GridSimulator, seed: int
-) -> Happening:
-    places = changes.load_buses(simulator.grid, event.listed)
-    names = (f"load-{bus}" for bus in simulator.grid.buses[places])
-    streams = Streams(seed, names, f"fluctuation from {at} with {event.correlation}")
-    shape = Fluctuation(places, streams, at, event.sigma, event.correlation)
-    text = f"Fluctuation of {100 * event.sigma:g} % on {_loads(event.listed)}"
-    active = simulator.demand.fluctuations
-    begin, end = (
-        partial(simulator.alter, partial(edit, shape)) for edit in (active.append, active.remove)
-    )
-    return Happening(text, begin, end)
+        text = f"Start a profile of {len(times)} rows on {what}"
+        return PlannedEvent(text, partial(simulator.alter, begin))
 
 
-def _loads(buses: list[int] | None) -> str:
-    return "all loads" if buses is None else f"the load at {name_buses(buses)}"
+class FluctuationEvent(GridEvent, OnLoads, Lasting, title="Load fluctuation"):
+    """Vary each load at random, independently of the others. The slack balances the variation."""
+
+    sigma: Share = Field(le=0.25)
+    """The standard deviation of each load, as a share of that load."""
+    correlation: Period = Field(10.0, ge=0.01)
+    """The correlation time: about how long a deviation persists."""
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        simulator, at = context.field.simulator, context.at
+        places = load_buses(context.grid, self.listed)
+        names = (f"load-{bus}" for bus in context.grid.buses[places])
+        purpose = f"fluctuation from {at} with {self.correlation}"
+        streams = Streams(context.scenario.seed, names, purpose)
+        fluctuation = Fluctuation(places, streams, at, self.sigma, self.correlation)
+        active = simulator.demand.fluctuations
+        return PlannedEvent(
+            f"Fluctuation of {100 * self.sigma:g} % on {name_loads(self.listed)}",
+            begin=lambda: simulator.alter(lambda: active.append(fluctuation)),
+            end=lambda: simulator.alter(lambda: active.remove(fluctuation)),
+        )

@@ -1,63 +1,223 @@
-"""The events that upset the measuring system, turned into things to do."""
+"""The events that upset the measuring system: failed devices and links, and false readings."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from devices.emulated import Freeze, GpsLoss, GrossError, Outage
-from devices.emulated.faults import Fault
-from testbed.engine.centre.control_centre import ControlCentre
-from testbed.engine.events.grid_events import Happening, InjectedFault
-from testbed.engine.field.device_groups import DeviceGroup
-from testbed.engine.field.equipment import Field
-from testbed.engine.process.simulator import FalseStatus
+from devices.emulated.faults import Fault, Freeze, GpsLoss, GrossError, Outage
+from testbed.declarations.values import Buses, Drift, Number, Refusal, Text, choice
+from testbed.engine.events.base import EventContext, InjectedFault, InstrumentFault, PlannedEvent
 from testbed.errors import InputError, name_buses, suggest
 from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT, Meter, clock_name
 from testbed.estimation.measurements import CURRENT, IA, IM, VA, VM, VOLTAGE, P, Points, Q
 from testbed.grid.arrays import Bools, Ints
 from testbed.grid.model import Grid
-from testbed.scenario.sections import events
 
-_KINDS = {
+if TYPE_CHECKING:
+    from testbed.engine.field.device_groups import DeviceGroup
+
+    Quantity = str
+    Position = str
+else:
+    Quantity = choice("a measured quantity", ["vm", "va", "im", "ia", "p", "q"])
+    Position = choice("a breaker's position", ["open", "closed"])
+
+_POINT_KINDS = {
     "pmu": {"vm": VOLTAGE, "va": VOLTAGE, "im": CURRENT, "ia": CURRENT},
     "rtu": {"vm": VM, "p": P, "q": Q},
 }
+"""For each kind of device, the kind of measurement point that carries each quantity."""
 
 
-def fault_happening(event: events.Event, field: Field, centre: ControlCentre) -> Happening:
-    details, grid = getattr(event, event.kind), field.simulator.grid
-    if isinstance(details, events.WrongStatus):
-        return _wrong_status(details, field)
-    if isinstance(details, events.LinkOutage) and details.controller:
-        return _controller_outage(details.controller, centre)
+class DeviceFault(InstrumentFault):
+    """The keys of a fault in some PMUs or in some RTUs."""
 
-    kind = "pmu" if details.pmu is not None else "rtu"
-    buses = getattr(details, kind)
-    chosen = _devices(field.groups[kind], kind, buses, grid)
-    who = (
-        f"every {kind.upper()}" if buses == "all" else f"the {kind.upper()} at {name_buses(buses)}"
-    )
-    if isinstance(details, events.LinkOutage):
-        return _faults(f"Link outage of {who}", ((s.links.faults, Outage(d)) for s, d in chosen))
-    if isinstance(details, events.GpsLoss):
-        drift = event.at, details.drift, details.flagged
-        text = f"Loss of GPS in {who}, drifting {details.drift * 1e6:g} µs/s"
-        names = [clock_name(bus) for s, d in chosen for bus in s.sites.buses[d].tolist()]
-        is_hidden = not (details.flagged and field.discards_unsynchronised)
-        culprit = InjectedFault(CLOCK, names, kind) if is_hidden else None
-        return _faults(text, ((s.fleet.faults, GpsLoss(d, *drift)) for s, d in chosen), culprit)
-    if isinstance(details, events.Freeze | events.GrossError):
-        return _channel_fault(details, chosen, who, grid)
-    return _faults(f"Outage of {who}", ((s.fleet.faults, Outage(d)) for s, d in chosen))
+    pmu: Buses | None = None
+    """The PMUs, by their buses: one bus, a list, or ``all``."""
+    rtu: Buses | None = None
+    """The RTUs, by their buses: one bus, a list, or ``all``."""
+
+    @model_validator(mode="after")
+    def _check_devices(self) -> Self:
+        self.one_of(*(key for key in ("pmu", "rtu", "controller") if hasattr(self, key)))
+        return self
+
+    @property
+    def device_kind(self) -> str:
+        return "pmu" if self.pmu is not None else "rtu"
+
+    def find_devices(self, context: EventContext) -> tuple[str, list[tuple[DeviceGroup, Ints]]]:
+        return _find_devices(context, self.device_kind, getattr(self, self.device_kind))
 
 
-def _faults(
-    text: str, placed: Iterable[tuple[list[Fault], Fault]], culprit: InjectedFault | None = None
-) -> Happening:
+class OutageEvent(DeviceFault, title="Device outage"):
+    """The devices send nothing, and an RTU takes no commands."""
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        who, chosen = self.find_devices(context)
+        faults = ((group.fleet.faults, Outage(devices)) for group, devices in chosen)
+        return _while_listed(f"Outage of {who}", faults)
+
+
+class LinkOutageEvent(DeviceFault, title="Link outage"):
+    """Everything on the links of some devices, or of a controller, is lost."""
+
+    controller: Text | None = None
+    """The controller whose commands are lost. The name ``operator`` stands for the trainee."""
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        if not (name := self.controller):
+            who, chosen = self.find_devices(context)
+            faults = ((group.links.faults, Outage(devices)) for group, devices in chosen)
+            return _while_listed(f"Link outage of {who}", faults)
+        assert context.centre
+        paths = {"operator": context.centre.operator}
+        paths |= {key: controller.path for key, controller in context.centre.controllers.items()}
+        if name not in paths:
+            raise InputError(f"there is no controller '{name}'", suggest(name, paths))
+        outage = paths[name].links.faults, Outage(np.array([0]))
+        return _while_listed(f"Link outage of controller {name}", [outage])
+
+
+class ChannelFault(DeviceFault):
+    """The keys of a fault in single channels of some devices."""
+
+    quantity: Quantity | None = None
+    """The quantity: ``vm``, ``va``, ``im`` or ``ia`` of a PMU, or ``vm``, ``p`` or ``q`` of an RTU.
+    Every channel is meant if this is left out."""
+    branch: Text | None = None
+    """The branch of a current or a flow. Without it, a current means all of the PMU's currents,
+    and a power means the bus's injection."""
+
+    def plan_on_channels(
+        self, context: EventContext, opening: str, fault_on: Callable[[Ints], Fault]
+    ) -> PlannedEvent:
+        """Plan the fault that ``fault_on`` makes of each group's channels.
+
+        The log's entry begins with ``opening``, and goes on to name the channels.
+        """
+        grid, (who, chosen) = context.grid, self.find_devices(context)
+        what = (self.quantity or "values") + (f" of {self.branch}" if self.branch else "")
+        marked = [(group, self._mark_points(group, devices, grid)) for group, devices in chosen]
+        if not any(marks.any() for _, marks in marked):
+            fix = "For a flow, name its branch." if self.branch is None else ""
+            raise InputError(f"{who} does not measure {what}", fix)
+        names = [
+            name for group, marks in marked for name in _meter_names(group.points[marks], grid)
+        ]
+        faults = ((group.fleet.faults, fault_on(group.channels[marks])) for group, marks in marked)
+        injected = InjectedFault(POINT, names, self.device_kind)
+        return _while_listed(f"{opening} {what} in {who}", faults, injected)
+
+    def _mark_points(self, group: DeviceGroup, devices: Ints, grid: Grid) -> Bools:
+        """Mark the group's measurement points that the fault is in."""
+        points, kinds = group.points, _POINT_KINDS[group.kind]
+        chosen = np.isin(points.node, group.sites.nodes[devices])
+        if self.quantity is not None:
+            if self.quantity not in kinds:
+                cause = f"{group.kind.upper()}s do not measure {self.quantity}"
+                raise InputError(cause, suggest("", kinds))
+            chosen &= points.kind == kinds[self.quantity]
+        # Each branch has two rows, one for each end. The rows of the injections follow them.
+        branch_of_point, is_injection = points.row // 2, points.row >= 2 * len(grid.branches)
+        if self.branch is not None:
+            chosen &= np.isin(branch_of_point, grid.names.branches(self.branch))
+        elif self.quantity in ("p", "q"):
+            chosen &= is_injection
+        return chosen
+
+
+class FreezeEvent(ChannelFault, title="Frozen meter"):
+    """The channels repeat their last value."""
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        return self.plan_on_channels(context, "Frozen", Freeze)
+
+
+class GrossErrorEvent(ChannelFault, title="Lying meter"):
+    """The channels read factor × value + offset."""
+
+    quantity: Quantity
+    """The quantity: ``vm``, ``va``, ``im`` or ``ia`` of a PMU, or ``vm``, ``p`` or ``q`` of an
+    RTU."""
+    factor: Number = Field(1.0, ge=-1e6, le=1e6)
+    """The factor on the true value. An angle cannot be scaled."""
+    offset: Number = Field(0.0, ge=-1e7, le=1e7)
+    """What is added to the value, in the quantity's own unit: pu, degrees, MW or Mvar."""
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if self.factor == 1 and self.offset == 0:
+            raise Refusal("the error has no size", "Give an offset or a factor.")
+        if self.quantity in ("va", "ia") and self.factor != 1:
+            raise Refusal("an angle cannot be scaled", "Give an offset in degrees.", "factor")
+        return self
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        def error_on(channels: Ints) -> Fault:
+            if self.quantity in ("va", "ia"):
+                return GrossError(channels, turn=math.radians(self.offset))
+            base = context.grid.base_mva if self.quantity in ("p", "q") else 1.0
+            return GrossError(channels, self.factor, self.offset / base)
+
+        return self.plan_on_channels(context, "Gross error in", error_on)
+
+
+class GpsLossEvent(InstrumentFault, title="Loss of GPS"):
+    """The PMUs' clocks run free, so that the angles they report drift away."""
+
+    pmu: Buses
+    """The PMUs, by their buses: one bus, a list, or ``all``."""
+    drift: Drift = 1e-6
+    """The time that each clock gains in a second, such as ``2 us/s``."""
+    flagged: bool = True
+    """Whether the PMU says in its frames that it has lost its time."""
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        who, chosen = _find_devices(context, "pmu", self.pmu)
+        faults = (
+            (group.fleet.faults, GpsLoss(devices, context.at, self.drift, self.flagged))
+            for group, devices in chosen
+        )
+        buses = [bus for group, devices in chosen for bus in group.sites.buses[devices].tolist()]
+        # An estimator has nothing to find in frames that the concentrator throws away.
+        is_discarded = self.flagged and context.scenario.concentrator.unsynchronised == "discard"
+        injected = None if is_discarded else InjectedFault(CLOCK, [*map(clock_name, buses)], "pmu")
+        text = f"Loss of GPS in {who}, drifting {self.drift * 1e6:g} µs/s"
+        return _while_listed(text, faults, injected)
+
+
+class WrongStatusEvent(InstrumentFault, title="Wrong breaker status"):
+    """Every device reports a branch's breakers as open or as closed, whatever they are."""
+
+    branch: Text
+    """The branch, such as ``3-4``."""
+    shows: Position
+    """The position that is reported: ``open`` or ``closed``."""
+
+    def plan(self, context: EventContext) -> PlannedEvent:
+        from testbed.engine.process.simulator import FalseStatus
+
+        simulator, names = context.field.simulator, context.grid.names
+        branches = names.branches(self.branch)
+        status = FalseStatus(branches, self.shows == "closed")
+        return PlannedEvent(
+            f"The breakers of {self.branch} show {self.shows}",
+            begin=lambda: simulator.alter(lambda: simulator.false_statuses.append(status)),
+            end=lambda: simulator.alter(lambda: simulator.false_statuses.remove(status)),
+            injected=InjectedFault(BREAKER, [names.branch_labels[each] for each in branches]),
+        )
+
+
+def _while_listed(
+    text: str, placed: Iterable[tuple[list[Fault], Fault]], injected: InjectedFault | None = None
+) -> PlannedEvent:
+    """Plan to keep each fault in its fleet's or link's list of faults while the event lasts."""
     faults = list(placed)
 
     def begin() -> None:
@@ -68,74 +228,30 @@ def _faults(
         for active, fault in faults:
             active.remove(fault)
 
-    return Happening(text, begin, end, culprit)
+    return PlannedEvent(text, begin, end, injected)
 
 
-def _wrong_status(details: events.WrongStatus, field: Field) -> Happening:
-    simulator, active = field.simulator, field.simulator.false_statuses
-    status = FalseStatus(simulator.grid.names.branches(details.branch), details.shows == "closed")
-    begin, end = (
-        partial(simulator.alter, partial(edit, status)) for edit in (active.append, active.remove)
-    )
-    names = [
-        simulator.grid.names.branch_labels[b] for b in simulator.grid.names.branches(details.branch)
-    ]
-    text = f"The breakers of {details.branch} show {details.shows}"
-    return Happening(text, begin, end, InjectedFault(BREAKER, names))
-
-
-def _controller_outage(name: str, centre: ControlCentre) -> Happening:
-    paths = {"operator": centre.operator} | {k: each.path for k, each in centre.controllers.items()}
-    if name not in paths:
-        raise InputError(f"there is no controller '{name}'", suggest(name, paths))
-    active = paths[name].links.faults
-    return _faults(f"Link outage of controller {name}", [(active, Outage(np.array([0])))])
-
-
-def _devices(
-    groups: list[DeviceGroup], kind: str, buses: str | list[int], grid: Grid
-) -> list[tuple[DeviceGroup, Ints]]:
+def _find_devices(
+    context: EventContext, kind: str, buses: str | list[int]
+) -> tuple[str, list[tuple[DeviceGroup, Ints]]]:
+    """Return how the log names the PMUs or RTUs at some buses, and their indices in each group."""
+    grid, groups, label = context.grid, context.field.groups[kind], kind.upper()
     if not groups:
-        raise InputError(f"the scenario has no {kind.upper()}s")
+        raise InputError(f"the scenario has no {label}s")
     nodes = np.arange(grid.size) if isinstance(buses, str) else grid.nodes(buses)
-    equipped = np.isin(nodes, np.concatenate([station.sites.nodes for station in groups]))
+    equipped = np.isin(nodes, np.concatenate([group.sites.nodes for group in groups]))
     if isinstance(buses, list) and not equipped.all():
-        known = sorted({bus for station in groups for bus in station.sites.buses.tolist()})
+        known = sorted({bus for group in groups for bus in group.sites.buses.tolist()})
         raise InputError(
-            f"there is no {kind.upper()} at {name_buses(np.array(buses)[~equipped])}",
-            f"The {kind.upper()}s are at {name_buses(known)}.",
+            f"there is no {label} at {name_buses(np.array(buses)[~equipped])}",
+            f"The {label}s are at {name_buses(known)}.",
         )
-    return [(station, np.flatnonzero(np.isin(station.sites.nodes, nodes))) for station in groups]
+    who = f"every {label}" if isinstance(buses, str) else f"the {label} at {name_buses(buses)}"
+    return who, [(group, np.flatnonzero(np.isin(group.sites.nodes, nodes))) for group in groups]
 
 
-def _channel_fault(
-    details: events.Freeze | events.GrossError,
-    chosen: list[tuple[DeviceGroup, Ints]],
-    who: str,
-    grid: Grid,
-) -> Happening:
-    what = (details.quantity or "values") + (f" of {details.branch}" if details.branch else "")
-    marked = [(s, _points(details, s, devices, grid)) for s, devices in chosen]
-    channels = [(s, s.channels[marks]) for s, marks in marked]
-    names = [name for s, marks in marked for name in _names(s.points[marks], grid)]
-    culprit = InjectedFault(POINT, names, chosen[0][0].kind)
-    if not any(len(found) for _, found in channels):
-        fix = "For a flow, name its branch." if details.branch is None else ""
-        raise InputError(f"{who} does not measure {what}", fix)
-    if isinstance(details, events.Freeze):
-        return _faults(
-            f"Frozen {what} in {who}", ((s.fleet.faults, Freeze(c)) for s, c in channels), culprit
-        )
-    if details.quantity in ("va", "ia"):
-        size = {"turn": math.radians(details.offset)}
-    else:
-        base = grid.base_mva if details.quantity in ("p", "q") else 1.0
-        size = {"factor": details.factor, "offset": details.offset / base}
-    faults = ((s.fleet.faults, GrossError(c, **size)) for s, c in channels)
-    return _faults(f"Gross error in {what} in {who}", faults, culprit)
-
-
-def _names(points: Points, grid: Grid) -> list[str]:
+def _meter_names(points: Points, grid: Grid) -> list[str]:
+    """Name the points as findings do. A phasor has two names: its magnitude's and its angle's."""
     parts = {VOLTAGE: (VM, VA), CURRENT: (IM, IA)}
     places = zip(points.kind.tolist(), points.bus.tolist(), points.row.tolist(), strict=True)
     return [
@@ -143,20 +259,3 @@ def _names(points: Points, grid: Grid) -> list[str]:
         for kind, bus, row in places
         for part in parts.get(kind, [kind])
     ]
-
-
-def _points(
-    details: events.Freeze | events.GrossError, station: DeviceGroup, devices: Ints, grid: Grid
-) -> Bools:
-    points, kinds = station.points, _KINDS[station.kind]
-    chosen = np.isin(points.node, station.sites.nodes[devices])
-    if details.quantity is not None:
-        if details.quantity not in kinds:
-            cause = f"{station.kind.upper()}s do not measure {details.quantity}"
-            raise InputError(cause, suggest("", kinds))
-        chosen &= points.kind == kinds[details.quantity]
-    if details.branch is not None:
-        chosen &= np.isin(points.row // 2, grid.names.branches(details.branch))
-    elif details.quantity in ("p", "q"):
-        chosen &= points.row >= 2 * len(grid.branches)
-    return chosen

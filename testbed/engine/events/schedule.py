@@ -8,12 +8,11 @@ from functools import partial
 from typing import Any
 
 from testbed.engine.centre.control_centre import ControlCentre
-from testbed.engine.events.grid_events import Happening, as_change, grid_happening
-from testbed.engine.events.instrument_faults import fault_happening
+from testbed.engine.events.base import EventContext, GridEvent, InstrumentFault, PlannedEvent
 from testbed.engine.field.equipment import Field
 from testbed.engine.time.clock import SECOND, EventPriority, ticks
 from testbed.scenario.schema import Scenario
-from testbed.scenario.sections.events import FAULTS, Event
+from testbed.scenario.sections.events import CommandSection, Event
 
 
 class EventSchedule:
@@ -24,42 +23,48 @@ class EventSchedule:
         """Those that an estimator could find."""
         self._scenario, self._field, self._centre = scenario, field, centre
 
-    def check(self, event: Event) -> Happening | None:
+    def check(self, event: Event) -> PlannedEvent | None:
         """Raise unless it fits the grid and its instruments. This changes nothing."""
+        details, simulator = event.details, self._field.simulator
         if event.acknowledge is not None:
             return None
-        happening = grid_happening(event, self._field.simulator, self._scenario)
-        if happening is None and self._centre:
-            return fault_happening(event, self._field, self._centre)
-        return happening
+        if isinstance(details, CommandSection):
+            change = details.change()
+            change.nodes(simulator.grid)
+            return PlannedEvent(str(change), partial(simulator.apply, change))
+        if not isinstance(details, GridEvent | InstrumentFault):
+            raise TypeError(f"the event '{event.kind}' is no command, GridEvent or InstrumentFault")
+        if isinstance(details, InstrumentFault) and self._centre is None:
+            return None
+        return details.plan(EventContext(event.at, self._scenario, self._field, self._centre))
 
     def add(self, event: Event) -> None:
-        field, centre, at, happening = self._field, self._centre, ticks(event.at), self.check(event)
+        field, centre, at, planned = self._field, self._centre, ticks(event.at), self.check(event)
         if event.acknowledge is not None:
             self._at(at, partial(field.recorder.acknowledge, at / SECOND, event.acknowledge))
         elif event.by == "operator" and centre:
-            self._at(at, partial(centre.operator.send, as_change(event)))
+            self._at(at, partial(centre.operator.send, event.change()))
         elif event.by == "modbus":
-            self._at(at, partial(field.simulator.apply, as_change(event)))
-            self._at(at, partial(field.recorder.action, at / SECOND, "modbus", as_change(event)))
-        elif happening:
-            self._schedule(event, happening)
+            self._at(at, partial(field.simulator.apply, event.change()))
+            self._at(at, partial(field.recorder.action, at / SECOND, "modbus", event.change()))
+        elif planned:
+            self._schedule(event, planned)
 
-    def _schedule(self, event: Event, happening: Happening) -> None:
+    def _schedule(self, event: Event, planned: PlannedEvent) -> None:
         field, at = self._field, ticks(event.at)
-        kind = "fault" if event.kind in FAULTS else "event"
+        kind = "fault" if isinstance(event.details, InstrumentFault) else "event"
 
         def happen(action: Callable[[], object], text: str) -> None:
             action()
             field.recorder.log(field.clock.seconds, kind, event.by or "", text)
 
-        self._at(at, partial(happen, happening.begin, happening.text))
-        if lasts := getattr(getattr(event, event.kind), "lasts", None):
-            self._at(at + ticks(lasts), partial(happen, happening.end, f"Ended: {happening.text}"))
-        if happening.culprit:
+        self._at(at, partial(happen, planned.begin, planned.text))
+        if lasts := getattr(event.details, "lasts", None):
+            self._at(at + ticks(lasts), partial(happen, planned.end, f"Ended: {planned.text}"))
+        if planned.injected:
             end = (at + ticks(lasts or self._scenario.duration)) / SECOND
-            when = {"text": happening.text, "start": event.at, "end": end}
-            self.faults.append(when | asdict(happening.culprit))
+            when = {"text": planned.text, "start": event.at, "end": end}
+            self.faults.append(when | asdict(planned.injected))
 
     def _at(self, tick: int, action: Callable[[], object]) -> None:
         self._field.clock.call_at(tick, action, EventPriority.CHANGE)

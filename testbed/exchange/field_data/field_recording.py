@@ -13,7 +13,6 @@ from typing import Protocol
 import numpy as np
 
 from devices.registry import STREAM_TITLE
-from testbed.engine.events.grid_events import as_change
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.field.equipment import Field
 from testbed.engine.field.meter_layout import Sites
@@ -34,7 +33,7 @@ from testbed.scenario.loading import MOST_INSTANTS
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario
 from testbed.scenario.sections.channel_map import ChannelMap
-from testbed.scenario.sections.events import Action, Event
+from testbed.scenario.sections.events import Event, is_command
 from testbed.scenario.sections.instruments import Link, PmuGroup
 
 LONGEST_GAP = 600 * SECOND
@@ -156,7 +155,7 @@ def _switching_log(scenario: Scenario, network: Network, sites: Sites) -> list[t
 
 
 def _switching(event: Event) -> Switching:
-    change = as_change(event) if event.kind in Action.model_fields else None
+    change = event.change() if is_command(event.kind) else None
     if not isinstance(change, Switching):
         fix = "With field data, events only say how the grid was switched."
         raise InputError(f"the event '{event.kind}' cannot be replayed", fix)

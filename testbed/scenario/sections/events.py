@@ -1,53 +1,85 @@
-"""The ``events:`` of a scenario."""
+"""The ``events:`` of a scenario, and the registry of the kinds of event.
+
+Each kind is one class, which declares its keys and what it does. A grid event or an instrument
+fault is a class in `testbed.engine.events`, and a command is a class in `testbed.grid.changes`.
+A class is imported only when a scenario uses its key, so a scenario without events is checked
+without loading NumPy.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Self
-
-from pydantic import Field, model_validator
-
-from testbed.declarations.section import Section
-from testbed.declarations.values import (
-    ONE_OR_MANY,
-    Bus,
-    Drift,
-    Factor,
-    Megavars,
-    Megawatts,
-    Number,
-    Period,
-    PerUnit,
-    Refusal,
-    Seconds,
-    Share,
-    Text,
-    bus_list,
-    choice,
+import inspect
+from collections.abc import Iterable
+from dataclasses import MISSING, dataclass, fields
+from functools import cache
+from pkgutil import resolve_name
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    Self,
+    cast,
+    get_args,
+    get_type_hints,
 )
 
+from pydantic import Field, GetJsonSchemaHandler, TypeAdapter, create_model, model_validator
+from pydantic.fields import FieldInfo
+from pydantic_core import CoreSchema, PydanticOmit, core_schema
+
+from testbed.declarations.options import meanings_of
+from testbed.declarations.section import ONE_OF, Section
+from testbed.declarations.values import Bus, Buses as Buses, Refusal, Seconds, Text, choice
+from testbed.errors import InputError, suggest
+
 if TYPE_CHECKING:
-    Buses = str | list[int]
-    Quantity = str
-    Position = str
+    from testbed.grid.changes import Change
+
     Sender = str
-    PlantBase = str
 else:
-    Buses = bus_list("all")
-    Quantity = choice("a measured quantity", ["vm", "va", "im", "ia", "p", "q"])
-    Position = choice("a breaker's position", ["open", "closed"])
     Sender = choice("a sender", ["operator", "modbus", "instructor"])
-    PlantBase = choice("what a factor can refer to", ["output", "capacity"])
+
+EVENTS = {
+    "trip": "testbed.grid.changes:Trip",
+    "reclose": "testbed.grid.changes:Reclose",
+    "shed": "testbed.grid.changes:Shed",
+    "shunt": "testbed.grid.changes:SwitchShunt",
+    "tap": "testbed.grid.changes:MoveTap",
+    "setpoint": "testbed.grid.changes:SetVoltage",
+    "redispatch": "testbed.grid.changes:Redispatch",
+    "block_taps": "testbed.grid.changes:BlockTaps",
+    "ramp": "testbed.engine.events.grid_events:RampEvent",
+    "step": "testbed.engine.events.grid_events:StepEvent",
+    "profile": "testbed.engine.events.grid_events:ProfileEvent",
+    "fluctuation": "testbed.engine.events.grid_events:FluctuationEvent",
+    "outage": "testbed.engine.events.instrument_faults:OutageEvent",
+    "link_outage": "testbed.engine.events.instrument_faults:LinkOutageEvent",
+    "gross_error": "testbed.engine.events.instrument_faults:GrossErrorEvent",
+    "freeze": "testbed.engine.events.instrument_faults:FreezeEvent",
+    "gps_loss": "testbed.engine.events.instrument_faults:GpsLossEvent",
+    "wrong_status": "testbed.engine.events.instrument_faults:WrongStatusEvent",
+}
+"""Where the class of each kind of event is, by its key in a scenario."""
 
 
-FAULTS = ("outage", "link_outage", "gross_error", "freeze", "gps_loss", "wrong_status")
-"""The events that upset the measuring system, and leave the grid alone."""
+class EventSection(Section):
+    """The keys of one kind of event. The first paragraph of its docstring says what it does."""
+
+    category: ClassVar[Literal["command", "grid event", "instrument fault"]]
+    """Only a command can be sent by a controller or an operator."""
+    file_keys: ClassVar[dict[str, str]] = {}
+    """The keys that name a file to read, each with the suffix for its copy in a run's folder."""
 
 
 class OnLoads(Section):
-    """Acts on all loads, unless buses are named."""
+    """The keys of an event that acts on all loads, unless buses are named."""
 
     bus: Bus | None = None
+    """The one bus to act on, in place of ``buses``."""
     buses: Buses | None = None
+    """The buses whose loads it acts on. It acts on all loads if this is left out."""
 
     @model_validator(mode="after")
     def _check_buses(self) -> Self:
@@ -60,205 +92,161 @@ class OnLoads(Section):
 
     @property
     def listed(self) -> list[int] | None:
+        """The buses that are named, or None for all."""
         if self.bus is not None:
             return [self.bus]
         return self.buses if isinstance(self.buses, list) else None
 
 
-class Lasting(Section):
-    lasts: Period | None = Field(None, alias="for")
-    """How long it lasts; to the end of the run if left out."""
+class CommandSection(EventSection):
+    """The keys of a command. `event_class` derives them from the fields of its `Change`."""
 
-
-class OnLoadsOrPlants(OnLoads):
-    """Acts on loads, unless generators are named."""
-
-    generator: Text | None = None
-    generators: Annotated[list[Text], ONE_OR_MANY, Field(min_length=1)] | None = None
-    """Some generators, or 'wind' or 'pv' for all that the grid marks so."""
-    of: PlantBase | None = None
-    """Whether a factor on a plant refers to its base 'output', the default, or its 'capacity'."""
+    category = "command"
+    change_class: ClassVar[type[Change]]
+    alternatives: ClassVar[list[str]]
+    """The keys of which exactly one must be given."""
 
     @model_validator(mode="after")
-    def _check_plants(self) -> Self:
-        if self.plants:
-            self.one_of("bus", "buses", "generator", "generators")
-        elif self.of:
-            raise Refusal("this is for generators", "Name some, or leave it out.", "of")
+    def _check_alternatives(self) -> Self:
+        if self.alternatives:
+            self.one_of(*self.alternatives)
         return self
 
-    @property
-    def plants(self) -> list[str]:
-        return [self.generator] if self.generator is not None else self.generators or []
+    def change(self) -> Change:
+        values = dict(self)
+        if isinstance(self, OnLoads):
+            values |= {"bus": None, "buses": self.listed}
+        return self.change_class(**{key: v for key, v in values.items() if v is not None})
 
 
-class Step(OnLoadsOrPlants):
-    to: Factor
-    """The factor on the base load, or on a plant's base output."""
+@cache
+def event_class(key: str) -> type[EventSection]:
+    """Import the kind of event that a scenario writes as ``key``, and return its section."""
+    if key not in EVENTS:
+        raise InputError(f"'{key}' is no kind of event", suggest(key, EVENTS))
+    declared: type = resolve_name(EVENTS[key])
+    return declared if issubclass(declared, EventSection) else _command_section(declared)
 
 
-class Ramp(Step):
-    over: Seconds
+def _command_section(change_class: type) -> type[CommandSection]:
+    """Make a section whose keys are the fields of a command's dataclass."""
+    types = get_type_hints(change_class, include_extras=True)
+    alternatives = [key for key, annotation in types.items() if ONE_OF in get_args(annotation)]
+    keys: dict[str, Any] = {}
+    for field in fields(change_class):
+        annotation, default = types[field.name], ... if field.default is MISSING else field.default
+        if field.name in alternatives:
+            annotation, default = annotation | None, None
+        elif field.name == "buses":
+            annotation = Buses | None
+        meaning = meanings_of(change_class)[field.name]
+        keys[field.name] = annotation, Field(default, description=meaning, validate_default=True)
+    bases: Any = (CommandSection, OnLoads) if "buses" in keys else CommandSection
+    summary = (inspect.getdoc(change_class) or "").partition("\n\n")[0]
+    made = create_model(f"{change_class.__name__}Event", __base__=bases, __doc__=summary, **keys)
+    section = cast(type[CommandSection], made)
+    section.change_class, section.alternatives = change_class, alternatives
+    return section
 
 
-class Profile(OnLoadsOrPlants):
-    file: Text
-    """A CSV file with a 'time' column, and a 'factor' column or one for each bus."""
+@dataclass(frozen=True)
+class _ReadOnDemand:
+    """Has pydantic check a key's value against `event_class`, without importing that before."""
+
+    key: str
+    commands_only: bool
+
+    def __get_pydantic_core_schema__(self, *_: object) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(
+            lambda given: None if given is None else event_class(self.key).model_validate(given)
+        )
+
+    def __get_pydantic_json_schema__(self, _: object, handler: GetJsonSchemaHandler) -> Any:
+        if self.commands_only and not is_command(self.key):
+            raise PydanticOmit
+        section = TypeAdapter(event_class(self.key)).core_schema
+        return handler(core_schema.nullable_schema(section))
 
 
-class Fluctuation(OnLoads, Lasting):
-    sigma: Share = Field(le=0.25)
-    correlation: Period = Field(10.0, ge=0.01)
+def is_command(key: str) -> bool:
+    return key in EVENTS and event_class(key).category == "command"
 
 
-class Shed(OnLoads):
-    fraction: Share
-
-
-class Breaker(Section):
-    branch: Text | None = None
-    generator: Text | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.one_of("branch", "generator")
-        return self
-
-
-class Shunt(Section):
-    bus: Bus
-    in_service: bool = True
-    mvar: Megavars | None = None
-    """The bus's whole shunt at 1 pu; positive is capacitive."""
-
-
-class Tap(Section):
-    branch: Text
-    position: Number | None = None
-    steps: Number | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.one_of("position", "steps")
-        return self
-
-
-class Setpoint(Section):
-    generator: Text
-    vm: PerUnit
-
-
-class Redispatch(Section):
-    generator: Text
-    to_mw: Megawatts | None = None
-    by_mw: Megawatts | None = None
-    over: Seconds = 0.0
+class _OneKind(Section):
+    """A section in which exactly one key names a kind of event."""
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.one_of("to_mw", "by_mw")
-        return self
-
-
-class DeviceFault(Lasting):
-    """Devices go by their bus."""
-
-    pmu: Buses | None = None
-    rtu: Buses | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.one_of(*(key for key in ("pmu", "rtu", "controller") if hasattr(self, key)))
-        return self
-
-
-class LinkOutage(DeviceFault):
-    controller: Text | None = None
-
-
-class Freeze(DeviceFault):
-    quantity: Quantity | None = None
-    """Every channel if left out."""
-    branch: Text | None = None
-
-
-class GrossError(DeviceFault):
-    quantity: Quantity
-    branch: Text | None = None
-    factor: Number = Field(1.0, ge=-1e6, le=1e6)
-    offset: Number = Field(0.0, ge=-1e7, le=1e7)
-    """In pu, degrees, MW or Mvar."""
-
-    @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        if self.factor == 1 and self.offset == 0:
-            raise Refusal("the error has no size", "Give an offset or a factor.")
-        if self.quantity in ("va", "ia") and self.factor != 1:
-            raise Refusal("an angle cannot be scaled", "Give an offset in degrees.", "factor")
-        return self
-
-
-class GpsLoss(Lasting):
-    pmu: Buses
-    drift: Drift = 1e-6
-    """The seconds that the clock gains each second."""
-    flagged: bool = True
-    """Whether the PMU knows and says that it has lost its time."""
-
-
-class WrongStatus(Lasting):
-    branch: Text
-    shows: Position
-
-
-class BlockTaps(OnLoads):
-    release: bool = False
-
-
-class Action(Section):
-    """What a controller can command."""
-
-    shed: Shed | None = None
-    trip: Breaker | None = None
-    reclose: Breaker | None = None
-    shunt: Shunt | None = None
-    tap: Tap | None = None
-    setpoint: Setpoint | None = None
-    redispatch: Redispatch | None = None
-    block_taps: BlockTaps | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_kind(self) -> Self:
         _ = self.kind
         return self
 
     @property
     def kind(self) -> str:
-        return self.one_of(*(key for key in type(self).model_fields if key not in ("at", "by")))
+        """The key that names the kind, such as ``trip``."""
+        return self.one_of(*(key for key in self.declared_keys() if key not in ("at", "by")))
+
+    @property
+    def details(self) -> Any:
+        """The value of that key: an `EventSection`, or the alarm's name for ``acknowledge``."""
+        return getattr(self, self.kind)
+
+    def change(self) -> Change:
+        """Return the command that is described. Any other kind of event is an `InputError`."""
+        if not isinstance(details := self.details, CommandSection):
+            raise InputError(f"'{self.kind}' is no command")
+        return details.change()
 
 
-class Event(Action):
+def _key_for_each_kind(commands_only: bool) -> type[_OneKind]:
+    keys: dict[str, Any] = {
+        key: (Annotated[Any, _ReadOnDemand(key, commands_only)], None) for key in EVENTS
+    }
+    return create_model("Kinds", __base__=_OneKind, **keys)
+
+
+if TYPE_CHECKING:
+    _AnyCommand = _OneKind
+    _AnyEvent = _OneKind
+else:
+    _AnyCommand, _AnyEvent = _key_for_each_kind(True), _key_for_each_kind(False)
+
+
+class Action(_AnyCommand):
+    """One command, as a controller's section or an operator's request writes it."""
+
+    @classmethod
+    def declared_keys(cls) -> dict[str, FieldInfo]:
+        return {key: field for key, field in cls.model_fields.items() if is_command(key)}
+
+
+class Event(_AnyEvent):
+    """One event: its time, and one key of `EVENTS` or ``acknowledge``."""
+
     at: Seconds = 0.0
+    """When the event happens. An event at or after the run's ``duration`` does not happen."""
     by: Sender | None = None
-    """An operator's command travels over a link; a Modbus client's is carried out at once."""
-    ramp: Ramp | None = None
-    step: Step | None = None
-    profile: Profile | None = None
-    fluctuation: Fluctuation | None = None
-    outage: DeviceFault | None = None
-    link_outage: LinkOutage | None = None
-    gross_error: GrossError | None = None
-    freeze: Freeze | None = None
-    gps_loss: GpsLoss | None = None
-    wrong_status: WrongStatus | None = None
+    """Who does it. An ``operator``'s command is sent at that time over a link, and can be lost.
+    The other senders only say in the log who did it."""
     acknowledge: Text | None = None
-    """An alarm's name, or 'all'."""
+    """Acknowledges the alarm of this name, or ``all`` alarms."""
 
     @model_validator(mode="after")
     def _check_sender(self) -> Self:
-        if self.by in ("operator", "modbus") and self.kind not in (
-            *Action.model_fields,
-            "acknowledge",
-        ):
+        sends_commands_only = self.by not in (None, "instructor")
+        if sends_commands_only and not (self.kind == "acknowledge" or is_command(self.kind)):
             raise Refusal(f"'{self.kind}' is no command", "Leave out 'by'.", "by")
         return self
+
+    def files(self) -> dict[str, str]:
+        """Return the files that the event reads, as it names them, by their keys."""
+        keys = self.details.file_keys if self.acknowledge is None else ()
+        return {key: file for key in keys if (file := getattr(self.details, key)) is not None}
+
+
+def event_files(events: Iterable[Event]) -> dict[str, str]:
+    """Return the files that a scenario's events read, by paths like ``events.0.profile.file``."""
+    return {
+        f"events.{index}.{event.kind}.{key}": file
+        for index, event in enumerate(events)
+        for key, file in event.files().items()
+    }
