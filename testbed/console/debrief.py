@@ -9,21 +9,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from testbed.console.journal import is_hidden
 from testbed.errors import InputError
 from testbed.files.replacing import write_whole
 from testbed.results.recording import layout
+from testbed.results.recording.command_origin import PEOPLE
 from testbed.results.recording.tables import Tables
 from testbed.results.report import verdict
 from testbed.results.report.charts import ALARM, COLOURS, INK, Figure, chart, trace
 from testbed.results.report.rendering import render
 from testbed.results.report.series import Line, thinned
 from testbed.results.run import Run, open_run
-from testbed.results.scoring.exercise import MOST_MARKS, PEOPLE
+from testbed.results.scoring.exercise import MOST_MARKS
+from testbed.results.scoring.scores import LOG_COLUMNS
 from testbed.runner import Output, carry_out, new_simulation
 from testbed.scenario.loading import checked_scenario, read_recorded
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections import senders
 from testbed.scenario.sections.events import Event
 from testbed.scenario.sections.hardware import Serve
 
@@ -79,7 +83,9 @@ def _doing_nothing(run: Run, scenario: Scenario) -> Run:
     events = [*scenario.events, *map(Event.model_validate_json, recorded)]
     idle = scenario.model_copy(
         update={
-            "events": [event for event in events if event.by not in PEOPLE],
+            "events": [
+                event for event in events if event.by not in (senders.OPERATOR, *senders.MASTERS)
+            ],
             "exercise": scenario.exercise.model_copy(update={"solved": False}),
             "serve": Serve(),
             "speed": None,
@@ -126,11 +132,11 @@ def _marks(run: Run, idle: Run, par: dict[str, float]) -> list[list[str]]:
 
 def _story(run: Run) -> list[tuple[float, str, str, str]]:
     """Return rows of the time, what happened, what the desk showed, and what the trainee did."""
-    log, rows = run.log, []
+    log, rows = pd.DataFrame(Tables(run.folder).whole("log", LOG_COLUMNS)), []
     for entry in log[~log.kind.isin(_ROUTINE)].itertuples():
-        if is_hidden(entry.kind, entry.source):
+        if is_hidden(entry.kind, entry.origin):
             rows.append((entry.time, entry.text, "", ""))
-    for entry in log[(log.kind == "lost command") & log.source.isin(PEOPLE)].itertuples():
+    for entry in log[(log.kind == "lost command") & log.origin.isin(PEOPLE)].itertuples():
         rows.append((entry.time, "", "", f"{entry.text} (lost on the way)"))
     for alarm in run.table("alarms").itertuples() if "alarms" in run.tables else ():
         if alarm.state == "raised":

@@ -16,6 +16,7 @@ from testbed.estimation import Estimate, EstimationFailed
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.network import Network, State
 from testbed.results.recording.alarm_list import AlarmList
+from testbed.results.recording.command_origin import SenderKind
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import Fate
 
@@ -26,7 +27,8 @@ _KNOWN_KINDS = (
     *("controller", "command", "lost command", "action"),
 )
 
-Entry = tuple[float, str, str, str]
+Entry = tuple[float, str, str, str, str]
+"""A row of the log: time, kind, source, text and origin."""
 
 
 @dataclass(frozen=True)
@@ -142,9 +144,9 @@ class Journal:
             self._known = replace(self._known, groups=self._known.groups | {group: heard})
 
 
-def is_hidden(kind: str, source: str) -> bool:
+def is_hidden(kind: str, origin: str) -> bool:
     """Whether an entry of the log is kept from trainees. One of a new kind is."""
-    return kind not in _KNOWN_KINDS or source == "modbus"
+    return kind not in _KNOWN_KINDS or origin == SenderKind.MASTER
 
 
 def frequency_of(known: Known) -> float:

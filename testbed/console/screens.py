@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.console.journal import Entry, Estimated, Journal, Known, Truth, frequency_of, is_hidden
+from testbed.console.journal import Estimated, Journal, Known, Truth, frequency_of, is_hidden
 from testbed.console.numbers import number
 from testbed.console.picture import picture
 from testbed.console.setting import Setting
@@ -65,9 +65,13 @@ def alarm_screen(setting: Setting, alarms: AlarmList, time: float) -> dict[str, 
     }
 
 
-def log_screen(journal: Journal, time: float, with_truth: bool) -> list[tuple[*Entry, bool]]:
-    shown = (e for e in journal.log[:] if e[0] <= time and (with_truth or not is_hidden(*e[1:3])))
-    return [(*e, is_hidden(*e[1:3])) for e in sorted(shown, key=lambda e: e[0])[-LOG_ENTRIES:]]
+def log_screen(journal: Journal, time: float, with_truth: bool) -> list[tuple[Any, ...]]:
+    shown = (
+        e for e in journal.log[:] if e[0] <= time and (with_truth or not is_hidden(e[1], e[4]))
+    )
+    return [
+        (*e[:4], is_hidden(e[1], e[4])) for e in sorted(shown, key=lambda e: e[0])[-LOG_ENTRIES:]
+    ]
 
 
 def meters_at(setting: Setting, known: Known, bus: int) -> list[dict[str, Any]]:

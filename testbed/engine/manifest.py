@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.engine.centre.control_centre import FEEDS
+from testbed.engine.centre.metering_checks import FEEDS
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.simulation import Simulation
 from testbed.estimation.measurements import KINDS, NO_ROW
@@ -58,7 +58,7 @@ def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[
 
 
 def _estimator(simulation: Simulation, name: str) -> dict[str, Any]:
-    method, present = simulation.scenario.estimators[name].method, simulation.field.concentrators
+    method, present = simulation.scenario.estimators[name].method, simulation.centre.concentrators
     feeds = FEEDS["both" if method == "hybrid" else simulation.centre.estimators[name].feed]
     graces = (
         present[kind].interval + present[kind].longest_wait for kind in feeds if kind in present

@@ -1,4 +1,4 @@
-"""A scenario, checked against its grid and ready to run."""
+"""One run of a scenario: it wires the field, the control centre, the events and time together."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -16,13 +15,16 @@ from testbed.engine.centre.control_centre import ControlCentre
 from testbed.engine.centre.trained_models import Models
 from testbed.engine.events.schedule import EventSchedule
 from testbed.engine.field.equipment import Field
+from testbed.engine.grantors import RunParts, grantor_for
 from testbed.engine.hardware.interfaces import HardwareInterfaces
+from testbed.engine.hardware.registry import attached_group
 from testbed.engine.process.base_case import base_case
-from testbed.engine.process.pickup import capacity_notices
-from testbed.engine.process.simulator import GridCollapsed
+from testbed.engine.process.true_grid import GridCollapsed
 from testbed.engine.time.clock import SECOND, ticks
+from testbed.engine.time.executors import Executor, OnDeferral
+from testbed.engine.time.grantor import TimeGrantor
 from testbed.engine.time.pacing import Pacer
-from testbed.engine.time.real_time import RealTime
+from testbed.engine.twins import Twin
 from testbed.grid.network import State
 from testbed.results.recording.layout import Ending, Timing
 from testbed.results.scoring.expectations import check_expectation_paths
@@ -30,31 +32,36 @@ from testbed.scenario.bus_names import with_bus_numbers
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario
 
-PROGRESS_INTERVAL = 0.1
+PROGRESS_INTERVAL_SECONDS = 0.1
+"""The real time between two calls of the progress callback."""
+
+OnProgress = Callable[[float], object]
+"""Is given the simulated time, in seconds."""
 
 
 class Simulation:
-    """Building one checks the whole scenario, and writes nothing.
+    """Building one checks the whole scenario against its grid, and writes nothing.
 
-    It cannot run while ``models`` has some missing.
+    It cannot run while some of its ``models`` are still to be trained.
     """
 
     attaches = True
+    """Whether real devices are connected. A replay leaves them alone."""
     paced_from = 0
-    """Until this tick, it runs as fast as it goes."""
+    """Until this tick, the run goes as fast as it can, whoever grants its time."""
 
     def __init__(self, scenario: Scenario, models: Models) -> None:
         problems = ProblemList(scenario.origin)
         self.base_case = base = base_case(scenario, problems)
-        scenario = with_bus_numbers(scenario, base.state.network.grid.names.number, problems)
-        self.scenario, self.end = scenario, ticks(scenario.duration)
+        self.grid = base.state.network.grid
+        self.scenario = scenario = with_bus_numbers(scenario, self.grid.names.number, problems)
+        self.end = ticks(scenario.duration)
         self.field = field = self._make_field(base.state, problems)
-        self.grid = field.simulator.grid
-        self._stop, self._stack = False, ExitStack()
-        self._live: RealTime | None = None
         self.hardware = HardwareInterfaces(scenario, field, problems, self.attaches)
-        # Without all of its instruments, the centre's faults would be echoes of theirs.
-        centre = ControlCentre(scenario, field, problems, models) if field.complete else None
+        self._grantor, self._is_stop_requested = TimeGrantor(), False
+        self._twins: dict[str, Twin] = {}
+        # If a device group is missing, the centre's problems would only be consequences of that.
+        centre = self._make_centre(problems, models) if field.complete else None
         self.schedule = EventSchedule(scenario, field, centre)
         self._plan(problems)
         check_expectation_paths(scenario, self.hardware.names, problems)
@@ -67,110 +74,114 @@ class Simulation:
         return {"start": 0.0, "epoch": None, "replay": None, "faults": self.schedule.faults}
 
     def stop(self) -> None:
-        """End the run after the instant that it is in. Safe to call from a signal handler."""
-        self._stop = True
+        """End the run after the instant that it is in. A signal handler may call this."""
+        self._is_stop_requested = True
 
     @contextmanager
     def connected(self, pacer: Pacer | None) -> Iterator[None]:
-        """Have every port and device ready, and put the run on a pacer if it has or needs one."""
-        if pacer is None and (self.scenario.speed or self.hardware.is_used):
-            pacer = Pacer(self.scenario.speed or 1)
+        """Choose who grants time, and keep every port and device open meanwhile."""
+        parts = RunParts(self.scenario, self.field, self.hardware, pacer, self._is_stopping)
+        self._grantor = grantor_for(parts)
         with ExitStack() as stack:
-            if pacer:
-                self._live = RealTime(pacer, self.field.clock, self._is_stopping)
-                self.notices += self.hardware.open(stack, self._live)
+            self.notices += self._grantor.connect(stack)
             yield
 
-    def run(self, on_progress: Callable[[float], object]) -> Ending:
-        field, live, started = self.field, self._live, time.perf_counter()
+    def run(self, on_progress: OnProgress) -> Ending:
+        recorder, started = self.field.recorder, time.perf_counter()
         # BLAS's threads gain nothing on vectors this short, spin on the other cores, and would
         # make the last bits of a sum depend on the machine.
-        with threadpool_limits(1), self._stack:
+        with threadpool_limits(1), ExitStack() as self._stack:
             ending = self._play(on_progress)
         if plug_in := self.centre.make.calls.abandoned:
             self.notices.append(f"The run was stopped while it waited in the plug-in {plug_in}.")
-        field.recorder.flush()
-        feed = field.concentrators.get("pmu") or field.concentrators.get("rtu")
-        timing = Timing(
-            None, time.perf_counter() - started, feed.aligned if feed else field.recorder.truths
-        )
-        if live:
-            live.report(timing)
+        recorder.flush()
+        fastest = self.centre.concentrators.get("pmu") or self.centre.concentrators.get("rtu")
+        frames = fastest.aligned if fastest else recorder.truths
+        timing = Timing(None, time.perf_counter() - started, frames)
+        self._grantor.fill_in(timing)
         return replace(ending, timing=timing, hardware=self.hardware.counts())
 
     def _make_field(self, base: State, problems: ProblemList) -> Field:
-        return Field(self.scenario, base, problems)
+        return Field(self.scenario, base, problems, attached_group)
+
+    def _make_centre(self, problems: ProblemList, models: Models) -> ControlCentre:
+        scenario, field = self.scenario, self.field
+        outside = field.base, field.groups, field.new_command_path, field.is_recorded
+        centre = ControlCentre(scenario, *outside, field.clock, field.recorder, problems, models)
+        field.notices += centre.notices
+        for name, monitoring in centre.monitors.items():
+            if not monitoring.judges_estimator:
+                with problems.at("monitors", name):
+                    self._twins[name] = Twin(name, scenario, centre, field)
+        return centre
 
     def _plan(self, problems: ProblemList) -> None:
-        events = self.scenario.events
+        """Put the events on the clock. An exercise's solution is only checked, unless it is run."""
+        events, exercise = self.scenario.events, self.scenario.exercise
         for index, event in enumerate(events):
             with problems.at("events", index, event.kind):
                 self.schedule.add(event)
         with problems.at("operator", "shunts"):
             self.grid.nodes(self.scenario.operator.shunts)
-        exercise = self.scenario.exercise
+        take = self.schedule.add if exercise and exercise.solved else self.schedule.check
         for index, event in enumerate(exercise.solution if exercise else ()):
             with problems.at("exercise", "solution", index, event.kind):
-                (self.schedule.add if exercise and exercise.solved else self.schedule.check)(event)
+                take(event)
         if late := sum(event.at >= self.scenario.duration for event in events):
             self.field.notices.append(f"{late} of the events will not happen: the run ends first.")
 
-    def _assign_executors(self) -> None:
-        if live := self._live:
-            self.centre.assign_executors(
-                lambda method: live.new_executor(partial(self._note_tardy, method))
+    def _new_executor(self, method: str) -> Executor:
+        return self._grantor.new_executor(self._deferral_log(method))
+
+    def _deferral_log(self, method: str) -> OnDeferral:
+        def note(job: int, is_done: bool) -> None:
+            self.field.recorder.deferral(
+                method, job, self.field.clock.seconds if is_done else math.nan
             )
 
-    def _note_tardy(self, method: str, job: int, is_done: bool) -> None:
-        self.field.recorder.deferral(method, job, self.field.clock.seconds if is_done else math.nan)
+        return note
 
-    def _play(self, on_progress: Callable[[float], object]) -> Ending:
+    def _play(self, on_progress: OnProgress) -> Ending:
         field = self.field
-        field.start()
+        field.start(self.centre.inlets)
         try:
             ending = self._loop(on_progress)
-            field.simulator.state()
+            field.true_grid.state()
         except GridCollapsed as collapse:
             ending = replace(Ending("collapsed", *collapse.args), until=field.clock.seconds)
             text = f"Collapse at {ending.loading:.4f} × base load: {ending.reason}"
             field.recorder.log(ending.time, "collapse", "", text)
-        self.notices += capacity_notices(
-            field.base, *field.simulator.last_solved, field.plants_follow_freely
-        )
+        self.notices += field.true_grid.closing_notices()
         return ending
 
     def _is_stopping(self) -> bool:
-        return self._stop or (self._live is not None and self._live.pace.is_stopped)
+        return self._is_stop_requested or self._grantor.is_stopped
 
-    def _loop(self, on_progress: Callable[[float], object]) -> Ending:
-        clock, live = self.field.clock, self._live
+    def _loop(self, on_progress: OnProgress) -> Ending:
+        clock = self.field.clock
         if self.paced_from:
-            self._run_to(self.paced_from, None, on_progress)
-        self._assign_executors()
-        if live:
-            self.field.pace(live)
-            self._stack.enter_context(self.field.recorder.in_background())
-            self._stack.enter_context(live.running(on_utc=self.hardware.is_used))
-            self.hardware.start()
-        if self._run_to(self.end, live, on_progress):
+            self._run_to(self.paced_from, TimeGrantor(), on_progress)
+        self.centre.assign_executors(self._new_executor)
+        for name, twin in self._twins.items():
+            twin.assessor.executor = self._new_executor(f"monitors.{name}.twin")
+        self._grantor.start(self._stack)
+        if self._run_to(self.end, self._grantor, on_progress):
             return Ending("completed", clock.seconds)
         while clock.peek() == clock.tick:
             clock.step()
         return Ending("interrupted", clock.seconds, until=(clock.tick + 1) / SECOND)
 
-    def _run_to(
-        self, end: int, live: RealTime | None, on_progress: Callable[[float], object]
-    ) -> bool:
-        """Tell whether it got there before it was stopped."""
+    def _run_to(self, end: int, grantor: TimeGrantor, on_progress: OnProgress) -> bool:
+        """Run up to a tick, and tell whether the run got there before it was stopped."""
         clock, recorder, next_progress = self.field.clock, self.field.recorder, 0.0
         while not self._is_stopping():
-            if live is None or live.is_due(end):
+            if grantor.grants_next(end):
                 if clock.peek() >= end:
                     clock.jump_to(end)
                     return True
                 clock.step()
             if (now := time.perf_counter()) >= next_progress or recorder.is_full:
-                next_progress = now + PROGRESS_INTERVAL
+                next_progress = now + PROGRESS_INTERVAL_SECONDS
                 recorder.flush_if_due()
                 on_progress(clock.seconds)
         return False

@@ -8,6 +8,8 @@ from functools import partial
 from testbed.engine.centre.trained_models import Models
 from testbed.engine.simulation import Simulation
 from testbed.engine.time.clock import EventPriority, ticks
+from testbed.engine.time.executors import Executor, at_once
+from testbed.engine.time.real_time import RealTime
 from testbed.scenario.schema import Scenario
 from testbed.scenario.sections.events import Event
 
@@ -29,9 +31,9 @@ class TrainingSession(Simulation):
 
     def submit(self, event: Event) -> bool:
         """From any thread: have an event happen now, or at its time if that is later."""
-        assert self._live
+        assert isinstance(self._grantor, RealTime)
         self.schedule.check(event)
-        return self._live.post(partial(self._take, event), may_be_early=True)
+        return self._grantor.post(partial(self._take, event), may_be_early=True)
 
     def _take(self, event: Event) -> None:
         now = self.field.clock.seconds
@@ -39,7 +41,6 @@ class TrainingSession(Simulation):
         self.field.recorder.command(now, event.model_dump(by_alias=True, exclude_none=True))
         self.schedule.add(event)
 
-    def _assign_executors(self) -> None:
+    def _new_executor(self, method: str) -> Executor:
         """With nothing on the wire, it would rather fall behind than not be repeatable."""
-        if self.hardware.is_used:
-            super()._assign_executors()
+        return super()._new_executor(method) if self.hardware.is_used else at_once

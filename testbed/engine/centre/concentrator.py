@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.emulated.pmu import UNSYNCHRONISED
+from devices.pmu_status import UNSYNCHRONISED
 from testbed.engine.centre.annunciator import Annunciator
+from testbed.engine.centre.feed import Feed
 from testbed.engine.centre.topology_processor import TopologyProcessor
-from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.time.clock import SECOND, Clock, ticks
 from testbed.estimation.measurements import Points
 from testbed.grid.arrays import Bools, Complexes, Floats
@@ -21,6 +21,7 @@ from testbed.grid.network import Network
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import Fate
 from testbed.results.recording.recorder import Recorder
+from testbed.scenario.sections import instruments
 
 SPARE_WAIT = 0.05
 VOLTAGE_DRIFT = 0.1 + 0.5j
@@ -33,9 +34,9 @@ SAME = 0.03
 Consumer = Callable[[int, Network, NDArray[Any], NDArray[Any]], None]
 
 
-def fitted_wait(groups: Sequence[DeviceGroup]) -> float:
+def fitted_wait(feeds: Sequence[Feed]) -> float:
     """Return a wait that nearly every report which is not lost will make."""
-    return max(s.allowance + s.link.latency + 4 * s.link.jitter for s in groups) + SPARE_WAIT
+    return max(s.allowance + s.link.latency + 4 * s.link.jitter for s in feeds) + SPARE_WAIT
 
 
 def _staleness(points: Points, share: Floats) -> Complexes:
@@ -43,17 +44,17 @@ def _staleness(points: Points, share: Floats) -> Complexes:
     return np.asarray(share * np.where(points.row < 0, VOLTAGE_DRIFT, 1 + 1j))
 
 
-class _Inlet:
+class _FeedQueue:
     """One station's queue of reports, and its part of the aligned arrays."""
 
-    def __init__(self, station: DeviceGroup, start: int, wait: float, now: int) -> None:
-        self.station = station
-        self.span = slice(start, start + len(station.points))
-        self.window = station.window = ticks(station.skew + wait) / SECOND
-        self.device_of_point = station.fleet.device_of_channel[station.channels]
+    def __init__(self, feed: Feed, start: int, wait: float, now: int) -> None:
+        self.feed = feed
+        self.span = slice(start, start + len(feed.points))
+        self.window = feed.window = ticks(feed.skew + wait) / SECOND
+        self.device_of_point = feed.device_of_point
         self.queue: deque[DeviceReport] = deque()
-        self.count = station.cadence.first_from(now)
-        self.stamp = station.cadence.at(self.count)
+        self.count = feed.cadence.first_from(now)
+        self.stamp = feed.cadence.at(self.count)
 
 
 class Concentrator:
@@ -65,47 +66,56 @@ class Concentrator:
 
     def __init__(
         self,
-        clock: Clock,
-        recorder: Recorder,
+        feeds: Sequence[Feed],
+        settings: instruments.Concentrator,
         topology: TopologyProcessor,
         annunciator: Annunciator,
-        groups: Sequence[DeviceGroup],
-        wait: float,
-        discard_unsynchronised: bool,
-        drift: float,
+        clock: Clock,
+        recorder: Recorder,
     ) -> None:
-        self.points = Points.joined([station.points for station in groups])
-        self.interval = min(station.cadence.period for station in groups)
-        self.longest_wait = wait + max(station.skew for station in groups)
+        self._is_pmu = feeds[0].kind == "pmu"
+        wait = settings.wait if self._is_pmu else settings.scan_wait
+        self._wait = wait = fitted_wait(feeds) if wait is None else wait
+        self.points = Points.joined([feed.points for feed in feeds])
+        self.interval = min(feed.cadence.period for feed in feeds)
+        self.longest_wait = wait + max(feed.skew for feed in feeds)
         self.aligned = 0
         self._clock, self._recorder, self._topology = clock, recorder, topology
         self._annunciator = annunciator
-        self._discard, self._lifetime = discard_unsynchronised, SIGMA_LIFETIME[groups[0].kind]
-        starts = np.cumsum([0, *(len(station.points) for station in groups)]).tolist()
+        self._discard, self._lifetime = (
+            settings.unsynchronised == "discard",
+            SIGMA_LIFETIME[feeds[0].kind],
+        )
+        starts = np.cumsum([0, *(len(feed.points) for feed in feeds)]).tolist()
         self._inlets = [
-            _Inlet(s, start, wait, clock.tick) for s, start in zip(groups, starts, strict=False)
+            _FeedQueue(s, start, wait, clock.tick) for s, start in zip(feeds, starts, strict=False)
         ]
-        self._values = np.full(starts[-1], np.nan, complex if groups[0].kind == "pmu" else float)
+        self._values = np.full(starts[-1], np.nan, complex if feeds[0].kind == "pmu" else float)
         self._sigma = self._values.copy()
         ages = [
-            station.ages(self.interval)[inlet.device_of_point]
-            for station, inlet in zip(groups, self._inlets, strict=True)
+            feed.ages(self.interval)[inlet.device_of_point]
+            for feed, inlet in zip(feeds, self._inlets, strict=True)
         ]
-        self._staleness = _staleness(self.points, drift * np.sqrt(np.concatenate(ages)))
+        self._staleness = _staleness(self.points, settings.drift * np.sqrt(np.concatenate(ages)))
         self._weighed: tuple[int, Network] | None = None
         self._last_release = self._stamp = 0
-        self._is_pmu, self._nominal = (
-            groups[0].kind == "pmu",
-            topology.network_at(0).grid.frequency,
-        )
+        self._nominal = topology.network_at(0).grid.frequency
         self.frequency: Floats = np.full(starts[-1], np.nan)
         """As each phasor's PMU reported it with the last release."""
         self.consumer: Consumer = lambda *_: None
 
-    def inlets(self) -> list[tuple[DeviceGroup, Callable[[DeviceReport], None]]]:
-        return [(inlet.station, partial(self._receive, inlet)) for inlet in self._inlets]
+    def inlets(self) -> dict[str, Callable[[DeviceReport], None]]:
+        return {inlet.feed.name: partial(self._receive, inlet) for inlet in self._inlets}
 
-    def _receive(self, inlet: _Inlet, report: DeviceReport) -> None:
+    def notices(self) -> list[str]:
+        return [
+            f"Most reports of {feed.name} will be late: their latency is "
+            f"{feed.link.latency:g} s, and the concentrator waits {self._wait:g} s."
+            for feed in (inlet.feed for inlet in self._inlets)
+            if feed.link.latency > self._wait
+        ]
+
+    def _receive(self, inlet: _FeedQueue, report: DeviceReport) -> None:
         inlet.queue.append(report)
         while True:
             stamp = min(inlet.stamp for inlet in self._inlets)
@@ -119,7 +129,7 @@ class Concentrator:
             batch = [entry for _, entry in taken]
             self._clock.call_at(self._last_release, partial(self._release, stamp, batch))
 
-    def _take(self, inlet: _Inlet) -> tuple[float, tuple[_Inlet, DeviceReport, Bools]]:
+    def _take(self, inlet: _FeedQueue) -> tuple[float, tuple[_FeedQueue, DeviceReport, Bools]]:
         """Sort a report's devices by their fate, and return how long they are waited for."""
         report = inlet.queue.popleft()
         on_time = report.delay <= inlet.window
@@ -130,29 +140,29 @@ class Concentrator:
             fate[np.isinf(report.delay)] = Fate.LOST
             fate[np.isnan(report.delay)] = Fate.SILENT
         self._recorder.report(
-            inlet.station.name, inlet.stamp / SECOND, self._clock.seconds, report, fate
+            inlet.feed.name, inlet.stamp / SECOND, self._clock.seconds, report, fate
         )
         inlet.count += 1
-        inlet.stamp = inlet.station.cadence.at(inlet.count)
+        inlet.stamp = inlet.feed.cadence.at(inlet.count)
         return waited, (inlet, report, on_time)
 
-    def _release(self, stamp: int, batch: list[tuple[_Inlet, DeviceReport, Bools]]) -> None:
+    def _release(self, stamp: int, batch: list[tuple[_FeedQueue, DeviceReport, Bools]]) -> None:
         self._values = values = self._values.copy()
         if self._is_pmu:
             self._carry_on(stamp)
         for inlet, report, usable in batch:
-            self._topology.update(inlet.station, stamp, report.settings, usable)
+            self._topology.update(inlet.feed, stamp, report.settings, usable)
             if self._discard and report.flags is not None and report.flags.any():
                 usable = usable & (report.flags & UNSYNCHRONISED == 0)
             values[inlet.span] = report.values
             if self._is_pmu and report.frequency is not None:
                 self.frequency[inlet.span] = report.frequency[inlet.device_of_point]
             is_whole = usable.all()
-            self._annunciator.hear(inlet.station, None if is_whole else usable)
+            self._annunciator.on_reports(inlet.feed, None if is_whole else usable)
             if not is_whole:
                 lost = ~usable[inlet.device_of_point]
                 values[inlet.span][lost] = self.frequency[inlet.span][lost] = np.nan
-        self._annunciator.show(self._topology.latest)
+        self._annunciator.on_network(self._topology.latest)
         network = self._topology.network_at(stamp)
         self.consumer(stamp, network, values, self._sigmas(stamp, network))
 
@@ -166,7 +176,7 @@ class Concentrator:
     def _sigmas(self, stamp: int, network: Network) -> NDArray[Any]:
         if self._weighed and stamp < self._weighed[0] and network is self._weighed[1]:
             return self._sigma
-        fresh = np.concatenate([i.station.sigma(self._values[i.span]) for i in self._inlets])
+        fresh = np.concatenate([i.feed.sigma(self._values[i.span]) for i in self._inlets])
         if self._staleness.any():
             fresh = np.hypot(fresh.view(float), self._errors_of_age()).view(fresh.dtype)
         fresh = np.where(np.isnan(fresh), self._sigma, fresh)
@@ -181,7 +191,7 @@ class Concentrator:
 
     def _errors_of_age(self) -> Floats:
         """A lightly loaded branch moves with the loads around it, so a typical flow is added."""
-        sizes = np.concatenate([i.station.sizes(self._values[i.span]) for i in self._inlets])
+        sizes = np.concatenate([i.feed.sizes(self._values[i.span]) for i in self._inlets])
         is_flow = (self.points.row >= 0) & np.isfinite(sizes)
         typical = sizes[is_flow].mean() if is_flow.any() else 0.0
         errors = self._staleness * np.hypot(sizes, typical * is_flow)

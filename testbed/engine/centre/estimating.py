@@ -13,7 +13,7 @@ from testbed.estimation import Estimate, EstimationFailed, Estimator, Snapshot
 from testbed.methods.validation import checked
 from testbed.results.recording.recorder import Recorder
 
-Listener = Callable[[int, Estimate | EstimationFailed], None]
+EstimateListener = Callable[[int, Estimate | EstimationFailed], None]
 
 
 class Estimating:
@@ -24,7 +24,7 @@ class Estimating:
     ) -> None:
         self.feed = estimator.feed
         self.executor: Executor = at_once
-        self.listeners: list[Listener] = []
+        self.listeners: list[EstimateListener] = []
         self.last: Estimate | None = None
         self._name, self.estimator, self._delay = name, estimator, ticks(delay)
         self._clock, self._recorder = clock, recorder

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.engine.field.device_groups import DeviceGroup
+from testbed.engine.centre.feed import Feed
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.network import Network
 
@@ -34,7 +34,7 @@ class TopologyProcessor:
         self._base = base.settings.vector
         self._breakers = 2 * len(base.grid.branches)
         self._versions = [_Version(-1, np.zeros(0, int), np.zeros(0), base)]
-        self._heard: dict[DeviceGroup, Floats] = {}
+        self._heard: dict[Feed, Floats] = {}
 
     @property
     def latest(self) -> Network:
@@ -43,15 +43,15 @@ class TopologyProcessor:
     def network_at(self, stamp: int) -> Network:
         return self._versions[self._place(stamp) - 1].network
 
-    def update(self, station: DeviceGroup, stamp: int, reported: Floats, arrived: Bools) -> None:
-        if self._heard.get(station) is reported:
+    def update(self, feed: Feed, stamp: int, reported: Floats, arrived: Bools) -> None:
+        if self._heard.get(feed) is reported:
             return
-        slots = station.sites.setting_slots
-        heard = self._heard[station] if station in self._heard else self._base[slots]
+        slots = feed.sites.setting_slots
+        heard = self._heard[feed] if feed in self._heard else self._base[slots]
         differs = reported != heard
-        changed = differs & arrived[station.sites.device_of_setting]
+        changed = differs & arrived[feed.sites.device_of_setting]
         up_to_date = np.array_equal(changed, differs)
-        self._heard[station] = reported if up_to_date else np.where(changed, reported, heard)
+        self._heard[feed] = reported if up_to_date else np.where(changed, reported, heard)
         if changed.any():
             self._insert(stamp, slots[changed], reported[changed])
 

@@ -31,7 +31,6 @@ from testbed.declarations.values import Period
 from testbed.scenario.sections.events import EventSection
 
 if TYPE_CHECKING:
-    from testbed.engine.centre.control_centre import ControlCentre
     from testbed.engine.field import equipment
     from testbed.grid.model import Grid
     from testbed.scenario.schema import Scenario
@@ -44,12 +43,10 @@ class EventContext:
     at: float
     scenario: Scenario
     field: equipment.Field
-    centre: ControlCentre | None
-    """None only while a scenario with broken instruments is checked. No fault is planned then."""
 
     @property
     def grid(self) -> Grid:
-        return self.field.simulator.grid
+        return self.field.true_grid.grid
 
 
 @dataclass(frozen=True)

@@ -77,24 +77,24 @@ class StepEvent(OnLoadsOrPlants, title="Load step"):
         return self._move(context, over=0.0)
 
     def _move(self, context: EventContext, over: float) -> PlannedEvent:
-        grid, simulator, at = context.grid, context.field.simulator, context.at
+        grid, true_grid, at = context.grid, context.field.true_grid, context.at
         if self.plants:
             units = plant_units(grid, self.plants)
             references = reference_outputs(grid, units, self.of)
-            move = partial(simulator.demand.ramp_plants, units, references, self.to, at, over)
+            move = partial(true_grid.demand.ramp_plants, units, references, self.to, at, over)
         else:
             move = partial(
-                simulator.demand.ramps.move, load_buses(grid, self.listed), self.to, at, over
+                true_grid.demand.ramps.move, load_buses(grid, self.listed), self.to, at, over
             )
 
         def begin() -> None:
             move()
-            simulator.solve_at([at + over])
+            true_grid.solve_at([at + over])
 
         what = name_generation(self.plants) if self.plants else name_loads(self.listed)
         target = f"{what} to {self.to:g} × {self.of or 'base'}"
         text = f"Ramp {target} over {over:g} s" if over else f"Step {target}"
-        return PlannedEvent(text, partial(simulator.alter, begin))
+        return PlannedEvent(text, partial(true_grid.alter, begin))
 
 
 class RampEvent(StepEvent, title="Load ramp"):
@@ -122,7 +122,7 @@ class ProfileEvent(OnLoadsOrPlants, title="Load profile"):
     """A CSV file with a ``time`` column, and either a ``factor`` column or one for each bus."""
 
     def plan(self, context: EventContext) -> PlannedEvent:
-        grid, simulator = context.grid, context.field.simulator
+        grid, true_grid = context.grid, context.field.true_grid
         path = context.scenario.origin.resolve(self.file)
         table = read_profile(path)
         times, factors = context.at + np.array(table.times), np.array(table.factors)
@@ -132,21 +132,21 @@ class ProfileEvent(OnLoadsOrPlants, title="Load profile"):
             if table.buses is not None:
                 factors = factors[:, profile_columns(grid, units, table.buses)]
             profile = Profile(units, times, factors)
-            start = partial(simulator.demand.profile_plants, profile, references, context.at)
+            start = partial(true_grid.demand.profile_plants, profile, references, context.at)
         else:
             if table.buses and self.listed:
                 raise InputError(f"{path.name} names its own buses", "Leave out 'bus' and 'buses'.")
             buses = table.buses or self.listed
             loaded, what = load_buses(grid, buses), name_loads(buses)
             places = grid.names.buses(table.buses) if table.buses else loaded
-            start = partial(simulator.demand.profiles.append, Profile(places, times, factors))
+            start = partial(true_grid.demand.profiles.append, Profile(places, times, factors))
 
         def begin() -> None:
             start()
-            simulator.solve_at(times)
+            true_grid.solve_at(times)
 
         text = f"Start a profile of {len(times)} rows on {what}"
-        return PlannedEvent(text, partial(simulator.alter, begin))
+        return PlannedEvent(text, partial(true_grid.alter, begin))
 
 
 class FluctuationEvent(GridEvent, OnLoads, Lasting, title="Load fluctuation"):
@@ -158,15 +158,15 @@ class FluctuationEvent(GridEvent, OnLoads, Lasting, title="Load fluctuation"):
     """The correlation time: about how long a deviation persists."""
 
     def plan(self, context: EventContext) -> PlannedEvent:
-        simulator, at = context.field.simulator, context.at
+        true_grid, at = context.field.true_grid, context.at
         places = load_buses(context.grid, self.listed)
         names = (f"load-{bus}" for bus in context.grid.buses[places])
         purpose = f"fluctuation from {at} with {self.correlation}"
         streams = Streams(context.scenario.seed, names, purpose)
         fluctuation = Fluctuation(places, streams, at, self.sigma, self.correlation)
-        active = simulator.demand.fluctuations
+        active = true_grid.demand.fluctuations
         return PlannedEvent(
             f"Fluctuation of {100 * self.sigma:g} % on {name_loads(self.listed)}",
-            begin=lambda: simulator.alter(lambda: active.append(fluctuation)),
-            end=lambda: simulator.alter(lambda: active.remove(fluctuation)),
+            begin=lambda: true_grid.alter(lambda: active.append(fluctuation)),
+            end=lambda: true_grid.alter(lambda: active.remove(fluctuation)),
         )

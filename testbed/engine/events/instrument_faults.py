@@ -75,9 +75,7 @@ class LinkOutageEvent(DeviceFault, title="Link outage"):
             who, chosen = self.find_devices(context)
             faults = ((group.links.faults, Outage(devices)) for group, devices in chosen)
             return _while_listed(f"Link outage of {who}", faults)
-        assert context.centre
-        paths = {"operator": context.centre.operator}
-        paths |= {key: controller.path for key, controller in context.centre.controllers.items()}
+        paths = context.field.command_paths
         if name not in paths:
             raise InputError(f"there is no controller '{name}'", suggest(name, paths))
         outage = paths[name].links.faults, Outage(np.array([0]))
@@ -201,15 +199,15 @@ class WrongStatusEvent(InstrumentFault, title="Wrong breaker status"):
     """The position that is reported: ``open`` or ``closed``."""
 
     def plan(self, context: EventContext) -> PlannedEvent:
-        from testbed.engine.process.simulator import FalseStatus
+        from testbed.engine.process.true_grid import FalseStatus
 
-        simulator, names = context.field.simulator, context.grid.names
+        true_grid, names = context.field.true_grid, context.grid.names
         branches = names.branches(self.branch)
         status = FalseStatus(branches, self.shows == "closed")
         return PlannedEvent(
             f"The breakers of {self.branch} show {self.shows}",
-            begin=lambda: simulator.alter(lambda: simulator.false_statuses.append(status)),
-            end=lambda: simulator.alter(lambda: simulator.false_statuses.remove(status)),
+            begin=lambda: true_grid.alter(lambda: true_grid.false_statuses.append(status)),
+            end=lambda: true_grid.alter(lambda: true_grid.false_statuses.remove(status)),
             injected=InjectedFault(BREAKER, [names.branch_labels[each] for each in branches]),
         )
 

@@ -9,9 +9,12 @@ from typing import Any
 
 from testbed.engine.centre.control_centre import ControlCentre
 from testbed.engine.events.base import EventContext, GridEvent, InstrumentFault, PlannedEvent
+from testbed.engine.field.commands import carry_out
 from testbed.engine.field.equipment import Field
 from testbed.engine.time.clock import SECOND, EventPriority, ticks
+from testbed.results.recording.command_origin import CommandOrigin, SenderKind
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections import senders
 from testbed.scenario.sections.events import CommandSection, Event
 
 
@@ -25,28 +28,28 @@ class EventSchedule:
 
     def check(self, event: Event) -> PlannedEvent | None:
         """Raise unless it fits the grid and its instruments. This changes nothing."""
-        details, simulator = event.details, self._field.simulator
+        details, true_grid = event.details, self._field.true_grid
         if event.acknowledge is not None:
             return None
         if isinstance(details, CommandSection):
             change = details.change()
-            change.nodes(simulator.grid)
-            return PlannedEvent(str(change), partial(simulator.apply, change))
+            change.nodes(true_grid.grid)
+            return PlannedEvent(str(change), partial(true_grid.apply, change))
         if not isinstance(details, GridEvent | InstrumentFault):
             raise TypeError(f"the event '{event.kind}' is no command, GridEvent or InstrumentFault")
         if isinstance(details, InstrumentFault) and self._centre is None:
             return None
-        return details.plan(EventContext(event.at, self._scenario, self._field, self._centre))
+        return details.plan(EventContext(event.at, self._scenario, self._field))
 
     def add(self, event: Event) -> None:
         field, centre, at, planned = self._field, self._centre, ticks(event.at), self.check(event)
         if event.acknowledge is not None:
             self._at(at, partial(field.recorder.acknowledge, at / SECOND, event.acknowledge))
-        elif event.by == "operator" and centre:
+        elif event.by == senders.OPERATOR and centre:
             self._at(at, partial(centre.operator.send, event.change()))
-        elif event.by == "modbus":
-            self._at(at, partial(field.simulator.apply, event.change()))
-            self._at(at, partial(field.recorder.action, at / SECOND, "modbus", event.change()))
+        elif event.by in senders.MASTERS:
+            origin = CommandOrigin(SenderKind.MASTER, event.by)
+            self._at(at, partial(carry_out, event.change(), origin, field.true_grid))
         elif planned:
             self._schedule(event, planned)
 

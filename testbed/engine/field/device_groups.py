@@ -14,7 +14,7 @@ from devices.emulated import LinkQuality, Links, PmuFleet, PmuModel, RtuFleet, R
 from devices.emulated.faults import silenced
 from devices.emulated.rtu import SKEW_SLOTS
 from testbed.engine.field.meter_layout import Sites
-from testbed.engine.process.simulator import GridSimulator
+from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import SECOND, Cadence, Clock, EventPriority, ticks
 from testbed.estimation.measurements import CURRENT, NO_ROW, VM, VOLTAGE, P, Points, Q
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, Sparse
@@ -54,12 +54,16 @@ class DeviceGroup(ABC):
 
     @abstractmethod
     def start(
-        self, clock: Clock, simulator: GridSimulator, deliver: Callable[[DeviceReport], None]
+        self, clock: Clock, true_grid: TrueGrid, deliver: Callable[[DeviceReport], None]
     ) -> None: ...
 
     @abstractmethod
     def sigma(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return the errors that the control centre should expect of the points' values."""
+
+    @property
+    def device_of_point(self) -> Ints:
+        return self.fleet.device_of_channel[self.channels]
 
     def ages(self, interval: float) -> Floats:
         """Return how far each device's values may be from a time stamp of its concentrator."""
@@ -113,29 +117,29 @@ class EmulatedPmus(DeviceGroup):
         self.channels = np.arange(len(self.points))
 
     def start(
-        self, clock: Clock, simulator: GridSimulator, deliver: Callable[[DeviceReport], None]
+        self, clock: Clock, true_grid: TrueGrid, deliver: Callable[[DeviceReport], None]
     ) -> None:
         source: Floats = np.zeros(0)
         settings, nodes = source, self.sites.nodes
         steady = (
-            simulator.frequency_state.frequency[nodes].astype(np.float32),
+            true_grid.frequency_state.frequency[nodes].astype(np.float32),
             np.zeros(len(nodes), np.float32),
         )
 
         def frame(count: int) -> None:
             nonlocal source, settings
             true, frequency_state, frequencies = (
-                self.phasors_of(simulator.state()),
-                simulator.frequency_state,
+                self.phasors_of(true_grid.state()),
+                true_grid.frequency_state,
                 steady,
             )
-            if frequency_state.turn is not None:
-                true *= frequency_state.turn[self.points.node]
+            if frequency_state.phase_rotation is not None:
+                true *= frequency_state.phase_rotation[self.points.node]
                 at_devices = frequency_state.frequency[nodes], frequency_state.rocof[nodes]
                 frequencies = self.fleet.measure_frequency(count, *at_devices)
             phasors, flags = self.fleet.measure(count, clock.seconds, true)
-            if source is not simulator.indicated_settings():
-                source = simulator.indicated_settings()
+            if source is not true_grid.indicated_settings():
+                source = true_grid.indicated_settings()
                 settings = source[self.sites.setting_slots]
             self._emit(
                 DeviceReport(phasors, settings, self._delays(count), flags, *frequencies), deliver
@@ -166,24 +170,24 @@ class EmulatedRtus(DeviceGroup):
         self.points = Points(kind, sites.nodes[device], row, sites.buses[device])[used]
 
     def start(
-        self, clock: Clock, simulator: GridSimulator, deliver: Callable[[DeviceReport], None]
+        self, clock: Clock, true_grid: TrueGrid, deliver: Callable[[DeviceReport], None]
     ) -> None:
         sites, offsets = self.sites, np.unique(self._offset).tolist()
         of_phasor = np.r_[self._offset, self._offset[sites.wiring.device_of_ct]]
         of_setting = self._offset[sites.device_of_setting]
 
         def sample(count: int, offset: int, true: Complexes, settings: Floats) -> None:
-            np.copyto(true, self.phasors_of(simulator.state()), where=of_phasor == offset)
-            indicated = simulator.indicated_settings()[sites.setting_slots]
+            np.copyto(true, self.phasors_of(true_grid.state()), where=of_phasor == offset)
+            indicated = true_grid.indicated_settings()[sites.setting_slots]
             np.copyto(settings, indicated, where=of_setting == offset)
             if offset == offsets[-1]:
                 values = self.fleet.measure(count, true)[self.channels]
                 delay = self._offset / SECOND + self._delays(count)
-                hertz = simulator.frequency_state.frequency[sites.nodes]
+                hertz = true_grid.frequency_state.frequency[sites.nodes]
                 self._emit(DeviceReport(values, settings, delay, frequency=hertz), deliver)
 
         def scan(count: int) -> None:
-            simulator.state()  # An estimate is scored against the truth at the start of its scan.
+            true_grid.state()  # An estimate is scored against the truth at the start of its scan.
             true, settings = np.zeros(len(of_phasor), complex), np.zeros(len(of_setting))
             for offset in offsets:
                 clock.call_after(

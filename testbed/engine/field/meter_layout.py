@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,10 @@ class Sites:
     """The branch of each transformer; empty for an injection."""
     setting_slots: Ints
     device_of_setting: Ints
+
+    @property
+    def device_names(self) -> Sequence[str]:
+        return self.wiring.devices
 
 
 class MeterLayout:

@@ -47,10 +47,10 @@ class HardwareInterfaces:
         self._rtus: RtuService | None = None
         if serve.c37118 and field.complete:
             with problems.at("serve", "c37118"):
-                self._pmus = PmuService(serve.c37118, pmus, field.simulator.grid)
+                self._pmus = PmuService(serve.c37118, pmus, field.true_grid.grid)
         if serve.modbus and field.complete:
             with problems.at("serve", "modbus"):
-                self._rtus = RtuService(serve.modbus, serve.control, rtus, field.simulator.grid)
+                self._rtus = RtuService(serve.modbus, serve.control, rtus, field.true_grid.grid)
         if self._pmus and self._rtus:
             (address,) = self._rtus.addresses
             if address.port != 0 and address in self._pmus.addresses:
@@ -69,7 +69,7 @@ class HardwareInterfaces:
         if self._pmus:
             self._pmus.open(stack, live.pace, self._field.clock)
         if self._rtus:
-            self._rtus.open(stack, live, self._field.simulator)
+            self._rtus.open(stack, live, self._field.true_grid)
         problems, notices = ProblemList(self._origin), []
         shared: dict[object, Any] = {}
         for name, station in self._attached.items():

@@ -9,11 +9,10 @@ import numpy as np
 
 from testbed.errors import InputError, listing
 from testbed.grid.conversion.runpp_options import asks_for_q_limits
-from testbed.grid.loading import load_grid
+from testbed.grid.loading import load_grid, solve_base_case
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
 from testbed.grid.ratings import branch_currents, branch_name, loadings, rerated, sized_currents
-from testbed.grid.solvers.choice import solve_base_case
 from testbed.grid.solvers.runpp_flow import with_constant_power_loads
 from testbed.grid.tap_control import tapped_branch, with_tap_ranges
 from testbed.scenario.origin import ProblemList

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from testbed.engine.centre.trained_models import Models
 from testbed.engine.field.equipment import Field
-from testbed.engine.replay.playback import Playback, RehearsedDesk
+from testbed.engine.hardware.registry import attached_group
+from testbed.engine.replay.playback import Playback, ReplayedExecutor
 from testbed.engine.replay.recording import Recording
 from testbed.engine.simulation import Simulation
 from testbed.engine.time.clock import SECOND, ticks
+from testbed.engine.time.executors import Executor
 from testbed.errors import InputError
 from testbed.grid.network import State
 from testbed.results.recording.layout import Ending
@@ -53,32 +54,27 @@ class OpenLoop(Simulation):
 
     def _make_field(self, base: State, problems: ProblemList) -> Field:
         still = self.scenario.model_copy(update={"dynamics": None})
-        return Field(still, base, problems, self._start, self._recording.wiring)
+        return Field(still, base, problems, attached_group, self._start, self._recording.wiring)
 
     def _plan(self, problems: ProblemList) -> None:
         self._rows = {}
         for kind, groups in self.field.groups.items():
-            for station in groups:
-                with problems.at(f"{kind}s", station.name.partition("-")[2]):
-                    self._rows[station] = self._recording.rows(station, self.field, self._start)
+            for group in groups:
+                with problems.at(f"{kind}s", group.name.partition("-")[2]):
+                    self._rows[group] = self._recording.rows(group, self.field, self._start)
 
-    def _assign_executors(self) -> None:
-        """Only frames on the wire are worth a result that depends on the machine's speed."""
+    def _new_executor(self, method: str) -> Executor:
+        """A result may depend on the machine's speed only while frames are served on the wire."""
         if self.hardware.is_used:
-            super()._assign_executors()
-        elif self._is_as_recorded:
-            self.centre.assign_executors(self._rehearsed_desk)
-
-    def _rehearsed_desk(self, method: str) -> RehearsedDesk:
-        deferrals, note = self._recording.deferrals(method), partial(self._note_tardy, method)
-        return RehearsedDesk(self.field.clock, deferrals, note)
+            return super()._new_executor(method)
+        deferrals = self._recording.deferrals(method) if self._is_as_recorded else {}
+        return ReplayedExecutor(self.field.clock, deferrals, self._deferral_log(method))
 
     def _play(self, on_progress: Callable[[float], object]) -> Ending:
         field, recording = self.field, self._recording
         playback = Playback(field.clock, recording.history(field, self._start))
-        for concentrator in field.concentrators.values():
-            for station, deliver in concentrator.inlets():
-                playback.feed(station, self._rows[station], deliver)
+        for group, rows in self._rows.items():
+            playback.feed(group, rows, self.centre.inlets[group.name])
         ending = self._loop(on_progress)
         playback.catch_up()
         if ending.outcome == "interrupted" or self.end < recording.until:

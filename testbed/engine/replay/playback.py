@@ -12,7 +12,7 @@ from simpy.events import ProcessGenerator
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.replay.recording import Moment, Row
 from testbed.engine.time.clock import Clock, EventPriority
-from testbed.engine.time.executors import Job, Sequel, Tardiness, at_once
+from testbed.engine.time.executors import Job, OnDeferral, OnResult, at_once
 from testbed.results.recording.device_reports import DeviceReport
 
 
@@ -24,16 +24,16 @@ class Playback:
         clock.process(self._recount())
 
     def feed(
-        self, station: DeviceGroup, rows: Iterator[Row], deliver: Callable[[DeviceReport], None]
+        self, group: DeviceGroup, rows: Iterator[Row], deliver: Callable[[DeviceReport], None]
     ) -> None:
         clock = self._clock
 
         def process() -> ProcessGenerator:
             for stamp, taken, order, report in rows:
                 yield clock.timeout(stamp - clock.tick)
-                for outlet in station.outlets:
+                for outlet in group.outlets:
                     outlet(report)
-                heapq.heappush(self._waiting, (order, station.name, partial(deliver, report)))
+                heapq.heappush(self._waiting, (order, group.name, partial(deliver, report)))
                 clock.call_at(taken, self._deliver_next, EventPriority.SAMPLE)
 
         clock.process(process())
@@ -53,22 +53,24 @@ class Playback:
             self.catch_up()
 
 
-class RehearsedDesk:
+class ReplayedExecutor:
     """Is late with a result, or skips a job, exactly where a run in real time was."""
 
-    def __init__(self, clock: Clock, deferrals: dict[int, int | None], note: Tardiness) -> None:
+    def __init__(self, clock: Clock, deferrals: dict[int, int | None], note: OnDeferral) -> None:
         self._clock, self._deferrals, self._note = clock, deferrals, note
         self._numbers = count()
 
-    def __call__(self, job: Job, sequel: Sequel) -> None:
+    def __call__(self, job: Job, on_result: OnResult) -> None:
         number = next(self._numbers)
         if number not in self._deferrals:
-            at_once(job, sequel)
+            at_once(job, on_result)
         elif (tick := self._deferrals[number]) is None:
             self._note(number, False)
         else:
             self._clock.call_at(tick, partial(self._note, number, True), EventPriority.CHANGE)
             at_once(
                 job,
-                lambda done: self._clock.call_at(tick, partial(sequel, done), EventPriority.CHANGE),
+                lambda done: self._clock.call_at(
+                    tick, partial(on_result, done), EventPriority.CHANGE
+                ),
             )

@@ -41,7 +41,7 @@ class Recording(ABC):
     """What the replay's manifest takes over."""
 
     @abstractmethod
-    def rows(self, station: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
+    def rows(self, group: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
         """Check at once that a group fits, and return a row for each of its time stamps."""
 
     def history(self, field: Field, start: int) -> Iterator[Moment]:

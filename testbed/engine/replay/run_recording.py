@@ -74,7 +74,7 @@ class RunRecording(Recording):
         return self._rows(station.name, start)
 
     def history(self, field: Field, start: int) -> Iterator[Moment]:
-        buses, recorded = field.simulator.grid.buses, self._tables.whole("buses", ["bus", "inner"])
+        buses, recorded = field.true_grid.grid.buses, self._tables.whole("buses", ["bus", "inner"])
         if not np.array_equal(recorded["bus"][np.logical_not(recorded["inner"])], buses):
             cause = "the grid that scenario.yaml names does not fit the table buses"
             raise InputError(cause, RESTORE, str(self._folder))
@@ -110,7 +110,7 @@ class RunRecording(Recording):
             yield Row(stamp, round(part["taken"][at] * SECOND), int(part["order"][at]), report)
 
     def _truth(self, field: Field, start: int) -> Iterator[Moment]:
-        grid, recorder = field.simulator.grid, field.recorder
+        grid, recorder = field.true_grid.grid, field.recorder
         places, uneven = places_of_nodes(grid), self._each("frequencies", start)
         network = lru_cache(maxsize=1)(partial(read_network, grid, self._tables))
         islands = next(uneven, None)
@@ -122,7 +122,7 @@ class RunRecording(Recording):
             load, shed, lost = power
             recorder.truth(tick / SECOND, state, load, shed, lost, part["frequency"][at])
             recorder.frequencies(tick / SECOND, hertz)
-            for watcher in field.simulator.watchers:
+            for watcher in field.true_grid.watchers:
                 watcher(tick, state, hertz)
 
         for tick, part, at in self._each("truth", start):

@@ -1,4 +1,8 @@
-"""Simulated time, in whole nanoseconds."""
+"""Simulated time, counted in ticks of one nanosecond.
+
+Whole numbers keep time exact: a 30 Hz frame and a 2 s scan that fall on one instant get the same
+tick, however long the run has lasted.
+"""
 
 from __future__ import annotations
 
@@ -11,22 +15,32 @@ import simpy
 from simpy.events import NORMAL, URGENT, ProcessGenerator
 
 SECOND = 10**9
+"""The ticks in one second."""
 
 
 def ticks(seconds: float) -> int:
+    """Convert seconds to ticks through their decimal form, so that 0.1 s is exactly 10⁸."""
     return round(Fraction(repr(float(seconds))) * SECOND)
 
 
 class EventPriority(IntEnum):
-    """The order within one instant. A collapse thus ends a run before the centre's turn."""
+    """The order of work within one instant.
 
+    The grid changes first, then the instruments sample it, and then the control centre works. A
+    collapse therefore ends a run before the control centre can react in that instant.
+    """
+
+    START_OF_INSTANT = URGENT - 1
     CHANGE = URGENT
     SAMPLE = NORMAL
     CENTRE = NORMAL + 1
 
 
 class Cadence:
-    """Regular instants from zero. Each comes from its count, so equal times of two rates agree."""
+    """Regular instants from time zero, ``period`` seconds apart.
+
+    Each instant is worked out from its count, never from a sum, so rounding does not add up.
+    """
 
     def __init__(self, period: Fraction) -> None:
         self._numerator, self._denominator = (period * SECOND).as_integer_ratio()
@@ -41,6 +55,7 @@ class Cadence:
         return cls(1 / Fraction(repr(per_second)))
 
     def at(self, count: int) -> int:
+        """Return the tick nearest to count × period."""
         return (2 * count * self._numerator + self._denominator) // (2 * self._denominator)
 
     def first_from(self, tick: int) -> int:
@@ -49,41 +64,59 @@ class Cadence:
         return count + (self.at(count) < tick)
 
 
+class _Call(simpy.Timeout):
+    """A timeout that carries its own priority, which SimPy's timeouts do not."""
+
+    def __init__(self, clock: Clock, delay: int, priority: EventPriority) -> None:
+        self.priority = priority
+        super().__init__(clock, delay)
+
+
 class Clock(simpy.Environment):
+    """SimPy's event queue, in ticks, with a priority for each call."""
+
     @property
     def tick(self) -> int:
-        return int(self._now)
+        return int(self.now)
 
     @property
     def seconds(self) -> float:
-        return self._now / SECOND
+        return self.now / SECOND
+
+    def schedule(self, event: simpy.Event, priority: int = NORMAL, delay: float = 0) -> None:
+        priority = event.priority if isinstance(event, _Call) else priority
+        super().schedule(event, simpy.events.EventPriority(priority), delay)
 
     def jump_to(self, tick: int) -> None:
-        """Move on to an instant that no event comes before, and leave its own undone."""
-        self._now = tick
+        """Move on to a tick that no event comes before, and leave that tick's own events undone."""
+        _Call(self, tick - self.tick, EventPriority.START_OF_INSTANT)
+        self.step()
 
     def call_at(
-        self, tick: int, action: Callable[[], object], turn: EventPriority = EventPriority.CENTRE
+        self,
+        tick: int,
+        action: Callable[[], object],
+        priority: EventPriority = EventPriority.CENTRE,
     ) -> None:
         def call(_: simpy.Event) -> None:
             action()
 
-        # SimPy offers no timeout with a priority; this is how it builds its own.
-        event = simpy.Event(self)
-        event._ok = True
-        event.callbacks.append(call)
-        self.schedule(event, simpy.events.EventPriority(turn), tick - self.tick)
+        _Call(self, tick - self.tick, priority).callbacks.append(call)
 
     def call_after(
-        self, delay: int, action: Callable[[], object], turn: EventPriority = EventPriority.CENTRE
+        self,
+        delay: int,
+        action: Callable[[], object],
+        priority: EventPriority = EventPriority.CENTRE,
     ) -> None:
+        """Call something after a delay in ticks, or at once if the delay is zero."""
         if delay:
-            self.call_at(self.tick + delay, action, turn)
+            self.call_at(self.tick + delay, action, priority)
         else:
             action()
 
     def repeat(self, cadence: Cadence, action: Callable[[int], object]) -> None:
-        """Call something with the count of each instant, in the samples' turn."""
+        """Call something at each instant of a cadence, with its count, when samples are taken."""
 
         def process() -> ProcessGenerator:
             for number in count():

@@ -16,10 +16,10 @@ from testbed.methods.calls import Abandoned
 MOST_WAITING = 2
 
 Job = Callable[[], Any]
-Sequel = Callable[[Any], object]
+OnResult = Callable[[Any], object]
 """Is given what the job returned, or the exception that it raised."""
-Executor = Callable[[Job, Sequel], object]
-Tardiness = Callable[[int, bool], object]
+Executor = Callable[[Job, OnResult], object]
+OnDeferral = Callable[[int, bool], object]
 """Is given the number of a job that missed its own instant, and whether it is done now or never."""
 
 
@@ -30,15 +30,15 @@ def attempt(job: Job) -> Any:
         return error
 
 
-def at_once(job: Job, sequel: Sequel) -> None:
+def at_once(job: Job, on_result: OnResult) -> None:
     with suppress(Abandoned):
-        sequel(attempt(job))
+        on_result(attempt(job))
 
 
 @dataclass
 class _Task:
     job: Job
-    sequel: Sequel
+    on_result: OnResult
     number: int
     is_awaited: bool
     done: threading.Event = field(default_factory=threading.Event)
@@ -53,7 +53,7 @@ class ThreadExecutor:
     """
 
     def __init__(
-        self, patience: Callable[[], float], post: Callable[[Job], object], note: Tardiness
+        self, patience: Callable[[], float], post: Callable[[Job], object], note: OnDeferral
     ) -> None:
         self.deferred = self.skipped = 0
         self._patience, self._post, self._note = patience, post, note
@@ -62,8 +62,8 @@ class ThreadExecutor:
         self._changed = threading.Condition()
         threading.Thread(target=self._work, daemon=True).start()
 
-    def __call__(self, job: Job, sequel: Sequel) -> None:
-        task = _Task(job, sequel, next(self._numbers), is_awaited=not self._open)
+    def __call__(self, job: Job, on_result: OnResult) -> None:
+        task = _Task(job, on_result, next(self._numbers), is_awaited=not self._open)
         self._open.add(task.number)
         with self._changed:
             if len(self._waiting) >= MOST_WAITING and (oldest := self._waiting.popleft()):
@@ -92,7 +92,7 @@ class ThreadExecutor:
         if not task.is_awaited:
             self.deferred += 1
             self._note(task.number, True)
-        task.sequel(task.outcome)
+        task.on_result(task.outcome)
 
     def _work(self) -> None:
         while True:

@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from testbed.engine.time.clock import SECOND, Cadence, Clock, EventPriority
-from testbed.engine.time.executors import Tardiness, ThreadExecutor
+from testbed.engine.time.executors import OnDeferral, ThreadExecutor
+from testbed.engine.time.grantor import TimeGrantor
 from testbed.engine.time.pacing import Pace, Pacer
 from testbed.results.recording.layout import Timing
 
@@ -24,7 +25,7 @@ BINS_PER_E = 100
 Action = Callable[[], object]
 
 
-class RealTime:
+class RealTime(TimeGrantor):
     def __init__(self, pacer: Pacer, clock: Clock, is_stopping: Callable[[], bool]) -> None:
         self.pace, self._clock, self._is_stopping = Pace(pacer), clock, is_stopping
         self._lead = LEAD
@@ -35,23 +36,29 @@ class RealTime:
         """How many frames fell in each bin of ln(nanoseconds)."""
         self._total, self._worst, self._overruns = 0.0, 0.0, 0
 
+    @property
+    def is_stopped(self) -> bool:
+        return self.pace.is_stopped
+
     def follow_hardware(self) -> None:
         """A real device's answers cannot be known early."""
         self._lead = 0
         self.pace.fix_speed()
 
-    def post(self, action: Action, may_be_early: bool = False) -> bool:
+    def post(self, action: Action, may_be_early: bool = False, must_arrive: bool = False) -> bool:
         """From any thread: have something done at the simulated time that it is now.
 
-        If it ``may_be_early``, it does not wait for a run that has fallen behind.
+        If it ``may_be_early``, it does not wait for a run that has fallen behind. A full inbox
+        refuses it, and returns False, unless it ``must_arrive``: that is for the answer to one of
+        our own commands, of which only a few can be open at once.
         """
-        if accepted := len(self._inbox) < MOST_POSTED:
+        if accepted := must_arrive or len(self._inbox) < MOST_POSTED:
             self._post(action, may_be_early)
         return accepted
 
-    def new_executor(self, note: Tardiness) -> ThreadExecutor:
+    def new_executor(self, on_deferral: OnDeferral) -> ThreadExecutor:
         self._executors.append(
-            ThreadExecutor(self._patience, lambda action: self._post(action, True), note)
+            ThreadExecutor(self._patience, lambda action: self._post(action, True), on_deferral)
         )
         return self._executors[-1]
 
@@ -71,7 +78,7 @@ class RealTime:
             for executor in self._executors:
                 executor.close()
 
-    def is_due(self, end: int) -> bool:
+    def grants_next(self, end: int) -> bool:
         """Wait a while for the next event or the end, and tell whether it has come."""
         clock = self._clock
         while self._inbox:
@@ -87,14 +94,14 @@ class RealTime:
         while not (self.pace.wait_for(self._clock.tick) or self._is_stopping()):
             pass
 
-    def frame_left(self, cadence: Cadence) -> None:
+    def frame_left(self, cadence: Cadence, _: object) -> None:
         late = max(-self.pace.seconds_until(self._clock.tick), 0)
         self._next_frames[cadence] = self._clock.tick + cadence.at(1)
         self._lateness[math.ceil(BINS_PER_E * math.log(max(late * SECOND, 1)))] += 1
         self._total, self._worst = self._total + late, max(self._worst, late)
         self._overruns += late > cadence.period / self.pace.pacer.speed
 
-    def report(self, timing: Timing) -> None:
+    def fill_in(self, timing: Timing) -> None:
         timing.speed, timing.paused_s = self.pace.pacer.speed, self.pace.paused_seconds
         timing.overruns = self._overruns
         timing.deferred = sum(executor.deferred for executor in self._executors)

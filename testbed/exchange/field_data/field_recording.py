@@ -106,7 +106,7 @@ class FieldRecording(Recording):
         counts = np.rint((feed.stamps - self._zero) / SECOND * feed.rate).astype(int)
         is_inside = (feed.stamps >= self._span[0]) & (feed.stamps <= self._span[1])
         is_used = _firsts(counts) & is_inside
-        said, reports = feed.read(sites, ChannelScaling(field.simulator.grid, sites), settings)
+        said, reports = feed.read(sites, ChannelScaling(field.true_grid.grid, sites), settings)
         if sample := next((r for r in reports() if r and np.isfinite(r.delay).any()), None):
             said += first_impressions(sample, sites.buses.tolist())
         for number, what in (

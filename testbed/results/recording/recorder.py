@@ -28,6 +28,7 @@ from testbed.grid.changes import Change, as_data
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
 from testbed.results.recording import alarm_list
+from testbed.results.recording.command_origin import CommandOrigin
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import LIST_MARK
 from testbed.results.recording.listener import RunListener
@@ -146,11 +147,11 @@ class Recorder:
         """Record a command from outside the scenario, as the event that would do the same."""
         self._tell("commands", at, json.dumps({"at": at, **event}))
 
-    def action(self, at: float, source: str, change: Change) -> None:
+    def action(self, at: float, origin: CommandOrigin, change: Change) -> None:
         """Record that a command was carried out."""
-        self.log(at, "action", source, str(change))
+        self.log(at, "action", origin.name, str(change), origin.kind)
         data = json.dumps(as_data(change), default=lambda value: np.asarray(value).tolist())
-        self.add_row("actions", at, source, data)
+        self.add_row("actions", at, origin.name, data, origin.kind.value)
 
     def raise_alarm(self, at: float, name: str, priority: int, text: str) -> None:
         self._alarms.add(name)
@@ -184,8 +185,8 @@ class Recorder:
         if self.witness:
             self.witness.row("monitors", row)
 
-    def log(self, at: float, kind: str, source: str, text: str) -> None:
-        self._tell("log", at, kind, source, text)
+    def log(self, at: float, kind: str, source: str, text: str, origin: str = "") -> None:
+        self._tell("log", at, kind, source, text, str(origin))
 
     def error(self, at: float, source: str, text: str) -> None:
         """Record that a method raised an exception."""

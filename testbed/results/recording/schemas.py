@@ -65,6 +65,13 @@ _BUS = Column("bus", INT, "", "The bus's number.")
 _GROUP = Column("group", TEXT, "", "The group of devices, such as `pmus-0`.")
 _DEVICE = Column("device", TEXT, "", "The device's name.")
 _ESTIMATOR = Column("estimator", TEXT, "", "The estimator's name.")
+_ORIGIN = Column(
+    "origin",
+    TEXT,
+    "",
+    "Who sent a command: a `controller`, the `operator`, or an outside `master`. Else empty.",
+    default="",
+)
 _SOURCE = Column("source", TEXT, "", "The name of the method, device or person behind it.")
 _TEXT = Column("text", TEXT, "", "The same in words.")
 _VOLTAGES = (
@@ -211,6 +218,7 @@ TABLES = {
         _TIME,
         _SOURCE,
         Column("change", TEXT, "", "The change to the grid, in JSON."),
+        _ORIGIN,
     ),
     "log": TableSchema(
         "A row for each entry in the log.",
@@ -218,6 +226,7 @@ TABLES = {
         Column("kind", TEXT, "", "What it is about, such as `event`, `alarm` or `action`."),
         _SOURCE,
         _TEXT,
+        _ORIGIN,
     ),
     "errors-NAME": TableSchema(
         "A row for each estimate of the estimator NAME, with its errors over the live buses.",

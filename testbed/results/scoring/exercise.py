@@ -13,6 +13,7 @@ from testbed.grid.changes import BlockTaps, Change, from_data
 from testbed.grid.model import Grid
 from testbed.grid.network import State
 from testbed.results.recording.alarm_list import HIGH, AlarmList
+from testbed.results.recording.command_origin import PEOPLE
 from testbed.results.recording.layout import Ending
 from testbed.results.recording.states import places_of_nodes, read_network, read_voltage
 from testbed.results.recording.tables import Columns, Tables
@@ -27,7 +28,6 @@ MOST_MARKS = {
     "act": 10,
     "needless": 5,
 }
-PEOPLE = ("operator", "modbus")
 LEAST_GAIN = 5e-4
 """Of the margin or of a voltage, for an operation to count as a help."""
 MOST_JUDGED = 200
@@ -100,10 +100,10 @@ class Marking:
         return np.asarray(np.sum(beyond, axis=-1, where=(vm > 0) & (beyond > 0)))
 
     def _operations(self) -> Columns:
-        rows = self._tables.whole("actions", ["time", "source", "change"])
+        rows = self._tables.whole("actions", ["time", "source", "change", "origin"])
         log = self._tables.whole("log", ["time", "text"])
         idle = {t for t, text in zip(*log.values(), strict=True) if text.startswith("No effect")}
-        own = np.array([source in PEOPLE for source in rows["source"]], bool)
+        own = np.array([origin in PEOPLE for origin in rows["origin"]], bool)
         times, changes = rows["time"][own], [from_data(json.loads(c)) for c in rows["change"][own]]
         needless = [
             time in idle or number >= MOST_JUDGED or not self._helps(time, change)

@@ -29,7 +29,7 @@ from testbed.results.scoring.thermal import Loadings
 
 MONITOR_COLUMNS = ("time", "monitor", "on_truth", "value", "state")
 HEALTH_COLUMNS = ("iterations", "objective", "freedom", "condition", "smallest_singular")
-LOG_COLUMNS = ("time", "kind", "source", "text")
+LOG_COLUMNS = ("time", "kind", "source", "text", "origin")
 
 
 class Scores:

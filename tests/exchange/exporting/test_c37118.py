@@ -22,7 +22,7 @@ def test_streams_are_laid_out_as_served_and_decode(run, cli):
     export(run, "out", format="c37118", epoch="2025-03-01T13:00:00+01:00")
     serving = SCENARIO | {"serve": {"c37118": "tcp://127.0.0.1:0"}}
     simulation = Simulation(scenario := load_scenario(serving), Models())
-    stations = simulation.field.stations["pmu"]
+    stations = simulation.field.groups["pmu"]
     served = PmuService(scenario.serve.c37118, stations, simulation.grid).streams
     assert len(served) == 2
     for number, stream in enumerate(served, 1):

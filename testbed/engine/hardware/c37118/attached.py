@@ -24,7 +24,7 @@ from testbed.engine.hardware.attachment import Attached, check_channels
 from testbed.engine.hardware.c37118.stream_reader import StreamReader, first_impressions
 from testbed.engine.hardware.channel_scaling import ChannelScaling, as_bits
 from testbed.engine.hardware.collector import Collector
-from testbed.engine.process.simulator import GridSimulator
+from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import SECOND, Clock, ticks
 from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
@@ -99,9 +99,9 @@ class AttachedPmus(EmulatedPmus, Attached):
         return [] if section.is_firmware else [f"{self.name}: {text}" for text in said]
 
     def start(
-        self, clock: Clock, simulator: GridSimulator, deliver: Callable[[DeviceReport], None]
+        self, clock: Clock, true_grid: TrueGrid, deliver: Callable[[DeviceReport], None]
     ) -> None:
-        collector = self._collector = Collector(self, clock, simulator.recorder, deliver)
+        collector = self._collector = Collector(self, clock, true_grid.recorder, deliver)
         self._reader.log = collector.log
 
         def stimulate(emulated: DeviceReport) -> None:
@@ -111,7 +111,7 @@ class AttachedPmus(EmulatedPmus, Attached):
                 start = self._live.pace.epoch + clock.tick + self._lead - self.cadence.at(1) // 2
                 self._stimulator.apply(self._swinging(emulated), start)
 
-        super().start(clock, simulator, stimulate)
+        super().start(clock, true_grid, stimulate)
 
     def _swinging(self, emulated: DeviceReport) -> Stimulus:
         """Return the stimulus that turns into a report's phasors in half a period."""

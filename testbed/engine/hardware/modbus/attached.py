@@ -24,7 +24,7 @@ from testbed.engine.hardware.attachment import Attached, check_channels
 from testbed.engine.hardware.channel_scaling import ChannelScaling, as_bits
 from testbed.engine.hardware.collector import Collector
 from testbed.engine.hardware.modbus.register_map import RegisterMap
-from testbed.engine.process.simulator import GridSimulator
+from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import Clock
 from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
@@ -95,13 +95,13 @@ class AttachedRtus(EmulatedRtus, Attached):
         return [f"{self.name}: {text}" for text in self.implausible(voltages, buses)]
 
     def start(
-        self, clock: Clock, simulator: GridSimulator, deliver: Callable[[DeviceReport], None]
+        self, clock: Clock, true_grid: TrueGrid, deliver: Callable[[DeviceReport], None]
     ) -> None:
-        collector = self._collector = Collector(self, clock, simulator.recorder, deliver)
+        collector = self._collector = Collector(self, clock, true_grid.recorder, deliver)
 
         def scan(count: int) -> None:
-            phasors = self.fleet.secondary(count, self.phasors_of(simulator.state()))
-            settings = simulator.indicated_settings()[self.sites.setting_slots]
+            phasors = self.fleet.secondary(count, self.phasors_of(true_grid.state()))
+            settings = true_grid.indicated_settings()[self.sites.setting_slots]
             blank = DeviceReport(np.zeros(len(self.points)), settings, self._delays(count))
             self._emit(blank, collector.expect)
             if self._is_scanning:
@@ -109,7 +109,7 @@ class AttachedRtus(EmulatedRtus, Attached):
             else:
                 self._is_scanning, hertz = (
                     True,
-                    float(simulator.frequency_state.frequency[self.sites.nodes[0]]),
+                    float(true_grid.frequency_state.frequency[self.sites.nodes[0]]),
                 )
                 self._line.submit(
                     self._scan, count, replace(self._stimulus(phasors, settings), frequency=hertz)

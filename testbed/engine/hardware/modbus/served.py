@@ -16,14 +16,16 @@ from devices.modbus.framing import PORT
 from devices.modbus.layout import standard_point
 from devices.modbus.points import BUSY, ILLEGAL_VALUE
 from devices.wire import Address, Counts
+from testbed.engine.field.commands import carry_out
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.hardware.channel_scaling import ChannelScaling
-from testbed.engine.process.simulator import GridSimulator
+from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
 from testbed.grid.changes import Change, Reclose, Shed, SwitchShunt, Trip, as_data
 from testbed.grid.model import Grid
 from testbed.grid.network import Settings
+from testbed.results.recording.command_origin import CommandOrigin, SenderKind
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.hardware import ServedRtus
 
@@ -67,8 +69,8 @@ class RtuService:
     def counts(self) -> Counts:
         return self._outstation.counts
 
-    def open(self, stack: ExitStack, live: RealTime, simulator: GridSimulator) -> None:
-        self._live, self._simulator = live, simulator
+    def open(self, stack: ExitStack, live: RealTime, true_grid: TrueGrid) -> None:
+        self._live, self._true_grid = live, true_grid
         points = [entry.point for entry in self._entries]
         self._outstation = Outstation(
             self.addresses[0], points, self._write if self._control else None
@@ -207,10 +209,9 @@ class RtuService:
 
     def _carry_out(self, commands: list[Change]) -> None:
         self._room.release()
-        simulator = self._simulator
+        true_grid = self._true_grid
         for command in commands:
             # Many masters write their outputs again in every cycle.
-            if not command.shortfall(simulator.network):
-                simulator.recorder.command(simulator.seconds, {"by": "modbus", **as_data(command)})
-                simulator.apply(command)
-                simulator.recorder.action(simulator.seconds, "modbus", command)
+            if not command.shortfall(true_grid.network):
+                true_grid.recorder.command(true_grid.seconds, {"by": "modbus", **as_data(command)})
+                carry_out(command, CommandOrigin(SenderKind.MASTER, "modbus"), true_grid)

@@ -1,0 +1,50 @@
+"""Sending the commands of a controller or of the operator, and noticing those that are lost."""
+
+from __future__ import annotations
+
+from collections import deque
+from functools import partial
+
+from testbed.engine.centre.annunciator import Annunciator
+from testbed.engine.centre.feed import CommandChannel
+from testbed.engine.time.clock import SECOND, Clock
+from testbed.grid.changes import Change
+from testbed.results.recording.alarm_list import HIGH
+from testbed.results.recording.command_origin import CommandOrigin
+from testbed.results.recording.recorder import Recorder
+
+PAUSE_AFTER_LOSS = SECOND
+"""The ticks before a controller hears of a loss. Without them it would flood a dead link."""
+
+
+class CommandSender:
+    def __init__(
+        self,
+        origin: CommandOrigin,
+        channel: CommandChannel,
+        annunciator: Annunciator,
+        clock: Clock,
+        recorder: Recorder,
+    ) -> None:
+        self.lost: deque[Change] = deque()
+        """The commands that were given up, until the controller has been told of them."""
+        self._origin, self._channel, self._annunciator = origin, channel, annunciator
+        self._clock, self._recorder = clock, recorder
+        channel.on_lost = self._give_up
+
+    def send(self, command: Change) -> None:
+        self._log("command", command)
+        self._annunciator.expect(command)
+        self._channel.send(command)
+
+    def _give_up(self, command: Change) -> None:
+        self._log("lost command", command)
+        now, alarm = self._clock.seconds, f"command of {self._origin.name}"
+        self._recorder.raise_alarm(now, alarm, HIGH, f"Not carried out: {command}")
+        self._recorder.clear_alarm(now, alarm)
+        self._annunciator.stop_expecting(command)
+        self._clock.call_after(PAUSE_AFTER_LOSS, partial(self.lost.append, command))
+
+    def _log(self, kind: str, command: Change) -> None:
+        origin = self._origin
+        self._recorder.log(self._clock.seconds, kind, origin.name, str(command), origin.kind)

@@ -1,0 +1,218 @@
+"""The true grid on the clock. Only instruments, events, scoring and the recorder may look at it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.engine.process.demand import Demand
+from testbed.engine.process.pickup import capacity_notices, pickup_by
+from testbed.engine.process.simulators import FrequencyState, GridSimulator
+from testbed.engine.process.supply_log import SupplyLog
+from testbed.engine.time.clock import SECOND, Cadence, Clock, EventPriority, ticks
+from testbed.grid.arrays import Floats
+from testbed.grid.changes import Change, Redispatch, Shed, Switching
+from testbed.grid.network import Dispatch, State
+from testbed.grid.solvers.power_flow import Collapse
+from testbed.results.recording.recorder import Recorder
+from testbed.scenario.schema import Scenario
+
+
+class GridCollapsed(Exception):
+    """Ends a run. The arguments are the time, the factor on the base load, and the reason."""
+
+
+@dataclass(frozen=True, eq=False)
+class FalseStatus:
+    """Some branches whose breakers show a position, whatever their true one is."""
+
+    branches: list[int]
+    closed: bool
+
+
+class TrueGrid:
+    """Drives a grid simulator, and records each state that it gives.
+
+    It solves only when something samples the grid, and only if the network or the demand has
+    changed since the last solution.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        simulator: GridSimulator,
+        base: State,
+        clock: Clock,
+        recorder: Recorder,
+    ) -> None:
+        self.base, self.network = base, base.network
+        self.grid = grid = base.network.grid
+        self._simulator, self._clock, self.recorder = simulator, clock, recorder
+        self._pickup = "slack" if simulator.has_governors else scenario.pickup
+        self.demand = Demand(grid, pickup_by(self._pickup, base))
+        self.watchers: list[Callable[[int, State, Floats], None]] = []
+        """Each is given the tick, the state and each node's frequency of every recorded instant."""
+        self.false_statuses: list[FalseStatus] = []
+        self._nominal = FrequencyState(
+            np.full(grid.size, grid.frequency), np.zeros(grid.size), None
+        )
+        self.frequency_state = self._nominal
+        """The frequencies at the last call of `state`."""
+        self._state = simulator.initial_state
+        self._demanded = self._drawn = Dispatch.base(grid)
+        """What the loads ask for, and what they draw at the voltage and frequency that they get."""
+        self._shed: Floats = np.zeros(len(grid.buses))
+        self._solved_at, self._advanced_to, self._recorded_at = 0, 0, -1
+        self._has_changed = False
+        self._supply_log = SupplyLog(self._state, simulator.island_slacks)
+        self._indicated: Floats | None = None
+        if simulator.step:
+            self._step_regularly(Cadence.of_period(simulator.step), ticks(scenario.duration))
+
+    @property
+    def seconds(self) -> float:
+        return self._clock.seconds
+
+    def state(self) -> State:
+        """Return the state of this instant, and record it."""
+        if (now := self._clock.tick) != self._recorded_at:
+            self._solve()
+            self._recorded_at = now
+            self._record(now, self._state)
+        return self._state
+
+    def indicated_settings(self) -> Floats:
+        """Return the settings as the switchgear shows them: the same array until they change."""
+        if self._indicated is None:
+            settings = self.network.copy_settings()
+            for status in self.false_statuses:
+                settings.closed[status.branches] = status.closed
+            self._indicated = settings.vector
+        return self._indicated
+
+    def alter(self, edit: Callable[[], object]) -> None:
+        """Make a sudden change. All changes of one instant are solved together."""
+        if not self._has_changed:
+            self._solve()
+        self._begin_change()
+        edit()
+        self._indicated = None
+
+    def apply(self, change: Change) -> None:
+        self.alter(lambda: self._carry_out(change))
+
+    def solve_at(self, times: Iterable[float]) -> None:
+        """Solve at the times, in seconds, at which a ramp or a profile changes its slope.
+
+        The instant of a collapse is found by bisecting the straight line between two solutions, so
+        the load must move in a straight line between them.
+        """
+        upcoming = (tick for tick in map(ticks, times) if tick > self._clock.tick)
+
+        def plan_next() -> None:
+            if (tick := next(upcoming, None)) is not None:
+                self._clock.call_at(tick, self.state, EventPriority.SAMPLE)
+                self._clock.call_at(tick, plan_next)
+
+        plan_next()
+
+    def closing_notices(self) -> Iterable[str]:
+        """Name the plants that the last state leaves beyond their capacity."""
+        follow_freely = self._pickup != "capacity" and not self._simulator.has_governors
+        return capacity_notices(self.base, self._state, self._drawn, follow_freely)
+
+    def _record(self, now: int, state: State) -> None:
+        is_live = state.voltage[self.grid.node_of_bus] != 0
+        served = self._drawn.load.real * is_live
+        lost = 0.0
+        if not is_live.all():
+            lost = np.maximum(self._demanded.load.real + self._shed, 0) @ ~is_live
+        moving = self._simulator.frequency_state((now - self._advanced_to) / SECOND)
+        self.frequency_state = moving or self._nominal
+        frequency = self.frequency_state.frequency
+        at_largest_load = frequency[self.grid.node_of_bus[served.argmax()]]
+        shed = self._shed @ is_live
+        self.recorder.truth(now / SECOND, state, served.sum(), shed, lost, at_largest_load)
+        if moving:
+            self.recorder.frequencies(now / SECOND, frequency)
+        for watcher in self.watchers:
+            watcher(now, state, frequency)
+
+    def _step_regularly(self, cadence: Cadence, end: int, count: int = 0) -> None:
+        """Advance the dynamics at regular instants, as well as at each sudden change."""
+
+        def step() -> None:
+            self._begin_change()
+            self._step_regularly(cadence, end, count + 1)
+
+        if cadence.at(count) < end:
+            self._clock.call_at(cadence.at(count), step, EventPriority.CHANGE)
+
+    def _carry_out(self, change: Change) -> None:
+        self._log_after_changes(change.shortfall(self.network))
+        if isinstance(change, Switching):
+            self.network, self._indicated = change.applied_to(self.network), None
+        elif isinstance(change, Shed):
+            self.demand.shed(change)
+        elif isinstance(change, Redispatch):
+            self.demand.redispatch(change, self.seconds)
+            self.solve_at([self.seconds + change.over])
+        else:
+            self._log_after_changes(self._simulator.apply(change))
+
+    def _begin_change(self) -> None:
+        """Bring the dynamics up to this instant, and have it solved once its changes are made."""
+        now = self._clock.tick
+        if not self._has_changed:
+            self._clock.call_at(now, self.state, EventPriority.SAMPLE)
+        self._has_changed, self._recorded_at = True, -1
+        if now > self._advanced_to:
+            seconds, self._advanced_to = (now - self._advanced_to) / SECOND, now
+            with self._ending_at_collapse(self._demanded):
+                acts = self._simulator.advance(seconds, self.network)
+            for act in acts:
+                self.recorder.log(self.seconds, act.kind, "", act.text)
+                for change in act.changes:
+                    self._carry_out(change)
+
+    def _solve(self) -> None:
+        now, last, simulator = self._clock.tick, self._solved_at, self._simulator
+        if self._has_changed or not (now == last or self.demand.is_still(last / SECOND)):
+            demanded, self._shed = self.demand.at(now / SECOND)
+            has_switched = self._state.network is not self.network
+            with self._ending_at_collapse(demanded):
+                self._state, self._drawn = simulator.solve(
+                    self.network, demanded, self._has_changed
+                )
+            self._demanded = demanded
+            if has_switched or not self._state.voltage.all():
+                for news in self._supply_log.news(
+                    self._state, self._drawn, simulator.island_slacks
+                ):
+                    self._log(news)
+        self._solved_at, self._has_changed = now, False
+
+    @contextmanager
+    def _ending_at_collapse(self, demanded: Dispatch) -> Iterator[None]:
+        """Turn a failed step into the time and the load at which the grid collapsed within it."""
+        try:
+            yield
+        except Collapse as collapse:
+            before, after = self._demanded.load.real.sum(), demanded.load.real.sum()
+            load = before + collapse.reached * (after - before)
+            now, base_load = self._clock.tick, self.grid.load.real.sum()
+            last = now if self._has_changed else self._solved_at
+            time = (last + collapse.reached * (now - last)) / SECOND
+            loading = float(load / base_load) if base_load else 1.0
+            raise GridCollapsed(time, loading, str(collapse)) from None
+
+    def _log_after_changes(self, text: str | None) -> None:
+        """Log later in this instant, so that the entry follows that of the change itself."""
+        if text:
+            self._clock.call_at(self._clock.tick, lambda: self._log(text), EventPriority.SAMPLE)
+
+    def _log(self, text: str) -> None:
+        self.recorder.log(self.seconds, "grid", "", text)

@@ -1,0 +1,42 @@
+"""Who sent a command. The tables ``actions`` and ``log`` keep it in their column ``origin``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from testbed.scenario.sections import senders
+
+
+class SenderKind(StrEnum):
+    CONTROLLER = "controller"
+    OPERATOR = "operator"
+    MASTER = "master"
+    """An outside SCADA master that writes to a served RTU."""
+
+
+PEOPLE = (SenderKind.OPERATOR, SenderKind.MASTER)
+"""The senders whose commands count as the trainee's in an exercise."""
+
+
+@dataclass(frozen=True)
+class CommandOrigin:
+    """The ``name`` is for people to read. Code goes by the ``kind``, as users choose the names."""
+
+    kind: SenderKind
+    name: str
+
+    @property
+    def random_stream(self) -> str:
+        """The name from which the losses and delays of the sender's link are drawn."""
+        return f"controller-{self.name}" if self.kind == SenderKind.CONTROLLER else self.name
+
+
+OPERATOR = CommandOrigin(SenderKind.OPERATOR, senders.OPERATOR)
+
+
+def origin_by_name(source: str) -> str:
+    """Tell the origin of a row in a run that was stored without that column, as far as one can."""
+    if source in senders.MASTERS:
+        return SenderKind.MASTER.value
+    return SenderKind.OPERATOR.value if source == senders.OPERATOR else ""
