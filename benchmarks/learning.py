@@ -1,6 +1,6 @@
 """How well the learned models do, each beside its trivial baseline."""
 
-from testbed.results.report.model_summary import Portrait
+from testbed.results.report.model_summary import ModelSummary
 from testbed.studies import train
 
 PMUS = [5, 7, 20, 31, 34, 35]
@@ -18,7 +18,7 @@ TRAININGS = [
 
 if __name__ == "__main__":
     for kind, grid, options in TRAININGS:
-        portrait = Portrait(train(kind, grid, **options))
+        portrait = ModelSummary(train(kind, grid, **options))
         print(f"\n## {kind} on {grid}, {options or 'defaults'}\n", *portrait.facts, sep="\n")
         for header, *rows in portrait.tables:
             lines = (

@@ -111,7 +111,7 @@ def carry_out(
     from testbed.engine.time.clock import SECOND
     from testbed.engine.time.pacing import Pacer
     from testbed.results.run import Run
-    from testbed.results.scoring.scores import Scores
+    from testbed.results.scoring.scores import RunScorer
 
     simulation = build(models := Models())
     if models.missing:
@@ -136,7 +136,7 @@ def carry_out(
         try:
             layout.write_json(folder / layout.MANIFEST, manifest)  # It lists the injected faults.
         finally:  # Only the summary says how the run ended, so it is written in any case.
-            scores = Scores(simulation.grid, tables, manifest, ending)
+            scores = RunScorer(simulation.grid, tables, manifest, ending)
             for name, columns in scores.derived.items():
                 tables.append(name, columns)
             summary = scores.finished(time.perf_counter() - started)

@@ -27,7 +27,7 @@ from testbed.estimation.measurements import (
     polar_sigma,
     user_unit,
 )
-from testbed.files.table import Row, Table
+from testbed.files.table import CsvRow, CsvTable
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
@@ -52,7 +52,7 @@ def read_snapshot(grid: Grid, file: str | os.PathLike[str]) -> Snapshot:
 
 
 def read_measurement_file(grid: Grid, path: Path) -> MeasurementFile:
-    table = Table(path, {"kind", "sigma"}.__contains__, HEADER)
+    table = CsvTable(path, {"kind", "sigma"}.__contains__, HEADER)
     reader, rows, problems = _RowReader(grid, table), [], []
     for row in table.rows:
         try:
@@ -144,7 +144,7 @@ def _pairs(points: Points) -> tuple[Ints, Ints]:
 class _RowReader:
     """``column`` is the one that it was last reading."""
 
-    def __init__(self, grid: Grid, table: Table) -> None:
+    def __init__(self, grid: Grid, table: CsvTable) -> None:
         self._grid, self._table, self.column = grid, table, ""
         self._places = {normal_key(name): place for place, name in enumerate(table.columns)}
         unknown = [name for name in self._places if name not in COLUMNS]
@@ -159,7 +159,7 @@ class _RowReader:
             raise table.error(table.header_line, f"the column '{units[0]}' cannot be followed", fix)
         self.notices = [f"These columns are not read: {listing(unknown)}."] * bool(unknown)
 
-    def read(self, row: Row) -> tuple[tuple[int, ...], tuple[float, float]]:
+    def read(self, row: CsvRow) -> tuple[tuple[int, ...], tuple[float, float]]:
         if (kind := self._cell(row, "kind").lower()) not in SCALAR_KINDS:
             raise InputError(f"'{kind}' is not a kind of measurement", suggest(kind, SCALAR_KINDS))
         if (bus := self._whole(row, "bus")) is None:
@@ -177,18 +177,18 @@ class _RowReader:
             raise InputError(cause, "It must be positive: the σ of its error, in its own unit.")
         return place, (value, sigma)
 
-    def _cell(self, row: Row, column: str) -> str:
+    def _cell(self, row: CsvRow, column: str) -> str:
         self.column = column
         return row.cells[self._places[column]] if column in self._places else ""
 
-    def _number(self, row: Row, column: str) -> float:
+    def _number(self, row: CsvRow, column: str) -> float:
         if self._cell(row, column).endswith("%"):
             raise InputError("a percentage could be of several things", "Give pu, °, MW or Mvar.")
         if abs(number := self._table.number(row, self._places[column])) > LARGEST_VALUE:
             raise InputError(f"{number:g} is beyond any instrument")
         return number
 
-    def _whole(self, row: Row, column: str) -> int | None:
+    def _whole(self, row: CsvRow, column: str) -> int | None:
         if (cell := self._cell(row, column)).lower() in _BLANKS:
             return None
         if re.match(r"[^\W\d]", cell) and cell.lower() not in ("true", "false", "inf"):

@@ -14,7 +14,7 @@ from testbed.files.replacing import write_whole
 from testbed.grid.loading import GridSource, load_grid
 from testbed.learning import Model
 from testbed.parallel import Progress
-from testbed.results.report.model_summary import Portrait
+from testbed.results.report.model_summary import ModelSummary
 from testbed.results.report.rendering import render
 from testbed.scenario.bus_names import with_bus_numbers
 from testbed.scenario.messages import problems_of
@@ -51,4 +51,4 @@ def train_with(
 
 
 def write_portrait(model: Model, file: Path) -> None:
-    write_whole(file, render(__package__, "model.html", model=model, portrait=Portrait(model)))
+    write_whole(file, render(__package__, "model.html", model=model, portrait=ModelSummary(model)))

@@ -41,9 +41,9 @@ def amounts(text: list[str] | None, what: str) -> dict[int, float]:
 
 
 def _amounts_in(path: Path, what: str) -> dict[int, float]:
-    from testbed.files.table import Table
+    from testbed.files.table import CsvTable
 
-    table, found = Table(path, "bus".__eq__, f"bus,{what}"), dict[int, float]()
+    table, found = CsvTable(path, "bus".__eq__, f"bus,{what}"), dict[int, float]()
     if what not in table.columns:
         raise table.error(table.header_line, f"there is no column '{what}'")
     for row in table.rows:

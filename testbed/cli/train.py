@@ -53,7 +53,7 @@ def command(
 
     from testbed.analysis.training import train_with, write_portrait
     from testbed.grid import load_grid
-    from testbed.results.report.model_summary import Portrait
+    from testbed.results.report.model_summary import ModelSummary
 
     loaded = load_grid(grid)
     output.notify(loaded.notices)
@@ -67,7 +67,7 @@ def command(
             loaded.notices,
         )
         return
-    portrait = Portrait(model)
+    portrait = ModelSummary(model)
     print("\n".join(portrait.facts), end="\n\n")
     for rows in portrait.tables:
         output.print_table(rows)

@@ -108,7 +108,7 @@ class Playing:
         def on_start(folder: Path, _: object) -> None:
             grid = self._attempt.grid
             journal = Journal(0, self._scenario.duration, grid.size)
-            self._attempt.field.recorder.witness = journal
+            self._attempt.field.recorder.listener = journal
             room = Room(Setting(folder, grid), journal, number, pacer, self._scenario)
             room.is_briefing, room.is_rewinding = not at, bool(at)
             opened.set_result(room)

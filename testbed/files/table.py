@@ -27,12 +27,12 @@ _COMMA_DECIMAL, _POINT_DECIMAL = re.compile(r"\d,\d"), re.compile(r"\d\.\d")
 
 
 @dataclass(frozen=True)
-class Row:
+class CsvRow:
     line: int
     cells: list[str]
 
 
-class Table:
+class CsvTable:
     """The rows below a header. ``is_key`` recognises a name that the header must have."""
 
     def __init__(self, path: Path, is_key: Callable[[str], object], example: str) -> None:
@@ -60,7 +60,7 @@ class Table:
         if not names[0] and [row.cells[0] for row in rows] == [str(i) for i in range(len(rows))]:
             used = [i for i in used if i]
         self.columns = [names[i] for i in used]
-        self.rows = [Row(row.line, [row.cells[i] for i in used]) for row in rows]
+        self.rows = [CsvRow(row.line, [row.cells[i] for i in used]) for row in rows]
         for name, times in Counter(self.columns).items():
             if len(name) > LONGEST_HEADING:
                 cause = f"a column's name is over the limit of {LONGEST_HEADING} characters"
@@ -70,7 +70,7 @@ class Table:
                 raise self.error(self.header_line, cause)
         self._check_decimal_marks()
 
-    def number(self, row: Row, column: int) -> float:
+    def number(self, row: CsvRow, column: int) -> float:
         cell = row.cells[column]
         if match := _NUMBER.fullmatch(cell):
             return float(match[1].replace(",", ".")) / (100 if match[2] else 1)
@@ -105,14 +105,14 @@ class Table:
             cause = f"it is over the limit of {MOST_LINES:,} lines or {MOST_CELLS:,} cells"
             raise InputError(cause, "Split it.", self._file)
 
-    def _rows(self, text: str, separator: str) -> Iterator[Row]:
+    def _rows(self, text: str, separator: str) -> Iterator[CsvRow]:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         try:
             for cells in reader:
                 cleaned = [_clean(cell) for cell in cells]
                 is_data = any(cleaned[1:]) and _ERROR_CELL.fullmatch(cleaned[0])
                 if is_data or (any(cleaned) and not cleaned[0].startswith("#")):
-                    yield Row(reader.line_num, cleaned)
+                    yield CsvRow(reader.line_num, cleaned)
         except csv.Error as error:
             raise self.error(reader.line_num, str(error), "Look for an unclosed quote.") from None
 

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from testbed.errors import InputError
-from testbed.files.table import Row, Table
+from testbed.files.table import CsvRow, CsvTable
 from testbed.grid.formats.recognising import NotAGrid
 
 MOST_LINES = 200_000
@@ -19,7 +19,7 @@ _END = re.compile(r"(from|to|f|t)[ _-]?(?:bus|node)?(?:[ _-]?(?:number|no\.?|id)
 def read_lines(path: Path, not_a_grid: NotAGrid) -> tuple[list[tuple[int, int]], list[str]]:
     """Return each line's ends and circuit. A file that is no table raises ``not_a_grid``."""
     try:
-        table = Table(path, _END.fullmatch, "from_bus,to_bus")
+        table = CsvTable(path, _END.fullmatch, "from_bus,to_bus")
     except InputError as error:
         if error.problems[0].line or path.suffix.lower() == ".csv":
             raise
@@ -47,7 +47,7 @@ def read_lines(path: Path, not_a_grid: NotAGrid) -> tuple[list[tuple[int, int]],
     return lines, circuits
 
 
-def _bus(table: Table, row: Row, column: int) -> int:
+def _bus(table: CsvTable, row: CsvRow, column: int) -> int:
     if not (match := re.fullmatch(r"([0-9]{1,15})(?:[.,]0{1,2})?", row.cells[column])):
         cause = f"'{row.cells[column]}' is not a bus number"
         raise table.error(row.line, cause, column=table.columns[column])

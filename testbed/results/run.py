@@ -138,8 +138,8 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     # Imported here, as opening a finished run should not wait for pandapower.
     from testbed.grid.loading import load_grid
     from testbed.results.recording.recorded_grid import as_rated
-    from testbed.results.scoring.scores import Scores
+    from testbed.results.scoring.scores import RunScorer
 
     grid = replace(load_grid(path / layout.GRID), name=manifest["grid"])
-    scores = Scores(as_rated(grid, manifest), Tables(path), manifest, ending=None)
+    scores = RunScorer(as_rated(grid, manifest), Tables(path), manifest, ending=None)
     return Run(path, scores.finished(None), scores.derived)

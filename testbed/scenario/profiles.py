@@ -8,7 +8,7 @@ from pathlib import Path
 
 from testbed.declarations.values import LONGEST, TIME_UNITS, Refusal, read_quantity
 from testbed.files.dates import read_date
-from testbed.files.table import Row, Table
+from testbed.files.table import CsvRow, CsvTable
 
 LARGEST_FACTOR = 10.0
 SERIAL_DATES = 32_874, 73_051
@@ -30,7 +30,7 @@ class LoadProfile:
 
 
 def read_profile(path: Path) -> LoadProfile:
-    table = Table(path, _TIME_HEADER.fullmatch, "time,factor")
+    table = CsvTable(path, _TIME_HEADER.fullmatch, "time,factor")
     time = next(i for i, name in enumerate(table.columns) if _TIME_HEADER.fullmatch(name))
     columns = [i for i in range(len(table.columns)) if i != time]
     buses = _buses(table, [table.columns[i] for i in columns])
@@ -40,7 +40,7 @@ def read_profile(path: Path) -> LoadProfile:
     return LoadProfile(_times(table, time), factors, buses)
 
 
-def _buses(table: Table, names: list[str]) -> list[int] | None:
+def _buses(table: CsvTable, names: list[str]) -> list[int] | None:
     if len(names) == 1 and _FACTOR_HEADER.fullmatch(names[0]):
         return None
     buses: dict[int, str] = {}
@@ -57,7 +57,7 @@ def _buses(table: Table, names: list[str]) -> list[int] | None:
     return list(buses)
 
 
-def _factor(table: Table, row: Row, column: int) -> float:
+def _factor(table: CsvTable, row: CsvRow, column: int) -> float:
     factor = table.number(row, column)
     if "%" in table.columns[column] and "%" not in row.cells[column]:
         factor /= 100
@@ -71,7 +71,7 @@ def _factor(table: Table, row: Row, column: int) -> float:
     return factor
 
 
-def _times(table: Table, column: int) -> list[float]:
+def _times(table: CsvTable, column: int) -> list[float]:
     header = _TIME_HEADER.fullmatch(table.columns[column])
     unit = (header and header[1]) or "s"
     if unit not in TIME_UNITS:

@@ -9,7 +9,7 @@ import testbed
 from devices.c37118 import Kind, read_capture
 from testbed.exchange.field_data.headings import read_heading
 from testbed.exchange.field_data.sheet_times import read_times
-from testbed.files.table import Table
+from testbed.files.table import CsvTable
 from testbed.studies import decode, export
 from tests.support import shared_file, tool
 
@@ -173,5 +173,5 @@ def test_without_a_scenario_the_channels_are_listed(cli):
 def test_the_rate_is_found_from_rounded_stamps_with_gaps(rate, first, lost):
     times = [(first + count) / rate for count in range(120) if count not in lost]
     Path("times.csv").write_text("time,x\n" + "".join(f"{time:.3f},0\n" for time in times))
-    table = Table(Path("times.csv"), "time".__eq__, "")
+    table = CsvTable(Path("times.csv"), "time".__eq__, "")
     assert read_times(table, read_heading(0, "time"))[1] == rate

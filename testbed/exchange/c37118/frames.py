@@ -13,16 +13,16 @@ from devices.c37118.configuration_frames import encode_bodies
 from devices.c37118.data import DISCARD
 from testbed.engine.hardware.c37118.served import data_rate, served_pmu, split_fleet
 from testbed.errors import InputError
-from testbed.exchange.exporting.feeds import Group, groups_of
+from testbed.exchange.exporting.feeds import ExportedGroup, groups_of
 from testbed.exchange.exporting.settings import Breakers
-from testbed.exchange.exporting.source import Job, Source
+from testbed.exchange.exporting.source import ExportJob, ExportSource
 from testbed.grid.arrays import Ints
 from testbed.results.stored_runs import aligned
 
 
-def stream_jobs(source: Source) -> list[Job]:
+def stream_jobs(source: ExportSource) -> list[ExportJob]:
     """Return a job for each rate, with a file for each stream that its PMUs need."""
-    rates: dict[int, list[Group]] = {}
+    rates: dict[int, list[ExportedGroup]] = {}
     for group in groups_of(source):
         if group.is_pmu and source.has_rows(group.name):
             rates.setdefault(data_rate(group.period), []).append(group)
@@ -46,11 +46,11 @@ def stream_jobs(source: Source) -> list[Job]:
         ]
         count += len(streams)
         files = tuple(f"stream-{stream.configuration.idcode}.c37118" for stream in streams)
-        jobs.append(Job(files, partial(_write, source, groups, breakers, streams)))
+        jobs.append(ExportJob(files, partial(_write, source, groups, breakers, streams)))
     return jobs
 
 
-def _pmus(source: Source, group: Group) -> list[Pmu]:
+def _pmus(source: ExportSource, group: ExportedGroup) -> list[Pmu]:
     edges = np.searchsorted(group.owner, np.arange(len(group.buses) + 1))
     return [
         served_pmu(bus, n, group.labels[edges[n] + 1 : edges[n + 1]], source.frequency)
@@ -90,8 +90,8 @@ class _Stream:
 
 
 def _write(
-    source: Source,
-    groups: list[Group],
+    source: ExportSource,
+    groups: list[ExportedGroup],
     breakers: list[Breakers],
     streams: list[_Stream],
     *paths: Path,

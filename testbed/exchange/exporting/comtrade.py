@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.exchange.exporting.feeds import Signal
+from testbed.exchange.exporting.feeds import AnalogChannel
 from testbed.exchange.exporting.source import SECOND, create_text
 from testbed.grid.arrays import Bools, Floats
 
@@ -40,7 +40,7 @@ ENCODINGS = {
 
 
 @dataclass(frozen=True)
-class Status:
+class StatusChannel:
     name: str
     phase: str = ""
     station: str = ""
@@ -48,12 +48,12 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Record:
+class ComtradeRecord:
     station: str
     device: str
     frequency: float
-    analogs: list[Signal]
-    statuses: list[Status]
+    analogs: list[AnalogChannel]
+    statuses: list[StatusChannel]
     period: float | None
     """The seconds between samples, if they are meant to be regular."""
     epoch: int
@@ -65,7 +65,7 @@ class Record:
 class _Survey:
     """What the configuration must say of the samples, from a first pass over them."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: ComtradeRecord) -> None:
         low, high = np.full((2, len(record.analogs)), np.nan)
         self.count, self.first, self.last = 0, 0.0, 0.0
         self.period = record.period
@@ -83,7 +83,7 @@ class _Survey:
             self.multiplier *= 10
 
 
-def write_record(record: Record, encoding: str, configuration: Path, data: Path) -> int:
+def write_record(record: ComtradeRecord, encoding: str, configuration: Path, data: Path) -> int:
     """Write both files, and return the number of samples.
 
     Each channel's integers span its own range, so that nothing is clipped.
@@ -125,7 +125,7 @@ def _write_binary(file: BinaryIO, *blocks: NDArray[Any]) -> None:
 
 
 def _configuration(
-    record: Record, encoding: str, survey: _Survey, gain: Floats, offset: Floats
+    record: ComtradeRecord, encoding: str, survey: _Survey, gain: Floats, offset: Floats
 ) -> Iterator[tuple[Any, ...]]:
     form, analogs, statuses = ENCODINGS[encoding], record.analogs, record.statuses
     yield _field(record.station), _field(record.device), form.revision

@@ -13,7 +13,7 @@ from typing import Any
 from testbed.declarations.values import read_time_option
 from testbed.errors import InputError, listing, suggest
 from testbed.exchange.exporting.comtrade import ENCODINGS
-from testbed.exchange.exporting.source import SECOND, Job, Source
+from testbed.exchange.exporting.source import SECOND, ExportJob, ExportSource
 from testbed.exchange.registry import EXPORT_FORMATS
 from testbed.files.dates import iso_time, unix_nanoseconds
 from testbed.files.replacing import move_all
@@ -49,7 +49,7 @@ def export(
     if encoding is not None and encoding not in ENCODINGS:
         raise InputError(f"'{encoding}' is not an encoding", suggest(encoding, ENCODINGS))
     times = _time(start, "--from", 0.0), _time(end, "--to", math.inf), _epoch(epoch)
-    source = Source(opened(run), *times, encoding or "binary32")
+    source = ExportSource(opened(run), *times, encoding or "binary32")
     _check_times(source)
     folder = source.run.folder / DEFAULT_FOLDER if out is None else Path(out)
     jobs = resolve_name(EXPORT_FORMATS[format])(source)
@@ -92,7 +92,7 @@ def _epoch(date: datetime | str | None) -> int | None:
     return unix_nanoseconds(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
 
 
-def _check_times(source: Source) -> None:
+def _check_times(source: ExportSource) -> None:
     end, folder = source.run.summary["end_time"], str(source.run.folder)
     if source.since >= source.until:
         cause = f"there is no time from {source.since:g} s to {source.until:g} s"
@@ -105,7 +105,9 @@ def _check_times(source: Source) -> None:
         raise InputError("the run must lie between 1970 and February 2106", "Change --epoch.")
 
 
-def _check_folder(source: Source, folder: Path, jobs: list[Job], overwrite: bool) -> None:
+def _check_folder(
+    source: ExportSource, folder: Path, jobs: list[ExportJob], overwrite: bool
+) -> None:
     if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
         raise InputError("a file stands where this folder would", "Choose another.", str(folder))
     if folder.resolve().is_relative_to((source.run.folder / layout.TABLES).resolve()):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.exchange.exporting.source import Source
+from testbed.exchange.exporting.source import ExportSource
 from testbed.grid.arrays import Floats, Ints
 from testbed.results.recording.layout import Fate
 from testbed.results.recording.tables import Columns, rows_of
@@ -17,7 +17,7 @@ _OF_DEVICES = {"frequency": ("Hz", "F"), "rocof": ("Hz/s", "dF")}
 
 
 @dataclass(frozen=True)
-class Signal:
+class AnalogChannel:
     """One real quantity of a station."""
 
     station: str
@@ -27,10 +27,10 @@ class Signal:
     """What COMTRADE's schema for phasor data calls its kind."""
 
 
-class Group:
+class ExportedGroup:
     """Its channels are in the order of the devices, each with its voltage first."""
 
-    def __init__(self, source: Source, name: str, channels: Columns) -> None:
+    def __init__(self, source: ExportSource, name: str, channels: Columns) -> None:
         self.name, self.is_pmu, self._source = name, name.startswith("pmus"), source
         grid = source.grid
         places = {device: place for place, device in enumerate(source.manifest["groups"][name])}
@@ -75,22 +75,24 @@ class Group:
         return 1 / float(f"{1 / np.median(np.diff(time)):.6g}") if len(time) > 1 else 1.0
 
     @property
-    def signals(self) -> list[Signal]:
+    def signals(self) -> list[AnalogChannel]:
         """Name the columns of `values`."""
         signals = []
         for device, kind, label in zip(self.owner.tolist(), self.kinds, self.labels, strict=True):
             station = self.stations[device]
             if self.is_pmu:
                 name, unit = (f"I {label}", "A") if kind == "i" else ("V", "V")
-                signals.append(Signal(station, f"{name} magnitude", unit, "Pm"))
-                signals.append(Signal(station, f"{name} angle", "deg", "Pa"))
+                signals.append(AnalogChannel(station, f"{name} magnitude", unit, "Pm"))
+                signals.append(AnalogChannel(station, f"{name} angle", "deg", "Pa"))
             elif kind == "vm":
-                signals.append(Signal(station, "V", "kV"))
+                signals.append(AnalogChannel(station, "V", "kV"))
             else:
                 unit = "MW" if kind == "p" else "Mvar"
-                signals.append(Signal(station, f"{kind.upper()} {label or 'injection'}", unit))
+                signals.append(
+                    AnalogChannel(station, f"{kind.upper()} {label or 'injection'}", unit)
+                )
         for key in self._of_devices:
-            signals += [Signal(station, key, *_OF_DEVICES[key]) for station in self.stations]
+            signals += [AnalogChannel(station, key, *_OF_DEVICES[key]) for station in self.stations]
         return signals
 
     def parts(self) -> Iterator[Columns]:
@@ -116,8 +118,10 @@ class Group:
         return np.hstack([value, *(part[key] for key in self._of_devices)])
 
 
-def groups_of(source: Source) -> list[Group]:
+def groups_of(source: ExportSource) -> list[ExportedGroup]:
     """Return the groups that have a table."""
     names = [name for name in source.manifest["groups"] if name in source.names]
     channels = source.tables.whole("channels")
-    return [Group(source, name, rows_of(channels, channels["group"] == name)) for name in names]
+    return [
+        ExportedGroup(source, name, rows_of(channels, channels["group"] == name)) for name in names
+    ]

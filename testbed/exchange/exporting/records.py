@@ -11,10 +11,10 @@ import numpy as np
 
 from devices.pmu_status import DISCARD
 from testbed.errors import InputError
-from testbed.exchange.exporting.comtrade import Record, Status, write_record
-from testbed.exchange.exporting.feeds import Group, Signal, groups_of
+from testbed.exchange.exporting.comtrade import ComtradeRecord, StatusChannel, write_record
+from testbed.exchange.exporting.feeds import AnalogChannel, ExportedGroup, groups_of
 from testbed.exchange.exporting.settings import Breakers
-from testbed.exchange.exporting.source import Job, Source, create_text
+from testbed.exchange.exporting.source import ExportJob, ExportSource, create_text
 from testbed.grid.arrays import Bools, Floats
 from testbed.results.recording.layout import Fate
 
@@ -33,18 +33,18 @@ _STAT = (
 _TRIGGERS = ("event", "protection", "collapse")
 
 
-def comtrade_jobs(source: Source) -> list[Job]:
+def comtrade_jobs(source: ExportSource) -> list[ExportJob]:
     log = source.whole("log", ["time", "kind"])
     triggers = [t for t, kind in zip(log["time"], log["kind"], strict=True) if kind in _TRIGGERS]
 
     def job(
         table: str,
-        analogs: list[Signal],
-        statuses: list[Status],
+        analogs: list[AnalogChannel],
+        statuses: list[StatusChannel],
         period: float | None,
         samples: Callable[[], Samples],
-    ) -> Job:
-        record = Record(
+    ) -> ExportJob:
+        record = ComtradeRecord(
             source.manifest["name"],
             table,
             source.frequency,
@@ -56,14 +56,15 @@ def comtrade_jobs(source: Source) -> list[Job]:
             samples,
         )
         files = tuple(f"{table}.{suffix}" for suffix in ("cfg", "dat", "hdr"))
-        return Job(files, partial(_write, source, record))
+        return ExportJob(files, partial(_write, source, record))
 
     jobs = []
     for group in groups_of(source):
         if source.has_rows(group.name):
             breakers = Breakers(source, group)
             statuses = _statuses(group) + [
-                Status(f"{station}:{name}", "", station, 1) for station, name in breakers.names
+                StatusChannel(f"{station}:{name}", "", station, 1)
+                for station, name in breakers.names
             ]
             samples = partial(_reports, group, breakers)
             jobs.append(job(group.name, group.signals, statuses, group.period, samples))
@@ -74,7 +75,7 @@ def comtrade_jobs(source: Source) -> list[Job]:
     return jobs
 
 
-def _write(source: Source, record: Record, *paths: Path) -> int:
+def _write(source: ExportSource, record: ComtradeRecord, *paths: Path) -> int:
     configuration, data, header = paths
     manifest = source.manifest
     lines = (
@@ -89,24 +90,24 @@ def _write(source: Source, record: Record, *paths: Path) -> int:
     return write_record(record, source.encoding, configuration, data)
 
 
-def _statuses(group: Group) -> list[Status]:
+def _statuses(group: ExportedGroup) -> list[StatusChannel]:
     if not group.is_pmu:
         return [
-            Status(f"{station}:{name}", "", station)
+            StatusChannel(f"{station}:{name}", "", station)
             for name in ("MISSING", "LATE")
             for station in group.stations
         ]
     return [
-        *(Status(name, f"T{bit + 1}") for bit, name in enumerate(_QUALITY)),
+        *(StatusChannel(name, f"T{bit + 1}") for bit, name in enumerate(_QUALITY)),
         *(
-            Status(f"{station}:{name}", f"S{bit:X}", station)
+            StatusChannel(f"{station}:{name}", f"S{bit:X}", station)
             for station in group.stations
             for bit, name in enumerate(_STAT)
         ),
     ]
 
 
-def _reports(group: Group, breakers: Breakers) -> Samples:
+def _reports(group: ExportedGroup, breakers: Breakers) -> Samples:
     for part in group.parts():
         if group.is_pmu:
             stat = np.pad(np.where(part["absent"], DISCARD, part["flags"]), ((0, 0), (1, 0)))
@@ -117,19 +118,19 @@ def _reports(group: Group, breakers: Breakers) -> Samples:
         yield part["time"], group.values(part), np.hstack([statuses, breakers.closed(part["time"])])
 
 
-def _true_signals(source: Source) -> list[Signal]:
+def _true_signals(source: ExportSource) -> list[AnalogChannel]:
     return [
         *(
-            Signal(f"BUS {bus}", *kind)
+            AnalogChannel(f"BUS {bus}", *kind)
             for bus in source.buses["bus"][~source.buses["inner"]]
             for kind in (("V magnitude", "V", "Pm"), ("V angle", "deg", "Pa"))
         ),
-        Signal("GRID", "frequency", "Hz", "F"),
-        *(Signal("GRID", name, "MW") for name in ("load", "shed", "lost")),
+        AnalogChannel("GRID", "frequency", "Hz", "F"),
+        *(AnalogChannel("GRID", name, "MW") for name in ("load", "shed", "lost")),
     ]
 
 
-def _truth(source: Source) -> Samples:
+def _truth(source: ExportSource) -> Samples:
     outer = ~source.buses["inner"]
     volts = 1000 * source.buses["base_kv"] / math.sqrt(3)
     for part in source.parts("truth"):

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from testbed.exchange.exporting.feeds import Group
-from testbed.exchange.exporting.source import Source
+from testbed.exchange.exporting.feeds import ExportedGroup
+from testbed.exchange.exporting.source import ExportSource
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.model import Grid
 from testbed.results.recording.shapes import check_settings
@@ -44,7 +44,7 @@ def _generators(grid: Grid) -> Iterator[str]:
 class Breakers:
     """One for each branch that a device meters. The recording has a row for each change."""
 
-    def __init__(self, source: Source, group: Group) -> None:
+    def __init__(self, source: ExportSource, group: ExportedGroup) -> None:
         table, ends = f"settings-{group.name}", source.grid.branches.nodes.ravel()
         self.is_recorded = table in source.names
         check_settings(source.tables, table, len(setting_names(source.grid, group.nodes)))

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from testbed.exchange.exporting.feeds import Group, groups_of
+from testbed.exchange.exporting.feeds import ExportedGroup, groups_of
 from testbed.exchange.exporting.settings import setting_names
-from testbed.exchange.exporting.source import Job, Source
+from testbed.exchange.exporting.source import ExportJob, ExportSource
 from testbed.files.targets import as_text
 from testbed.results.recording.schemas import FAMILIES, family
 from testbed.results.recording.shapes import check_settings
@@ -30,10 +30,10 @@ _BARE_HEADINGS = ("time", "rating_mva")
 """The columns whose heading is their name alone, with no unit in brackets."""
 
 
-def csv_jobs(source: Source) -> list[Job]:
+def csv_jobs(source: ExportSource) -> list[ExportJob]:
     groups = {group.name: group for group in groups_of(source)}
     return [
-        Job(
+        ExportJob(
             (f"{table}.csv",),
             partial(_write_group, source, groups[table])
             if table in groups
@@ -47,7 +47,7 @@ def _as_text(text: str) -> str:
     return f"'{text}" if _LIKE_A_DATE.match(text) else as_text(text)
 
 
-def _write_group(source: Source, group: Group, path: Path) -> int:
+def _write_group(source: ExportSource, group: ExportedGroup, path: Path) -> int:
     of_devices = ["stat"] * group.is_pmu + ["delay (s)", "fate"]
     headings = [
         "time",
@@ -63,7 +63,7 @@ def _write_group(source: Source, group: Group, path: Path) -> int:
     return _write(source, path, headings, map(columns, group.parts()))
 
 
-def _write_table(source: Source, table: str, path: Path) -> int:
+def _write_table(source: ExportSource, table: str, path: Path) -> int:
     first = next(source.unwindowed(table))
     keys = sorted(first, key=lambda key: key != "time")
     names = {key: _headings(source, table, key, first[key]) for key in keys}
@@ -85,7 +85,7 @@ def _write_table(source: Source, table: str, path: Path) -> int:
     return _write(source, path, headings, map(columns, source.parts(table)), not is_ascii)
 
 
-def _headings(source: Source, table: str, key: str, column: NDArray[Any]) -> list[str]:
+def _headings(source: ExportSource, table: str, key: str, column: NDArray[Any]) -> list[str]:
     """Return nothing for lists whose places are unknown."""
     schema, group = FAMILIES.get(family(table)), table.partition("-")[2]
     unit, places = (schema.by_name[key].unit, schema.by_name[key].places) if schema else ("", "")
@@ -107,7 +107,7 @@ def _headings(source: Source, table: str, key: str, column: NDArray[Any]) -> lis
 
 
 def _write(
-    source: Source,
+    source: ExportSource,
     path: Path,
     headings: list[str],
     batches: Iterable[Iterable[NDArray[Any]]],
@@ -135,7 +135,7 @@ def _write(
     return rows
 
 
-def _dates(source: Source, time: NDArray[Any]) -> NDArray[Any]:
+def _dates(source: ExportSource, time: NDArray[Any]) -> NDArray[Any]:
     known = np.isfinite(time)
     microseconds = ((source.utc(np.where(known, time, 0)) + 500) // 1000).astype("datetime64[us]")
     return np.where(known, np.datetime_as_string(microseconds, timezone="UTC"), "")

@@ -26,14 +26,14 @@ BATCH_VALUES = 500_000
 
 
 @dataclass(frozen=True)
-class Job:
+class ExportJob:
     """Files that belong together. ``write`` is given their paths, and returns its rows."""
 
     files: tuple[str, ...]
     write: Callable[..., int]
 
 
-class Source:
+class ExportSource:
     def __init__(
         self, run: Run, since: float, until: float, epoch: int | None, encoding: str
     ) -> None:

@@ -18,7 +18,7 @@ from testbed.errors import InputError, listing, name_buses, suggest
 from testbed.exchange.field_data.feed import Feed, Reading
 from testbed.exchange.field_data.headings import Heading, is_time, plain, read_heading
 from testbed.exchange.field_data.sheet_times import read_times
-from testbed.files.table import Table
+from testbed.files.table import CsvTable
 from testbed.grid.arrays import Complexes, Floats
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.channel_map import ChannelMap, ColumnPair
@@ -35,7 +35,7 @@ Pair = tuple[Heading, Heading]
 
 class Sheet:
     def __init__(self, file: Path) -> None:
-        self._table = table = Table(file, is_time, "time,V1 magnitude (kV),V1 angle (deg)")
+        self._table = table = CsvTable(file, is_time, "time,V1 magnitude (kV),V1 angle (deg)")
         self._headings = [read_heading(*column) for column in enumerate(table.columns)]
         time = next(heading for heading in self._headings if is_time(heading.text))
         self._stamps, self._rate = read_times(table, time)

@@ -11,7 +11,7 @@ from testbed.declarations.values import FASTEST_RATE
 from testbed.engine.time.clock import SECOND
 from testbed.exchange.field_data.headings import Heading
 from testbed.files.dates import read_date
-from testbed.files.table import Row, Table
+from testbed.files.table import CsvRow, CsvTable
 from testbed.grid.arrays import Ints
 
 _UNITS = {"": SECOND, "s": SECOND, "utc": SECOND, "ms": SECOND // 1000}
@@ -20,7 +20,7 @@ _LATEST = 2**62
 _HOW = "Write seconds, milliseconds under 'time (ms)', or dates like 2024-05-31 14:00:00.020."
 
 
-def read_times(table: Table, heading: Heading) -> tuple[Ints, float]:
+def read_times(table: CsvTable, heading: Heading) -> tuple[Ints, float]:
     """Return each row's time in nanoseconds, and the rate that they keep to."""
     if heading.unit not in _UNITS:
         raise table.error(table.header_line, f"'{heading.unit}' is no unit of time", _HOW)
@@ -45,7 +45,7 @@ def read_times(table: Table, heading: Heading) -> tuple[Ints, float]:
     return stamps, float(rate)
 
 
-def _stamp(table: Table, row: Row, heading: Heading) -> int:
+def _stamp(table: CsvTable, row: CsvRow, heading: Heading) -> int:
     cell, stamp = row.cells[heading.column], None
     if ":" not in cell:
         stamp = round(table.number(row, heading.column) * _UNITS[heading.unit])

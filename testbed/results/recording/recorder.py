@@ -55,7 +55,7 @@ class Recorder:
         """How many times each method has raised an exception."""
         self.truths = 0
         """How many true states have been recorded."""
-        self.witness: RunListener | None = None
+        self.listener: RunListener | None = None
         self._alarms: set[str] = set()
         self._grid, self._nodes = grid, recorded_nodes(grid)
         self._rows: _Rows = defaultdict(list)
@@ -96,8 +96,8 @@ class Recorder:
         base, self.truths = self._grid.base_mva, self.truths + 1
         demand_mw = load * base, shed * base, lost * base
         self.add_row("truth", at, self._number(state.network), *demand_mw, hertz, state.voltage)
-        if self.witness:
-            self.witness.truth(at, state, load * base, hertz)
+        if self.listener:
+            self.listener.truth(at, state, load * base, hertz)
 
     def frequencies(self, at: float, of_nodes: Floats) -> None:
         """Record each node's true frequency, if they are not all the same."""
@@ -121,8 +121,8 @@ class Recorder:
         signs = health.objective, health.freedom, health.condition, health.smallest_singular
         row = at, ready, self._number(told), *work, bool(findings), *map(float, signs), voltage
         self.add_row(f"estimates-{name}", *row)
-        if self.witness:
-            self.witness.estimate(name, ready, told, result)
+        if self.listener:
+            self.listener.estimate(name, ready, told, result)
 
     def critical(self, at: float, estimator: str, meters: Iterable[Meter]) -> None:
         """Record an estimator's critical measurements, as they stand from now on."""
@@ -140,8 +140,8 @@ class Recorder:
             self.add_row(group, *delivery, hertz, report.rocof, report.flags, report.values)
         else:
             self.add_row(group, *delivery, report.values, hertz)
-        if self.witness:
-            self.witness.report(group, at, report, fate)
+        if self.listener:
+            self.listener.report(group, at, report, fate)
 
     def command(self, at: float, event: Mapping[str, Any]) -> None:
         """Record a command from outside the scenario, as the event that would do the same."""
@@ -182,8 +182,8 @@ class Recorder:
         row = at, monitor, on_truth, value, state
         text = to_json(dict(details), inf_nan_mode="null").decode() if details else None
         self.add_row("monitors", *row, text)
-        if self.witness:
-            self.witness.row("monitors", row)
+        if self.listener:
+            self.listener.row("monitors", row)
 
     def log(self, at: float, kind: str, source: str, text: str, origin: str = "") -> None:
         self._tell("log", at, kind, source, text, str(origin))
@@ -224,8 +224,8 @@ class Recorder:
     def _tell(self, table: str, *row: Any) -> None:
         """Record a row, and show it to the listener."""
         self.add_row(table, *row)
-        if self.witness:
-            self.witness.row(table, row)
+        if self.listener:
+            self.listener.row(table, row)
 
     def _write(self, rows: _Rows) -> None:
         assert self._tables

@@ -15,7 +15,7 @@ _SETS = {"fit": "Fitted on", "test": "Test", "unseen_outages": "Outages never tr
 SITES_SHOWN = 4
 
 
-class Portrait:
+class ModelSummary:
     def __init__(self, model: Model) -> None:
         self.facts: list[str] = []
         self.tables: list[Rows] = []

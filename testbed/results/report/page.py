@@ -10,7 +10,7 @@ from testbed.learning.model import load_model
 from testbed.results.recording import layout
 from testbed.results.report import estimator_tables, verdict
 from testbed.results.report.figures import Figures
-from testbed.results.report.model_summary import Portrait
+from testbed.results.report.model_summary import ModelSummary
 from testbed.results.report.rendering import render
 from testbed.results.run import Run
 
@@ -40,7 +40,7 @@ def write_report(run: Run) -> Path:
         doubts=estimator_tables.doubts(summary),
         blind_spots=verdict.blind_spots(run),
         models=[
-            (each["name"], Portrait(load_model(run.folder / each["file"])))
+            (each["name"], ModelSummary(load_model(run.folder / each["file"])))
             for each in manifest["models"]
         ],
         busiest=_busiest_branches(run),

@@ -32,7 +32,7 @@ HEALTH_COLUMNS = ("iterations", "objective", "freedom", "condition", "smallest_s
 LOG_COLUMNS = ("time", "kind", "source", "text", "origin")
 
 
-class Scores:
+class RunScorer:
     """The summary, and the tables of errors and link health that are found on the way."""
 
     def __init__(

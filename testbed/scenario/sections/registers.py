@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError
 from testbed.declarations.section import Section
 from testbed.declarations.values import Number, Refusal, Text, Whole, choice
 from testbed.errors import InputError, Problem, suggest
-from testbed.files.table import Row, Table
+from testbed.files.table import CsvRow, CsvTable
 from testbed.scenario.messages import MOST_PROBLEMS, problems_of
 from testbed.scenario.origin import Origin
 
@@ -101,7 +101,9 @@ class Register(Section):
 
 def read_registers(path: Path, base: str | None) -> list[Register]:
     """Read a map, with its addresses as on the wire."""
-    table = Table(path, {"quantity", "address"}.__contains__, "quantity,branch,table,address,type")
+    table = CsvTable(
+        path, {"quantity", "address"}.__contains__, "quantity,branch,table,address,type"
+    )
     for name in table.columns:
         if name not in (*Register.model_fields, *_NOTES):
             fix = suggest(name, Register.model_fields)
@@ -124,7 +126,7 @@ def read_registers(path: Path, base: str | None) -> list[Register]:
     return registers
 
 
-def _cells(table: Table, row: Row) -> dict[str, Any]:
+def _cells(table: CsvTable, row: CsvRow) -> dict[str, Any]:
     return {
         name: table.number(row, column) if name == "scale" else _POINT_ZERO.sub(r"\1", cell)
         for column, (name, cell) in enumerate(zip(table.columns, row.cells, strict=True))

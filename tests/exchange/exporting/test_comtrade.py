@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from testbed.exchange.exporting.comtrade import Record, Status, write_record
-from testbed.exchange.exporting.feeds import Signal
+from testbed.exchange.exporting.comtrade import ComtradeRecord, StatusChannel, write_record
+from testbed.exchange.exporting.feeds import AnalogChannel
 from testbed.studies import export
 from tests.exchange.exporting.reading import expected_signals, read_record
 
@@ -60,8 +60,8 @@ def test_any_record_reads_back(tmp_path_factory, values, step, name, encoding):
     values, time = np.array(values)[:, None], step * np.arange(len(values)) ** 2
     bits = np.arange(len(time) * 17).reshape(-1, 17) % 3 == 0
     parts = [(time[at], values[at], bits[at]) for at in (slice(1), slice(1, None))]
-    signals, statuses = [Signal("BUS 1", name, "V")], [Status(name)] * 17
-    record = Record(name, "x", 50, signals, statuses, step, 0, None, lambda: iter(parts))
+    signals, statuses = [AnalogChannel("BUS 1", name, "V")], [StatusChannel(name)] * 17
+    record = ComtradeRecord(name, "x", 50, signals, statuses, step, 0, None, lambda: iter(parts))
     path = tmp_path_factory.getbasetemp() / "any.cfg"
     write_record(record, encoding, path, path.with_suffix(".dat"))
     read, known = read_record(path), np.where(np.isfinite(values), values, np.nan)[:, 0]
