@@ -8,6 +8,7 @@ import typer
 
 from testbed.cli import output
 from testbed.errors import InputError
+from testbed.published.experiment import DEFAULT_SEED
 
 WIDTH = 100
 
@@ -18,7 +19,7 @@ def command(
         typer.Argument(metavar="NAME", help="An experiment, or an author. Without it, list them."),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Run fewer and smaller cases.")] = False,
-    seed: Annotated[int, typer.Option(help="For all that is random.")] = 0,
+    seed: Annotated[int, typer.Option(help="For all that is random.")] = DEFAULT_SEED,
     grid: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A thesis's grid that is not shipped.")
     ] = None,
@@ -31,13 +32,13 @@ def command(
 ) -> None:
     """Rerun a published experiment, and show its figures beside ours."""
     if name is None:
-        if quick or seed or grid or out or overwrite:
+        if quick or seed != DEFAULT_SEED or grid or out or overwrite:
             raise InputError("no study is named", "'testbed study' alone lists them.")
         _list(as_json)
         return
 
-    from testbed.published.record import QUICK
     from testbed.published.running import check_folder, study
+    from testbed.published.text import QUICK
     from testbed.results.recording.folder import new_folder
 
     if out:
@@ -67,7 +68,7 @@ def _list(as_json: bool) -> None:
 
 
 def _show(experiment: dict[str, Any], quick: bool) -> None:
-    from testbed.published.record import text_tables
+    from testbed.published.text import text_tables
 
     typer.secho(f"{experiment['name']}: {experiment['title']}" + " (quick run)" * quick, bold=True)
     print(textwrap.fill(output.printable(experiment["grid"]), WIDTH), end="\n\n")

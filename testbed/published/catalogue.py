@@ -1,4 +1,4 @@
-"""The experiments by name. An author's package lists them, and imports none until it runs."""
+"""Finds experiments by name. An author's package lists them, and imports none until it runs."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from importlib import import_module
 
 from testbed.errors import InputError, suggest
-from testbed.published.experiment import Experiment, Findings, Setup
+from testbed.published.experiment import Experiment, Results, Setup
 
 THESES = {
     "nuqui": "R. F. Nuqui, State Estimation and Voltage Security Monitoring Using Synchronized "
@@ -38,10 +38,10 @@ def find(name: str) -> list[Experiment]:
     return found
 
 
-def load(experiment: Experiment) -> Callable[[Setup], Findings]:
+def load(experiment: Experiment) -> Callable[[Setup], Results]:
     module, _, name = experiment.function.partition(":")
     home = import_module(f"{__package__}.{experiment.author}.{module}")
-    function: Callable[[Setup], Findings] = getattr(home, name)
+    function: Callable[[Setup], Results] = getattr(home, name)
     return function
 
 

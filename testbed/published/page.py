@@ -1,27 +1,24 @@
-"""A study's report.html."""
+"""Builds a study's report.html."""
 
 from __future__ import annotations
 
 import html
+from typing import Any
 
-from testbed.published.record import QUICK, Record, text_tables
+from testbed.published.text import QUICK, text_tables
 from testbed.results.report.charts import COLOURS, Figure, chart
 from testbed.results.report.rendering import render
 
 
-def page(summary: Record) -> str:
-    experiments = [
-        each
-        | {
-            "tables": text_tables(each),
-            "plots": [(plot["title"], _chart(plot)) for plot in each["plots"]],
-        }
-        for each in summary["experiments"]
-    ]
+def page(summary: dict[str, Any]) -> str:
+    experiments = []
+    for each in summary["experiments"]:
+        plots = [(plot["title"], _chart(plot)) for plot in each["plots"]]
+        experiments.append(each | {"tables": text_tables(each), "plots": plots})
     return render(__package__, "study.html", study=summary, experiments=experiments, quick=QUICK)
 
 
-def _chart(plot: Record) -> Figure:
+def _chart(plot: dict[str, Any]) -> Figure:
     names = list(dict.fromkeys(series["name"] for series in plot["series"]))
     traces = [
         _trace(series, COLOURS[names.index(series["name"]) % len(COLOURS)], plot["bars"])
@@ -38,7 +35,7 @@ def _chart(plot: Record) -> Figure:
     return figure
 
 
-def _trace(series: Record, colour: str, bars: bool) -> Figure:
+def _trace(series: dict[str, Any], colour: str, bars: bool) -> Figure:
     published = series["published"]
     shared = {
         "name": html.escape(series["name"]) + ", published" * published,

@@ -1,4 +1,4 @@
-"""Running experiments, and keeping what they found."""
+"""Runs published experiments, and writes their results."""
 
 from __future__ import annotations
 
@@ -11,25 +11,37 @@ from typing import Any
 from testbed.errors import InputError, suggest
 from testbed.files.replacing import write_whole
 from testbed.published import catalogue
-from testbed.published.experiment import Experiment, Setup
-from testbed.published.record import FORMAT, record
+from testbed.published.experiment import DEFAULT_SEED, Experiment, Setup
 from testbed.results.recording import layout
 
+FORMAT = 1
+"""The version of study.json's layout."""
 RESULTS = "study.json"
 MOST_SEED = 2**31 - 1
+"""The largest seed, which is the largest signed 32-bit integer."""
 
 Progress = Callable[[float, float, str], object]
 
 
 @dataclass(frozen=True)
 class Study:
-    """What `study` found. ``summary`` is the content of study.json."""
+    """The results of `study`.
+
+    Attributes:
+        summary: The content of study.json: ``format``, ``name``, ``quick``, ``seed`` and
+            ``experiments``. Each experiment has its ``name``, ``title``, ``thesis``, ``where``,
+            ``grid``, ``comparisons``, ``tables``, ``plots`` and ``notes``.
+    """
 
     summary: dict[str, Any]
 
     @property
     def figures(self) -> list[dict[str, Any]]:
-        """Every compared figure, as rows that ``pandas.DataFrame`` takes."""
+        """Every compared figure, as rows that ``pandas.DataFrame`` takes.
+
+        A row has the ``experiment``, ``comparison`` and ``label``, the figures ``published`` and
+        ``ours``, their ``difference``, and ``where`` the published one stands in the thesis.
+        """
         return [
             {"experiment": experiment["name"], "comparison": comparison["title"], **row}
             for experiment in self.summary["experiments"]
@@ -38,7 +50,17 @@ class Study:
         ]
 
     def ours(self, comparison: str) -> dict[str, Any]:
-        """Return our figures in the comparison of this title, by their labels."""
+        """Return our figures in one comparison.
+
+        Args:
+            comparison: The comparison's title, as the report shows it.
+
+        Returns:
+            Each figure by its label. The title or the label names the unit.
+
+        Raises:
+            InputError: No comparison has this title.
+        """
         rows = [row for row in self.figures if row["comparison"] == comparison]
         if not rows:
             titles = dict.fromkeys(row["comparison"] for row in self.figures)
@@ -46,7 +68,15 @@ class Study:
         return {row["label"]: row["ours"] for row in rows}
 
     def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write study.json and report.html."""
+        """Write study.json and report.html.
+
+        Args:
+            folder: Where to write. It is made if need be.
+            overwrite: Replace a study that the folder holds.
+
+        Raises:
+            InputError: The folder holds a study that may not be replaced, or another report.
+        """
         from testbed.published.page import page
 
         folder = Path(folder)
@@ -60,14 +90,27 @@ def study(
     name: str,
     *,
     quick: bool = False,
-    seed: int = 0,
+    seed: int = DEFAULT_SEED,
     grid: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Rerun a published experiment, or all of an author's.
+    """Rerun a published experiment, or all of one author's. Nothing is written.
 
-    ``grid`` is the file of a thesis's grid that the testbed does not ship. ``progress`` is called
-    with how much is done, of how much, and the experiment's name.
+    Args:
+        name: An experiment such as ``nuqui-depth``, or an author such as ``nuqui``. The command
+            ``testbed study`` lists them.
+        quick: Run fewer cases, on smaller grids. The figures are then not fit to be quoted.
+        seed: The seed of all that is random, from 0 to 2³¹ − 1.
+        grid: The file of a thesis's grid that the testbed does not ship. Without it, a public grid
+            stands in.
+        progress: Is called with the number of experiments done, which may have a fraction, the
+            number of all, and the name of the present one.
+
+    Returns:
+        Our figures beside the published ones. `Study.write` writes them as a report.
+
+    Raises:
+        InputError: There is no such study, or the seed or the grid's file is bad.
     """
     chosen = catalogue.find(name)
     if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed <= MOST_SEED:
@@ -81,7 +124,9 @@ def study(
 
         advance(0, 1)
         setup = Setup(quick, seed, file if experiment.takes_grid else None, advance)
-        return record(experiment, catalogue.load(experiment)(setup))
+        source = {"thesis": catalogue.THESES[experiment.author], "where": experiment.where}
+        results = vars(catalogue.load(experiment)(setup))
+        return {"name": experiment.name, "title": experiment.title, **source, **results}
 
     found = [run(place, experiment) for place, experiment in enumerate(chosen)]
     heading = {"format": FORMAT, "name": name.strip().lower(), "quick": quick, "seed": seed}

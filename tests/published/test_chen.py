@@ -8,7 +8,7 @@ from testbed.estimation import HachtelEstimator, WlsEstimator
 from testbed.estimation.measurements import VA, VM, VOLTAGE, P
 from testbed.grid import load_grid, solve_base_case
 from testbed.published.chen import conditioning, textbook
-from testbed.published.chen.readings import Trial
+from testbed.published.chen.readings import NoisyScan
 from testbed.studies import study
 
 
@@ -165,7 +165,7 @@ def test_a_part_of_a_phasor_helps_its_own_kind_most():
     state = solve_base_case(load_grid("ieee14"), q_limits=False)
 
     def errors(case, pmus):
-        found = [Trial(state, case, (draw,), absolute=True).estimate(pmus) for draw in range(5)]
+        found = [NoisyScan(state, case, (draw,), absolute=True).estimate(pmus) for draw in range(5)]
         error = np.log(np.array(found) / state.voltage)
         return np.array([error.real.std(), error.imag.std()])
 

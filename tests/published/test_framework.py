@@ -8,8 +8,8 @@ import pytest
 
 from testbed import InputError
 from testbed.published import catalogue
-from testbed.published.experiment import Comparison, Experiment, Findings, Row
-from testbed.published.record import record, text_tables
+from testbed.published.experiment import Compared, Results
+from testbed.published.text import text_tables
 from testbed.studies import study
 
 
@@ -88,9 +88,10 @@ def test_progress_rises_to_the_end():
 
 
 def test_figures_become_plain_data():
-    rows = [Row("a", np.int64(3), 5), Row("b", np.nan, 1.5, "Table 2"), Row("c", 2e-6, "few")]
-    findings = Findings("", [Comparison("Counts", "Table 1", rows)], [], [])
-    kept = json.loads(json.dumps(record(Experiment("doshi-x", "", "", ""), findings)))
+    rows = [("a", np.int64(3), 5), ("b", np.nan, 1.5, "Table 2"), ("c", 2e-6, "few")]
+    results = Results("")
+    results.compare("Counts", "Table 1", [Compared(*row) for row in rows])
+    kept = json.loads(json.dumps(vars(results)))
     assert text_tables(kept)[0][1][1:] == [
         ["a", "5", "3", "-2", "Table 1"],
         ["b", "1.5", "–", "–", "Table 2"],

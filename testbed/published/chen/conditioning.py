@@ -6,30 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.estimation import (
-    ConstrainedEstimator,
-    HachtelEstimator,
-    Measurements,
-    Phasors,
-    Snapshot,
-    WlsEstimator,
-)
+from testbed import estimation
+from testbed.estimation import Measurements, Phasors, Snapshot, WlsEstimator
 from testbed.estimation.measurements import NO_ROW, VM, P, Points, Q
 from testbed.grid import State, load_grid, solve_base_case
 from testbed.published.chen.textbook import OF_INJECTION, OF_VOLTAGE, Metering
-from testbed.published.experiment import (
-    Cell,
-    Comparison,
-    Findings,
-    Plot,
-    Row,
-    Series,
-    Setup,
-    Table,
-)
+from testbed.published.experiment import Compared, Results, Setup, beside
 
-PMUS, OF_ZERO = (1, 6, 10), 1e-5
+PMUS = (1, 6, 10)
+OF_ZERO = 1e-5
+"""The sigma of a zero injection that is given as a measurement, in pu."""
 INDEPENDENT = ((1, 2), (1, 5), (6, 11), (6, 12), (10, 9))
+"""The measured currents that do not follow from other phasors, by their near and far bus."""
 CURRENTS = (*INDEPENDENT, (6, 5), (10, 11))
 FORMS = ("Weighted", "Constrained", "Constrained, with α", "Hachtel", "Hachtel, with α")
 PUBLISHED = {
@@ -40,10 +28,10 @@ PUBLISHED = {
 """By the PMUs' sigma, in the order of `FORMS`."""
 
 
-def formulations(setup: Setup) -> Findings:
+def run(setup: Setup) -> Results:
     state = solve_base_case(load_grid("ieee14"), q_limits=False)
-    comparisons, found = [], {}
-    whole: list[list[Cell]] = []
+    results = Results("The IEEE 14-bus system with PMUs at 1, 6 and 10, as in the thesis.")
+    found, whole = {}, []
     for sigma in setup.each(list(PUBLISHED)):
         where, published = PUBLISHED[sigma]
         weighted = WlsEstimator(state.network.grid, phasors=True, zero_injection=False)
@@ -51,13 +39,15 @@ def formulations(setup: Setup) -> Findings:
             _condition(weighted, snapshot(state, sigma, CURRENTS, virtual=True)),
             *_exact(snapshot(state, sigma, INDEPENDENT), (1.0, None)),
         ]
-        rows = list(map(Row, FORMS, found[sigma], published))
-        comparisons.append(Comparison(f"Condition number, PMUs of {100 * sigma:g} %", where, rows))
+        rows = map(Compared, FORMS, found[sigma], published)
+        results.compare(f"Condition number, PMUs of {100 * sigma:g} %", where, rows)
         whole.append([100 * sigma, *_exact(snapshot(state, sigma, CURRENTS), (None,))])
     ours, published = found[1e-4], PUBLISHED[1e-4][1]
     factors = np.divide(published, ours)[1:]
-    series = [Series("Condition", FORMS, ours), Series("Condition", FORMS, published, True)]
-    notes = [
+    series = beside("Condition", FORMS, ours, published)
+    results.plot("With PMUs of 0.01 %", "", "Condition number", series, log=True, bars=True)
+    results.tabulate("With all seven currents", ["PMUs' σ (%)", FORMS[2], FORMS[4]], whole)
+    results.notes = [
         "The thesis lists seven currents and asks for constraints of full rank. Those from 6 to 5 "
         "and from 10 to 11 follow from the other phasors, so the constrained forms are compared "
         "without them. The readings are exact, and α is 1 / max W.",
@@ -67,13 +57,7 @@ def formulations(setup: Setup) -> Findings:
         "Given all seven currents, the testbed keeps the two dependent ones as weighted rows. "
         "Their weight then sets α, and the condition depends on the PMUs' sigma again.",
     ]
-    return Findings(
-        "The IEEE 14-bus system with PMUs at 1, 6 and 10, as in the thesis.",
-        comparisons,
-        [Plot("With PMUs of 0.01 %", "", "Condition number", series, log=True, bars=True)],
-        notes,
-        [Table("With all seven currents", ["PMUs' σ (%)", FORMS[2], FORMS[4]], whole)],
-    )
+    return results
 
 
 def snapshot(
@@ -101,9 +85,10 @@ def snapshot(
 
 
 def _exact(scan: Snapshot, alphas: Sequence[float | None]) -> list[float]:
+    """Return the condition numbers of both constrained forms, with each scale α of the weights."""
     return [
         _condition(kind(scan.network.grid, exact_phasors=True, alpha=alpha), scan)
-        for kind in (ConstrainedEstimator, HachtelEstimator)
+        for kind in (estimation.ConstrainedEstimator, estimation.HachtelEstimator)
         for alpha in alphas
     ]
 

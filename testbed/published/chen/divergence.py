@@ -7,27 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.estimation import EstimationFailed, Measurements, Snapshot, WlsEstimator
-from testbed.grid import Grid, Network, State, find_margin, load_grid
+from testbed.grid import Network, State, find_margin, load_grid
 from testbed.grid.arrays import Bools, Floats
-from testbed.published.chen.textbook import (
-    MOST_INCREMENT,
-    TOLERANCE,
-    Textbook,
-    at_every_bus,
-    first_failure,
-    loaded,
-    without,
-)
-from testbed.published.experiment import (
-    Cell,
-    Comparison,
-    Findings,
-    Plot,
-    Row,
-    Series,
-    Setup,
-    Table,
-)
+from testbed.published.chen import textbook
+from testbed.published.chen.textbook import MOST_INCREMENT, Textbook, first_failure, loaded, without
+from testbed.published.experiment import Compared, Results, Series, Setup
 
 SETTINGS = (
     (1e-3, 1e-3, 1e-2, 1e-2),
@@ -37,6 +21,7 @@ SETTINGS = (
 )
 """The sigmas of magnitudes, angles, P and Q (Table 2.1)."""
 INCREMENTS = [0, 20, 40, 50, 56, 60, 64, 70, 100, 140, 180, MOST_INCREMENT]
+"""The loads at which every exclusion is tried, in % above the base case."""
 LOAD = "Load increment (%)"
 NOTES = (
     "The thesis draws 1000 exclusions from the 186 branches. Here each is excluded once, which "
@@ -56,9 +41,10 @@ NOTES = (
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """One setting. The arrays have a row for each model and a column for each load.
+    """The estimates under one of the `SETTINGS`, at each load and with each branch excluded.
 
-    The first model is the true one. A case that diverged is NaN.
+    The arrays have a row for each network model, starting with the true one, and a column for each
+    load. A case that diverged is NaN.
     """
 
     estimator: Textbook
@@ -85,6 +71,7 @@ class Sweep:
 
     @property
     def rate(self) -> Floats:
+        """The per cent of the exclusions that diverge, at each load."""
         return np.asarray(100 * self.diverged[1:].mean(axis=0))
 
     @property
@@ -94,7 +81,7 @@ class Sweep:
         return 100 * float(np.mean([row[-1] > row[0] for row in curves if len(row) > 1]))
 
 
-def against_load(setup: Setup) -> Findings:
+def run(setup: Setup) -> Results:
     grid = load_grid("ieee118")
     increments = setup.size(INCREMENTS, [0, 40, 70, MOST_INCREMENT])
     states = loaded(grid, sorted({*range(0, MOST_INCREMENT, setup.size(2, 10)), *increments}))
@@ -102,85 +89,72 @@ def against_load(setup: Setup) -> Findings:
     models = [Network(grid), *(without(grid, branch) for branch in branches)]
     sweeps = []
     for sigmas in setup.each(SETTINGS):
-        metering = at_every_bus(grid, sigmas)
+        metering = textbook.at_every_bus(grid, sigmas)
         chosen = [states[increment] for increment in increments]
-        sweeps.append(
-            Sweep.run(Textbook(grid, metering), metering.noise(setup.seed), models, chosen)
-        )
+        estimator = Textbook(grid, metering)
+        sweeps.append(Sweep.run(estimator, metering.noise(setup.seed), models, chosen))
     first, second, third, fourth = sweeps
     all_fail = [i for i, rate in zip(increments, second.rate, strict=True) if rate == 100]
+    most = 100 * (find_margin(grid, q_limits=False).max_loading - 1)
+    least = min(all_fail, default=None)
+    onset = first_failure(second.estimator, states, second.noise)
+    elsewhere = sum(int(sweep.diverged[0].sum()) for sweep in (first, third, fourth))
     rates = [
-        Row("Most load increment (%)", _most_increment(grid), MOST_INCREMENT, "§2.2"),
-        Row("Setting 1: diverged at 218 % (%)", first.rate[-1], 0.3),
-        Row("Setting 2: diverged at 70 % (%)", second.rate[increments.index(70)], 100),
-        Row("Setting 2: least increment at which all diverge (%)", min(all_fail, default=None), 70),
-        Row(
-            "Setting 2: the true model diverges from (%)",
-            first_failure(second.estimator, states, second.noise),
-            63,
-        ),
-        Row("Setting 3: diverged at 218 % (%)", third.rate[-1], "under 20"),
-        Row("Setting 4: diverged at 218 % (%)", fourth.rate[-1], "under 20"),
-        Row(
-            "Settings 1, 3, 4: loads at which the true model diverges",
-            sum(int(sweep.diverged[0].sum()) for sweep in (first, third, fourth)),
-            0,
-        ),
+        Compared("Most load increment (%)", most, MOST_INCREMENT, "§2.2"),
+        Compared("Setting 1: diverged at 218 % (%)", first.rate[-1], 0.3),
+        Compared("Setting 2: diverged at 70 % (%)", second.rate[increments.index(70)], 100),
+        Compared("Setting 2: least increment at which all diverge (%)", least, 70),
+        Compared("Setting 2: the true model diverges from (%)", onset, 63),
+        Compared("Setting 3: diverged at 218 % (%)", third.rate[-1], "under 20"),
+        Compared("Setting 4: diverged at 218 % (%)", fourth.rate[-1], "under 20"),
+        Compared("Settings 1, 3, 4: loads at which the true model diverges", elsewhere, 0),
     ]
     unheld = Textbook(grid, second.estimator.metering, holds_bus_1=False)
     free = Sweep.run(unheld, second.noise, models, [states[0], states[50]])
     trends = [
-        Row("Setting 2: cond(G) rises with load (% of exclusions)", second.rising, 92.7),
-        Row("The same with no angle held, from 0 to 50 %", free.rising, 92.7),
-        Row("Setting 4: cond(G) falls with load (% of exclusions)", 100 - fourth.rising, 94.9),
+        Compared("Setting 2: cond(G) rises with load (% of exclusions)", second.rising, 92.7),
+        Compared("The same with no angle held, from 0 to 50 %", free.rising, 92.7),
+        Compared("Setting 4: cond(G) falls with load (% of exclusions)", 100 - fourth.rising, 94.9),
     ]
-    index, curves = _stability_index(third, models, states, increments)
-    return Findings(
-        "The IEEE 118-bus system, as in the thesis.",
-        [
-            Comparison("Divergence", "§2.3", rates),
-            Comparison("Condition number", "§2.4", trends),
-            Comparison("Smallest singular value, setting 3", "§2.5.2", index),
-        ],
-        [*_plots(sweeps, increments), curves],
-        NOTES,
-        [_remedies(second, models, states[70])],
-    )
+
+    results = Results(textbook.ON_118, NOTES)
+    results.compare("Divergence", "§2.3", rates)
+    results.compare("Condition number", "§2.4", trends)
+    _plots(results, sweeps, increments)
+    _stability_index(results, third, models, states, increments)
+    _remedies(results, second, models, states[70])
+    return results
 
 
-def _most_increment(grid: Grid) -> float:
-    return 100 * (find_margin(grid, q_limits=False).max_loading - 1)
-
-
-def _plots(sweeps: list[Sweep], increments: list[int]) -> list[Plot]:
+def _plots(results: Results, sweeps: list[Sweep], increments: list[int]) -> None:
     named = {f"Setting {number}": sweep for number, sweep in enumerate(sweeps, 1)}
 
-    def means(title: str, y_title: str, field: str, log: bool) -> Plot:
+    def means(field: str) -> list[Series]:
         series = []
         for name, sweep in named.items():
             mean = np.ma.masked_invalid(getattr(sweep, field)[1:]).mean(axis=0).filled(np.nan)
-            series.append(Series(name, increments, mean.tolist()))
+            series.append(Series(name, increments, mean))
         for name in ("Setting 2", "Setting 3"):
-            true = getattr(named[name], field)[0]
-            series.append(Series(f"{name}, true model", increments, true.tolist()))
-        return Plot(title, LOAD, y_title, series, log)
+            series.append(Series(f"{name}, true model", increments, getattr(named[name], field)[0]))
+        return series
 
-    rates = [Series(name, increments, sweep.rate.tolist()) for name, sweep in named.items()]
-    rates += [
-        Series("Setting 1", [MOST_INCREMENT], [0.3], published=True),
-        Series("Setting 2", [70, MOST_INCREMENT], [100, 100], published=True),
-    ]
-    return [
-        Plot("Exclusions that diverge (Fig. 2.1)", LOAD, "%", rates),
-        means("Mean converged cond(G) (Figs. 2.11–2.17)", "cond(G)", "condition", True),
-        means("Mean iterations (Figs. 2.12–2.18)", "Iterations", "iterations", False),
-    ]
+    rates = [Series(name, increments, sweep.rate) for name, sweep in named.items()]
+    rates.append(Series("Setting 1", [MOST_INCREMENT], [0.3], published=True))
+    rates.append(Series("Setting 2", [70, MOST_INCREMENT], [100, 100], published=True))
+    results.plot("Exclusions that diverge (Fig. 2.1)", LOAD, "%", rates)
+    title = "Mean converged cond(G) (Figs. 2.11–2.17)"
+    results.plot(title, LOAD, "cond(G)", means("condition"), log=True)
+    results.plot("Mean iterations (Figs. 2.12–2.18)", LOAD, "Iterations", means("iterations"))
 
 
 def _stability_index(
-    sweep: Sweep, models: list[Network], states: dict[int, State], increments: list[int]
-) -> tuple[list[Row], Plot]:
-    """Does the smallest singular value tell the cases that are about to fail from the others?"""
+    results: Results,
+    sweep: Sweep,
+    models: list[Network],
+    states: dict[int, State],
+    increments: list[int],
+) -> None:
+    """Test whether the smallest singular value tells which cases are about to diverge."""
     estimator, diverged = sweep.estimator, sweep.diverged
 
     def followed(row: int, start: int) -> dict[int, float]:
@@ -196,12 +170,14 @@ def _stability_index(
     curves = [followed(row, increments[diverged[row].argmax() - 1]) for row in failing]
     last = np.array([curve[max(curve)] for curve in curves])
     going_on = sweep.singular[~diverged.any(axis=1), -1]
+    median = np.median(last) if failing else None
     rows = [
-        Row("Exclusions that converge at first and fail later", len(last)),
-        Row("Median at their last estimate", np.median(last) if failing else None, "about 1000"),
-        Row("Of them, below 1000 by then", int((last < 1000).sum())),
-        Row("Median at 218 % of those that never fail", float(np.median(going_on))),
+        Compared("Exclusions that converge at first and fail later", len(last)),
+        Compared("Median at their last estimate", median, "about 1000"),
+        Compared("Of them, below 1000 by then", int((last < 1000).sum())),
+        Compared("Median at 218 % of those that never fail", float(np.median(going_on))),
     ]
+    results.compare("Smallest singular value, setting 3", "§2.5.2", rows)
     series = []
     for row in [0, *failing[:: max(len(failing) // 4, 1)][:4]]:
         curve, labels = followed(row, 0), models[row].grid.names.branch_labels
@@ -209,10 +185,11 @@ def _stability_index(
         name = f"Without {opened[0]}" if opened else "True model"
         series.append(Series(name, list(curve), list(curve.values())))
     title = "Smallest singular value of G until divergence, setting 3 (Fig. 2.19)"
-    return rows, Plot(title, LOAD, "Singular value", series, log=True)
+    results.plot(title, LOAD, "Singular value", series, log=True)
 
 
-def _remedies(sweep: Sweep, models: list[Network], state: State) -> Table:
+def _remedies(results: Results, sweep: Sweep, models: list[Network], state: State) -> None:
+    """Test whether shorter steps, or a better start, end the divergence."""
     grid, metering = state.network.grid, sweep.estimator.metering
     values = metering.exact(state) + sweep.noise
     controlled = Textbook(grid, metering, step_control=True)
@@ -220,7 +197,7 @@ def _remedies(sweep: Sweep, models: list[Network], state: State) -> Table:
         grid,
         step_control=False,
         flat_start=True,
-        tolerance=TOLERANCE,
+        tolerance=textbook.TOLERANCE,
         bad_data=False,
         zero_injection=False,
         reference="utc",
@@ -242,9 +219,9 @@ def _remedies(sweep: Sweep, models: list[Network], state: State) -> Table:
         "Step control, from a flat start": [from_flat(controlled, m) for m in models[1:]],
         "Whole steps from the measured angles": [from_angles(m) for m in models[1:]],
     }
-    rows: list[list[Cell]] = []
+    rows = []
     for name, each in errors.items():
         left = [error for error in each if np.isfinite(error)]
         rows.append([name, 100 - 100 * len(left) / len(each), np.median(left) if left else None])
     columns = ["", "Diverged (%)", "Median error at the worst bus (pu)"]
-    return Table("Remedies, under setting 2 at 70 %", columns, rows)
+    results.tabulate("Remedies, under setting 2 at 70 %", columns, rows)

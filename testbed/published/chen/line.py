@@ -10,23 +10,9 @@ import numpy as np
 from testbed.estimation.measurements import P, Q
 from testbed.grid import Collapse, Dispatch, Grid, Network, PowerFlow, State, load_grid
 from testbed.grid.arrays import Complexes
-from testbed.published.chen.textbook import (
-    Textbook,
-    from_bus_1,
-    loaded,
-    with_voltages,
-    without,
-)
-from testbed.published.experiment import (
-    Cell,
-    Comparison,
-    Findings,
-    Plot,
-    Row,
-    Series,
-    Setup,
-    Table,
-)
+from testbed.published.chen import textbook
+from testbed.published.chen.textbook import Textbook, from_bus_1, loaded, with_voltages, without
+from testbed.published.experiment import Compared, Results, Series, Setup
 
 LIMITS = {
     (98, 100): (1639, 1697),
@@ -49,7 +35,10 @@ ERRORS = {
     118: (0.62, 4.04, 47.26),
 }
 """By the PMUs: the magnitude's mean and largest error, and the angle's mean, in % (Table 3.4)."""
-VOLTAGES, MOST_MW = 20, 10_000
+VOLTAGES = 20
+"""How many buses have a voltage meter, or a PMU in its place."""
+MOST_MW = 10_000
+"""The load stops growing here even if the estimator still converges. It is twice his most."""
 NOTES = (
     "As in chapter 4, only the injections at the line's two ends change, and every other "
     "measurement keeps its base value. The limits are thus of the estimator, on data that no "
@@ -63,23 +52,24 @@ NOTES = (
     "The 3-bus example is left out: its impedances are given only in a figure.",
 )
 
-Path = dict[int, Complexes]
+Estimates = dict[int, Complexes]
+"""The estimated voltages, by the further load in MW."""
 
 
-def rising_flow(setup: Setup) -> Findings:
+def run(setup: Setup) -> Results:
     grid = load_grid("ieee118")
     base, step = loaded(grid, [0])[0], setup.size(10, 100)
     estimators = [Textbook(grid, with_voltages(grid, VOLTAGES, pmus)) for pmus in (False, True)]
     lines = list(LIMITS)[: setup.size(None, 4)]
-    paths: dict[tuple[int, int], list[Path]] = {}
-    readings: list[list[Cell]] = []
+    paths: dict[tuple[int, int], list[Estimates]] = {}
+    readings = []
     for line in setup.each(lines):
         paths[line] = [_path(each, base, line, step, setup.seed) for each in estimators]
         other = (_path(each, base, line, 5 * step, setup.seed, False) for each in estimators)
         readings.append([_label(line), *(max(path, default=0) for path in (*paths[line], *other))])
     limits = {line: [max(path, default=0) for path in both] for line, both in paths.items()}
     rows = [
-        Row(f"{_label(line)}, {name}", limits[line][pmus], LIMITS[line][pmus])
+        Compared(f"{_label(line)}, {name}", limits[line][pmus], LIMITS[line][pmus])
         for line in lines
         for pmus, name in enumerate(("no PMU", "20 PMUs"))
     ]
@@ -87,26 +77,28 @@ def rising_flow(setup: Setup) -> Findings:
         ", ".join(_label(line) for line in lines if found[line][1] < found[line][0])
         for found in (limits, LIMITS)
     ]
-    rows.append(Row("Lines on which PMUs lower the limit", *worse))
+    rows.append(Compared("Lines on which PMUs lower the limit", *worse))
     bars = [
         Series(name, list(map(_label, lines)), [found[line][pmus] for line in lines], published)
         for pmus, name in enumerate(("No PMU", "20 PMUs"))
         for found, published in ((limits, False), (LIMITS, True))
     ]
     columns = ["Line", "P and Q, no PMU", "20 PMUs", "P alone, no PMU", "20 PMUs"]
-    errors, along = _accuracy(grid, setup)
-    return Findings(
-        "The IEEE 118-bus system, as in the thesis.",
-        [Comparison("Most further load before divergence (MW)", "Table 4.2", rows), errors],
-        [
-            Plot("Most further load before divergence", "Line", "MW", bars, bars=True),
-            _ends(grid, (60, 61), paths[60, 61], "Fig. 4.7"),
-            _ends(grid, (88, 89), paths[88, 89], "Figs. 4.11–4.12"),
-            along,
-        ],
-        NOTES,
-        [Table("Readings of what the plant raises (MW)", columns, readings)],
-    )
+
+    results = Results(textbook.ON_118, NOTES)
+    results.compare("Most further load before divergence (MW)", "Table 4.2", rows)
+    results.plot("Most further load before divergence", "Line", "MW", bars, bars=True)
+    for line, figure in (((60, 61), "Fig. 4.7"), ((88, 89), "Figs. 4.11–4.12")):
+        series = [
+            Series(f"Bus {bus}, {name}", list(path), [abs(v[node]) for v in path.values()])
+            for name, path in zip(("no PMU", "20 PMUs"), paths[line], strict=True)
+            for bus, node in zip(line, grid.nodes(line), strict=True)
+        ]
+        title = f"Estimated voltages with {_label(line)} wrongly open ({figure})"
+        results.plot(title, "Further load (MW)", "pu", series)
+    _accuracy(results, grid, setup)
+    results.tabulate("Readings of what the plant raises (MW)", columns, readings)
+    return results
 
 
 def _label(line: tuple[int, int]) -> str:
@@ -120,7 +112,7 @@ def _path(
     step: int,
     seed: int,
     with_vars: bool = True,
-) -> Path:
+) -> Estimates:
     """Return the estimates by the further load in MW, until the first that fails."""
     grid, metering = base.network.grid, estimator.metering
     model = without(grid, grid.names.branches(_label(line))[0])
@@ -138,16 +130,6 @@ def _path(
     return path
 
 
-def _ends(grid: Grid, line: tuple[int, int], paths: list[Path], figure: str) -> Plot:
-    series = [
-        Series(f"Bus {bus}, {name}", list(path), [abs(v[node]) for v in path.values()])
-        for name, path in zip(("no PMU", "20 PMUs"), paths, strict=True)
-        for bus, node in zip(line, grid.nodes(line), strict=True)
-    ]
-    title = f"Estimated voltages with {_label(line)} wrongly open ({figure})"
-    return Plot(title, "Further load (MW)", "pu", series)
-
-
 def _true_path(grid: Grid, step: float) -> dict[float, State]:
     """Raise the load at bus 98 by shares of itself, and the plant at bus 100 by as much."""
     flow, network, states = PowerFlow(grid, q_limits=False), Network(grid), {}
@@ -161,7 +143,8 @@ def _true_path(grid: Grid, step: float) -> dict[float, State]:
     return states
 
 
-def _accuracy(grid: Grid, setup: Setup) -> tuple[Comparison, Plot]:
+def _accuracy(results: Results, grid: Grid, setup: Setup) -> None:
+    """Compare the errors at bus 98 along true power flows, for each number of PMUs."""
     states = _true_path(grid, setup.size(0.1, 1.0))
     model, nodes = without(grid, grid.names.branches("98-100")[0]), grid.nodes([98, 100])
     true = np.array([state.voltage[nodes] for state in states.values()])
@@ -172,13 +155,13 @@ def _accuracy(grid: Grid, setup: Setup) -> tuple[Comparison, Plot]:
         fits = (estimator.estimate(model, metering.exact(s) + noise).fit for s in states.values())
         estimates[pmus] = np.array([fit.voltage[nodes] if fit else [np.nan] * 2 for fit in fits])
         found, wanted = estimates[pmus][:, 0], true[:, 0]
-        magnitude, turn = 100 * np.abs(np.abs(found / wanted) - 1), np.angle(found / wanted, True)
-        share = 100 * np.abs(turn / np.angle(wanted, True))
+        magnitude, angle = 100 * np.abs(np.abs(found / wanted) - 1), np.angle(found / wanted, True)
+        share = 100 * np.abs(angle / np.angle(wanted, True))
         rows += [
-            Row(f"{pmus} PMUs: magnitude, mean (%)", np.nanmean(magnitude), mean),
-            Row(f"{pmus} PMUs: magnitude, largest (%)", np.nanmax(magnitude), largest),
-            Row(f"{pmus} PMUs: angle, mean (%)", np.nanmean(share), of_angle),
-            Row(f"{pmus} PMUs: angle, RMSE (°)", np.sqrt(np.nanmean(turn**2))),
+            Compared(f"{pmus} PMUs: magnitude, mean (%)", np.nanmean(magnitude), mean),
+            Compared(f"{pmus} PMUs: magnitude, largest (%)", np.nanmax(magnitude), largest),
+            Compared(f"{pmus} PMUs: angle, mean (%)", np.nanmean(share), of_angle),
+            Compared(f"{pmus} PMUs: angle, RMSE (°)", np.sqrt(np.nanmean(angle**2))),
         ]
     series = [
         Series(f"Bus {bus}, {name}", list(states), np.abs(voltage[:, end]).tolist())
@@ -186,7 +169,5 @@ def _accuracy(grid: Grid, setup: Setup) -> tuple[Comparison, Plot]:
         for end, bus in enumerate((98, 100))
     ]
     title = "Voltages along true power flows, with 98-100 wrongly open (Figs. 3.6, 3.8)"
-    return (
-        Comparison("Errors at bus 98 with 98-100 wrongly open", "Table 3.4", rows),
-        Plot(title, "Further load (MW)", "pu", series),
-    )
+    results.compare("Errors at bus 98 with 98-100 wrongly open", "Table 3.4", rows)
+    results.plot(title, "Further load (MW)", "pu", series)

@@ -13,14 +13,20 @@ from testbed.grid.arrays import Complexes
 from testbed.published.chen.textbook import OF_PMU, Metering, flows
 
 INJECTIONS = (2, 3, 7, 8, 10, 11, 12, 14)
+"""The buses with an injection meter."""
 FLOWS = (
     *((1, 2), (2, 3), (4, 2), (4, 7), (4, 9), (5, 2)),
     *((5, 4), (5, 6), (6, 13), (7, 9), (11, 6), (12, 13)),
 )
-OF_METER, LEAST_READING = 0.01, 0.01
-"""Sigmas are shares of the reading, or of this many pu if it is less."""
-IGNORED, HELD = 10.0, 1e-6
-"""The sigmas of the part of a phasor that a case leaves out, and of the reference's angle."""
+"""The flow meters, by their near and far bus."""
+OF_METER = 0.01
+"""A meter's sigma, as a share of its reading."""
+LEAST_READING = 0.01
+"""A reading below this many pu has the sigma of one of this size, so that no sigma is zero."""
+IGNORED = 10.0
+"""A sigma in pu so large that it leaves the magnitude or the angle of a phasor out of the fit."""
+HELD = 1e-6
+"""A sigma in pu so small that it holds the angle of the reference bus."""
 CASES = {
     "Magnitudes": (True, False, False),
     "Angles": (False, True, False),
@@ -30,7 +36,7 @@ CASES = {
 """Whether a PMU gives its voltage's magnitude, its angle, and its currents."""
 
 
-class Trial:
+class NoisyScan:
     """One case, and one draw of noise. PMUs that are not placed are missing values.
 
     ``absolute`` takes the meters' sigma as per unit, and not as a share of the reading.
@@ -80,7 +86,7 @@ class Trial:
         present = self._offered & np.isin(self._points.bus, pmus)
         present[0] = True
         phasors = Phasors(self._points, np.where(present, self._values, np.nan), self._sigma)
-        # Within one second, an estimator does not find its condition number again.
+        # All scans fall within a second, in which an estimator finds its condition number once.
         self._time += 1e-6
         scan = Snapshot(self._state.network, self._meters, phasors, self._time)
         return self._estimator.estimate(scan).voltage

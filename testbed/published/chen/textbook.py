@@ -22,7 +22,11 @@ from testbed.estimation.observability_analysis.numerical import Visibility
 from testbed.grid import Dispatch, Grid, Network, PowerFlow, State
 from testbed.grid.arrays import Floats, Ints
 
-TOLERANCE, MOST_ITERATIONS = 1e-4, 50
+ON_118 = "The IEEE 118-bus system, as in the thesis."
+TOLERANCE = 1e-4
+"""His iterations end at a step below this, in pu and radians."""
+MOST_ITERATIONS = 50
+"""He counts a case as diverged after this many iterations."""
 MOST_INCREMENT = 218
 """The per cent of further load at which the power flow of 118 buses ends."""
 OF_VOLTAGE, OF_INJECTION, OF_FLOW, OF_PMU = 0.004, 0.01, 0.008, 0.001
@@ -32,6 +36,8 @@ SINGULAR = "a part of the grid has no reference for its angles"
 
 @dataclass(frozen=True, eq=False)
 class Metering:
+    """A set of meters, with the sigma of each in pu or radians."""
+
     points: Points
     sigma: Floats
 
@@ -41,6 +47,7 @@ class Metering:
         return cls(Points.joined([points for points, _ in parts]), sigma)
 
     def exact(self, state: State) -> Floats:
+        """Return what the meters would read in a state if they had no error."""
         points = self.points
         voltage = state.voltage[points.node]
         power = voltage * (state.network.currents @ state.voltage)[points.row].conj()
@@ -60,6 +67,7 @@ def at_every_bus(grid: Grid, sigmas: tuple[float, ...]) -> Metering:
 
 
 def flows(grid: Grid, kind: int, terminals: Ints) -> Points:
+    """Return measurements of one kind at some branch terminals."""
     nodes, buses = grid.branches.nodes.ravel()[terminals], grid.branches.buses.ravel()[terminals]
     return Points(np.full(len(terminals), kind), nodes, terminals, buses)
 
@@ -81,6 +89,7 @@ def with_voltages(grid: Grid, count: int, pmus: bool = False) -> Metering:
 
 
 def from_bus_1(state: State) -> State:
+    """Rotate a state so that bus 1, his reference, has the angle zero."""
     return State(state.network, state.voltage * np.exp(-1j * np.angle(state.voltage[0])))
 
 
@@ -101,6 +110,7 @@ def first_failure(estimator: Textbook, states: dict[int, State], noise: Floats) 
 
 
 def without(grid: Grid, branch: int) -> Network:
+    """Return the network model in which one branch is wrongly open."""
     settings = Network(grid).copy_settings()
     settings.closed[branch] = 0
     return Network(grid, settings)
@@ -125,7 +135,7 @@ class Textbook:
         self._spectrum, self._held = Spectrum(), np.zeros(int(holds_bus_1), int)
 
     def estimate(self, model: Network, values: Floats) -> Outcome:
-        """The flows of branches that the model has open are left out."""
+        """Fit the values to a network model, leaving out the flows of its open branches."""
         points, size = self.metering.points, model.grid.size
         referred = model.islands[np.r_[self._held, points.node[points.kind == VA]]]
         if not np.isin(model.islands, referred).all():

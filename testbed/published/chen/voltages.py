@@ -7,30 +7,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from testbed.grid import Network, State, load_grid
-from testbed.published.chen.textbook import (
-    MOST_INCREMENT,
-    SINGULAR,
-    Textbook,
-    first_failure,
-    loaded,
-    with_voltages,
-    without,
-)
-from testbed.published.experiment import (
-    Cell,
-    Comparison,
-    Findings,
-    Plot,
-    Row,
-    Series,
-    Setup,
-    Table,
-)
+from testbed.published.chen import textbook
+from testbed.published.chen.textbook import MOST_INCREMENT, SINGULAR, Textbook, with_voltages
+from testbed.published.experiment import Compared, Results, Series, Setup, beside
 
 MOST_RATE = {1: 100.0, 8: 98.6, 20: 4.9}
-"""By the number of voltage meters (Table 3.2, which prints the last as 0.049 %)."""
+"""His highest divergence rate in %, by voltage meters (Table 3.2 prints the last as 0.049 %)."""
 WITHOUT_PMUS, WITH_PMUS = 49, {20: 43, 40: 31, 59: 15, 118: 0}
+"""How many of his 1000 cases diverge with no PMU, and by the number of PMUs (Table 3.3)."""
 INCREMENTS = [0, 50, 100, 110, 120, 140, 160, 177, 190, 200, 210, MOST_INCREMENT]
+"""The loads at which the exclusions are tried, in % above the base case."""
 NOTES = (
     "Each of the 186 branches is excluded once, and the counts are scaled to 1000. The thesis's "
     "1000 random draws scatter by about 7 around a count of 49. Meters and PMUs stand at equal "
@@ -45,16 +31,16 @@ NOTES = (
 )
 
 
-def against_metering(setup: Setup) -> Findings:
+def run(setup: Setup) -> Results:
     grid = load_grid("ieee118")
     increments = setup.size(INCREMENTS, [0, 140, MOST_INCREMENT])
-    states = loaded(grid, sorted({*range(0, MOST_INCREMENT, setup.size(1, 30)), *increments}))
-    models = [without(grid, branch) for branch in range(len(grid.branches))]
+    every_step = range(0, MOST_INCREMENT, setup.size(1, 30))
+    states = textbook.loaded(grid, sorted({*every_step, *increments}))
+    models = [textbook.without(grid, branch) for branch in range(len(grid.branches))]
     sample = models[:: setup.size(1, 31)]
     meterings = [(count, False) for count in sorted({*MOST_RATE, *WITH_PMUS})]
     meterings += [(count, True) for count in WITH_PMUS]
-    curves, counts = {}, {}
-    causes: list[list[Cell]] = []
+    curves, counts, causes = {}, {}, []
     for key in setup.each(meterings):
         estimator = Textbook(grid, with_voltages(grid, *key))
         curves[key] = [
@@ -67,39 +53,32 @@ def against_metering(setup: Setup) -> Findings:
             causes.append([_name(*key), *_causes(grid.names.branch_labels, failures)])
 
     every = [i for i, rate in zip(increments, curves[1, False], strict=True) if rate == 100]
-    rates = [Row(_name(n, False), max(curves[n, False]), rate) for n, rate in MOST_RATE.items()]
+    rates = [
+        Compared(_name(n, False), max(curves[n, False]), rate) for n, rate in MOST_RATE.items()
+    ]
     lone = Textbook(grid, with_voltages(grid, 1))
+    first = textbook.first_failure(lone, states, lone.metering.noise(setup.seed))
     onset = [
-        Row("Least increment at which all diverge (%)", min(every, default=None), 177),
-        Row(
-            "The true model diverges from (%)",
-            first_failure(lone, states, lone.metering.noise(setup.seed)),
-        ),
+        Compared("Least increment at which all diverge (%)", min(every, default=None), 177),
+        Compared("The true model diverges from (%)", first),
     ]
     table = [
-        Row(_name(n, pmus), count, WITH_PMUS[n] if pmus else WITHOUT_PMUS)
+        Compared(_name(n, pmus), count, WITH_PMUS[n] if pmus else WITHOUT_PMUS)
         for (n, pmus), count in counts.items()
     ]
     drawn = [(1, False), (8, False), (20, False), (20, True), (118, True)]
     by_load = [Series(_name(*key), increments, curves[key]) for key in drawn]
-    by_count = [
-        Series("With PMUs", list(WITH_PMUS), [counts[n, True] for n in WITH_PMUS]),
-        Series("With PMUs", list(WITH_PMUS), list(WITH_PMUS.values()), published=True),
-    ]
-    return Findings(
-        "The IEEE 118-bus system, as in the thesis.",
-        [
-            Comparison("Highest divergence rate over the loads (%)", "Table 3.2", rates),
-            Comparison("With one voltage meter", "Fig. 3.2", onset),
-            Comparison("Diverged of 1000, at the base load", "Table 3.3", table),
-        ],
-        [
-            Plot("Exclusions that diverge (Fig. 3.3)", "Load increment (%)", "%", by_load),
-            Plot("Diverged of 1000 (Fig. 3.4)", "PMUs", "Cases", by_count, bars=True),
-        ],
-        NOTES,
-        [Table("What fails at the base load", ["", "Cut a part off", "Others"], causes)],
-    )
+    ours = [counts[n, True] for n in WITH_PMUS]
+    by_count = beside("With PMUs", list(WITH_PMUS), ours, WITH_PMUS.values())
+
+    results = Results(textbook.ON_118, NOTES)
+    results.compare("Highest divergence rate over the loads (%)", "Table 3.2", rates)
+    results.compare("With one voltage meter", "Fig. 3.2", onset)
+    results.compare("Diverged of 1000, at the base load", "Table 3.3", table)
+    results.plot("Exclusions that diverge (Fig. 3.3)", "Load increment (%)", "%", by_load)
+    results.plot("Diverged of 1000 (Fig. 3.4)", "PMUs", "Cases", by_count, bars=True)
+    results.tabulate("What fails at the base load", ["", "Cut a part off", "Others"], causes)
+    return results
 
 
 def _name(count: int, pmus: bool) -> str:

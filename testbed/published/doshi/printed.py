@@ -1,8 +1,9 @@
 """The grids and the per-line tables as Doshi prints them."""
 
 WSCC_LINES = [(1, 4), (4, 6), (3, 9), (6, 9), (5, 7), (7, 8), (2, 7), (8, 9), (4, 5)]
-"""In her numbering, which is not that of ieee9. Her Table A.1 lacks the last."""
+"""The 9-bus grid in her numbering, which is not ieee9's. Her Table A.1 lacks the last line."""
 WSCC_PASSIVE = [4, 7, 9]
+"""The buses of that grid whose injection is taken as known."""
 
 Outages = dict[tuple[int, ...], str]
 """Each placement, with the lines for whose outage it is given."""

@@ -4,21 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from testbed.errors import listing, name_buses
 from testbed.placement import observe, place
 from testbed.placement.graph import Graph, graph_of_lines, load_graph
 from testbed.published.doshi import printed
-from testbed.published.experiment import (
-    Comparison,
-    Findings,
-    Plot,
-    Row,
-    Series,
-    Setup,
-    Table,
-)
+from testbed.published.experiment import Compared, Results, Setup, series_of
 
 GRIDS = "Both grids are hers. The 9-bus grid has her bus numbers, which are not those of ieee9."
 ZERO: dict[str, Any] = {"zero_injection": True}
@@ -26,9 +19,11 @@ ZERO: dict[str, Any] = {"zero_injection": True}
 
 @dataclass(frozen=True)
 class _Case:
+    """One of her problems, with the buses of her answer in ``hers``."""
+
+    graph: Graph
     label: str
     where: str
-    graph: Graph
     hers: Sequence[int]
     options: dict[str, Any] = field(default_factory=dict)
     method: str = "integer"
@@ -59,31 +54,23 @@ class _Case:
         return "is minimal" if len(self.hers) == least else "is not minimal"
 
 
-def methods(setup: Setup) -> Findings:
+def methods(setup: Setup) -> Results:
     nine, fourteen = graph_of_lines("wscc9", printed.WSCC_LINES), load_graph("ieee14")
     passive, line = {"injections": printed.WSCC_PASSIVE}, {"survive": "line"}
+    on_9, on_14 = partial(_Case, nine), partial(_Case, fourteen)
     cases = [
-        _Case("9 buses, depth-first", "Table 5.1", nine, (4, 7, 9), {}, "depth-first"),
-        _Case("9 buses, annealing", "Table 5.1", nine, (4, 8), passive, "annealing"),
-        _Case("9 buses, recursive", "Table 5.1", nine, (4, 7, 9), line, "recursive"),
-        _Case("9 buses, integer", "§5.2.1", nine, (4, 7, 9)),
-        _Case(
-            "14 buses, depth-first", "Table 5.2", fourteen, (1, 4, 6, 8, 10, 14), {}, "depth-first"
-        ),
-        _Case("14 buses, annealing", "Table 5.2", fourteen, (1, 4, 10, 13), ZERO, "annealing"),
-        _Case(
-            "14 buses, recursive",
-            "Table 5.2",
-            fourteen,
-            (2, 5, 6, 7, 9, 10, 13, 14),
-            line,
-            "recursive",
-        ),
-        _Case("14 buses, integer", "Table 5.4", fourteen, (2, 6, 7, 9)),
-        _Case("14 buses, integer, zero injection", "Table 5.3", fourteen, (2, 6, 9), ZERO),
+        on_9("9 buses, depth-first", "Table 5.1", (4, 7, 9), {}, "depth-first"),
+        on_9("9 buses, annealing", "Table 5.1", (4, 8), passive, "annealing"),
+        on_9("9 buses, recursive", "Table 5.1", (4, 7, 9), line, "recursive"),
+        on_9("9 buses, integer", "§5.2.1", (4, 7, 9)),
+        on_14("14 buses, depth-first", "Table 5.2", (1, 4, 6, 8, 10, 14), {}, "depth-first"),
+        on_14("14 buses, annealing", "Table 5.2", (1, 4, 10, 13), ZERO, "annealing"),
+        on_14("14 buses, recursive", "Table 5.2", (2, 5, 6, 7, 9, 10, 13, 14), line, "recursive"),
+        on_14("14 buses, integer", "Table 5.4", (2, 6, 7, 9)),
+        on_14("14 buses, integer, zero injection", "Table 5.3", (2, 6, 9), ZERO),
     ]
     ranks = [
-        Row(label, 2 * observe(graph, pmus, zero_injection=zero).rank - 1, hers)
+        Compared(label, 2 * observe(graph, pmus, zero_injection=zero).rank - 1, hers)
         for label, graph, pmus, zero, hers in (
             ("9 buses", nine, (4, 7, 9), False, 17),
             ("14 buses", fourteen, (2, 6, 7, 9), False, 27),
@@ -98,36 +85,31 @@ def methods(setup: Setup) -> Findings:
         "Ranks count real unknowns, less the reference angle. With the zero injection she merges "
         "buses 7 and 8, which takes two away.",
     ]
-    return _findings(setup, {"PMUs": cases}, notes, [Comparison("Rank", "§5.2", ranks)])
+    results = _solved(setup, {"PMUs": cases}, notes)
+    results.compare("Rank", "§5.2", ranks)
+    return results
 
 
-def outages(setup: Setup) -> Findings:
+def outages(setup: Setup) -> Results:
     nine, fourteen = graph_of_lines("wscc9", printed.WSCC_LINES[:-1]), load_graph("ieee14")
 
     def each_line(where: str, graph: Graph, table: printed.Outages, **options: Any) -> list[_Case]:
         return [
-            _Case(f"Line {line}", where, graph, hers, options | {"lines": line})
+            _Case(graph, f"Line {line}", where, hers, options | {"lines": line})
             for hers, lines in table.items()
             for line in lines.split()
         ]
 
-    pmu = {"survive": "pmu"}
+    pmu, on_14 = {"survive": "pmu"}, partial(_Case, fourteen)
+    with_zero = each_line("Table 5.8", fourteen, printed.TABLE_5_8, **ZERO)
     groups = {
         "One line out, 9 buses": each_line("Table 5.5", nine, printed.TABLE_5_5),
         "One line out, 14 buses": each_line("Table 5.6", fourteen, printed.TABLE_5_6),
-        "One line out, 14 buses, zero injection": each_line(
-            "Table 5.8", fourteen, printed.TABLE_5_8, **ZERO
-        ),
+        "One line out, 14 buses, zero injection": with_zero,
         "Any PMU lost": [
-            _Case("9 buses", "§5.3.1", nine, range(1, 10), pmu),
-            _Case("14 buses", "Table 5.7", fourteen, (1, 2, 4, 6, 7, 8, 9, 11, 13), pmu),
-            _Case(
-                "14 buses, zero injection",
-                "Table 5.9",
-                fourteen,
-                (2, 4, 5, 6, 8, 10, 12),
-                pmu | ZERO,
-            ),
+            _Case(nine, "9 buses", "§5.3.1", range(1, 10), pmu),
+            on_14("14 buses", "Table 5.7", (1, 2, 4, 6, 7, 8, 9, 11, 13), pmu),
+            on_14("14 buses, zero injection", "Table 5.9", (2, 4, 5, 6, 8, 10, 12), pmu | ZERO),
         ],
     }
     notes = [
@@ -135,59 +117,43 @@ def outages(setup: Setup) -> Findings:
         "constraints. 'testbed place --survive line' gives one set for all of them.",
         "The 9-bus grid lacks line 4-5 here, as her constraints and her Table A.1 do.",
     ]
-    return _findings(setup, groups, notes)
+    return _solved(setup, groups, notes)
 
 
-def meters(setup: Setup) -> Findings:
-    grid, flow = load_graph("ieee14"), {"flows": ["5-6"]}
+def meters(setup: Setup) -> Results:
+    on_14, flow = partial(_Case, load_graph("ieee14")), {"flows": ["5-6"]}
     cases = [
-        _Case("A flow meter on 5-6", "§5.4.1", grid, (2, 6, 7, 9), flow),
-        _Case("The same with the zero injection", "§5.4.2", grid, (4, 5, 6, 9), flow | ZERO),
-        _Case("1 channel", "Table 5.10", grid, (1, 2, 3, 4, 5, 7, 10, 13), {"channels": 1}),
-        _Case("2 channels", "Table 5.10", grid, (2, 6, 7, 9), {"channels": 2}),
-        _Case("3 channels", "Table 5.10", grid, (2, 6, 7, 9), {"channels": 3}),
+        on_14("A flow meter on 5-6", "§5.4.1", (2, 6, 7, 9), flow),
+        on_14("The same with the zero injection", "§5.4.2", (4, 5, 6, 9), flow | ZERO),
+        on_14("1 channel", "Table 5.10", (1, 2, 3, 4, 5, 7, 10, 13), {"channels": 1}),
+        on_14("2 channels", "Table 5.10", (2, 6, 7, 9), {"channels": 2}),
+        on_14("3 channels", "Table 5.10", (2, 6, 7, 9), {"channels": 3}),
     ]
     notes = ["A PMU with L channels sees L + 1 buses, so four with two channels cannot see 14."]
-    return _findings(setup, {"PMUs": cases}, notes, grids="ieee14 is her grid.")
+    return _solved(setup, {"PMUs": cases}, notes, grids="ieee14 is her grid.")
 
 
-def _findings(
-    setup: Setup,
-    groups: dict[str, list[_Case]],
-    notes: list[str],
-    more: Sequence[Comparison] = (),
-    grids: str = GRIDS,
-) -> Findings:
-    rows: dict[str, list[Row]] = {title: [] for title in groups}
+def _solved(
+    setup: Setup, groups: dict[str, list[_Case]], notes: list[str], grids: str = GRIDS
+) -> Results:
+    """Solve each case, and give each group a comparison, a plot and a table of the sets."""
+    rows: dict[str, list[Compared]] = {title: [] for title in groups}
     sets: dict[str, list[list[str]]] = {title: [] for title in groups}
     verdicts = []
     for title, case in setup.each([(t, case) for t, cases in groups.items() for case in cases]):
         ours = place(case.graph, case.method, seed=setup.seed, **case.options)
         least = ours if ours.optimal else place(case.graph, **case.options)
         verdicts.append(verdict := case.verdict(least.count))
-        rows[title].append(Row(case.label, ours.count, len(case.hers), case.where))
+        rows[title].append(Compared(case.label, ours.count, len(case.hers), case.where))
         sets[title].append([case.label, listing(case.hers), listing(ours.buses), verdict])
     minimal, larger = verdicts.count("is minimal"), verdicts.count("is not minimal")
     tally = (
         f"Her {len(verdicts)} sets, beside the proven minima: {minimal} minimal, {larger} larger "
         f"than needed, and {len(verdicts) - minimal - larger} short of what is asked."
     )
-    return Findings(
-        grids,
-        [*(Comparison(title, "", each) for title, each in rows.items()), *more],
-        [_plot(title, each) for title, each in rows.items()],
-        [tally, *notes],
-        [
-            Table(f"{t}: the sets", ["", "Hers", "Ours", "Her set"], each)
-            for t, each in sets.items()
-        ],
-    )
-
-
-def _plot(title: str, rows: list[Row]) -> Plot:
-    labels = [row.label for row in rows]
-    series = [
-        Series("PMUs", labels, [row.ours for row in rows]),
-        Series("PMUs", labels, [row.published for row in rows], published=True),
-    ]
-    return Plot(title, "", "PMUs", series, bars=True)
+    results = Results(grids, [tally, *notes])
+    for title, figures in rows.items():
+        results.compare(title, "", figures)
+        results.plot(title, "", "PMUs", series_of("PMUs", figures), bars=True)
+        results.tabulate(f"{title}: the sets", ["", "Hers", "Ours", "Her set"], sets[title])
+    return results

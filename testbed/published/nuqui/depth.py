@@ -7,21 +7,15 @@ from dataclasses import dataclass
 
 from testbed.placement import Placement, place
 from testbed.placement.graph import Graph, load_graph
-from testbed.published.experiment import (
-    PATIENT,
-    Comparison,
-    Findings,
-    Plot,
-    Row,
-    Series,
-    Setup,
-    Table,
-)
+from testbed.published.experiment import PATIENT, Compared, Results, Series, Setup
 
 DEPTHS = range(4)
 IEEE = {"ieee14": (3, 2, 2, 1), "ieee30": (7, 4, 3, 2), "ieee57": (11, 9, 8, 7)}
+"""His PMUs for each of the `DEPTHS` (Table 2-1)."""
 UTILITY_A, A_BUSES, A_LINES = (90, 62, 56, 45), 270, 326
+"""His PMUs on Utility A for each depth, and the size of that grid."""
 UTILITY_B, B_BUSES = (121, 97, 83, 68), 444
+"""The same for Utility B."""
 PHASES = {6: (27, 160), 5: (35, 129), 4: (40, 114), 3: (45, 94), 2: (56, 67), 1: (62, 57)}
 """Table 2-2: for each depth, the PMUs and the unobserved buses."""
 
@@ -52,13 +46,13 @@ class _Utility:
 
     @property
     def feeders(self) -> list[int]:
-        """A terminal bus's neighbour sees all that it does, so a minimum has the PMU there."""
+        """The neighbours of terminal buses. A PMU there observes all that one at the end does."""
         around = self.graph.around
         ends = [node for node in self.graph.real if len(around[node]) == 2]
         return self.graph.buses({max(around[end], key=lambda n: len(around[n])) for end in ends})
 
 
-def by_depth(setup: Setup) -> Findings:
+def by_depth(setup: Setup) -> Results:
     utility, for_b = _utility(setup), load_graph(setup.size("ieee300", "ieee14"))
     his = list(IEEE)[: setup.size(3, 2)]
     graphs = {name: load_graph(name) for name in his} | {"A": utility.graph, "B": for_b}
@@ -76,86 +70,72 @@ def by_depth(setup: Setup) -> Findings:
         place(utility.graph, depth=d, existing=utility.feeders, **PATIENT).count for d in DEPTHS
     ]
 
-    ieee = [Row(f"{n}, depth {d}", counts[n][d], IEEE[n][d]) for n in his for d in DEPTHS]
-    a = [Row(f"Depth {d}", utility.ours(counts["A"][d]), utility.his(UTILITY_A[d])) for d in DEPTHS]
+    ieee = [Compared(f"{n}, depth {d}", counts[n][d], IEEE[n][d]) for n in his for d in DEPTHS]
+    a = [
+        Compared(f"Depth {d}", utility.ours(counts["A"][d]), utility.his(UTILITY_A[d]))
+        for d in DEPTHS
+    ]
     a += [
-        Row(f"Depth {d}, terminal buses observed", utility.ours(with_ends[d]), a[d].published)
+        Compared(f"Depth {d}, terminal buses observed", utility.ours(with_ends[d]), a[d].published)
         for d in DEPTHS
     ]
     b = [
-        Row(f"Depth {d}", 100 * counts["B"][d] / for_b.size, 100 * UTILITY_B[d] / B_BUSES)
+        Compared(f"Depth {d}", 100 * counts["B"][d] / for_b.size, 100 * UTILITY_B[d] / B_BUSES)
         for d in DEPTHS
     ]
     below = [f"{n} at depth {d}" for n in his for d in DEPTHS if IEEE[n][d] < counts[n][d]]
     series = [Series(name, DEPTHS, counts[name]) for name in his]
     series += [Series(name, DEPTHS, IEEE[name], published=True) for name in his]
-    return Findings(
-        f"The IEEE grids are his. {utility.description} {for_b.name} stands in for Utility B.",
-        [
-            Comparison("PMUs on the IEEE grids", "Table 2-1", ieee),
-            Comparison(f"PMUs{utility.unit} on Utility A", "Table 2-1", a),
-            Comparison("PMUs per 100 buses on Utility B", "Table 2-1", b),
-        ],
-        [
-            Plot("The IEEE grids", "Depth", "PMUs", series),
-            _plot("Utility A", f"PMUs{utility.unit}", DEPTHS, a[:4], a[4:]),
-        ],
-        [
-            _proof([each for placed in least.values() for each in placed])
-            + " Zero injections are used, except on Utility A, whose line list names none.",
-            f"His counts lie below the minimum on {' and '.join(below)}. His search aims at a "
-            "depth and does not guarantee it (§2.4, Table 2-3).",
-            TERMINALS,
-        ],
-        [
-            Table(
-                "PMUs by the minimum / by our spanning-tree search",
-                ["Grid", *(f"Depth {depth}" for depth in DEPTHS)],
-                [
-                    [graph.name + f" as Utility {name}" * (name not in IEEE)]
-                    + [f"{counts[name][d]} / {searched[name][d]}" for d in DEPTHS]
-                    for name, graph in graphs.items()
-                ],
-            )
-        ],
-    )
+
+    grids = f"The IEEE grids are his. {utility.description} {for_b.name} stands in for Utility B."
+    notes = [
+        _proof([each for placed in least.values() for each in placed])
+        + " Zero injections are used, except on Utility A, whose line list names none.",
+        f"His counts lie below the minimum on {' and '.join(below)}. His search aims at a "
+        "depth and does not guarantee it (§2.4, Table 2-3).",
+        TERMINALS,
+    ]
+    results = Results(grids, notes)
+    results.compare("PMUs on the IEEE grids", "Table 2-1", ieee)
+    results.compare(f"PMUs{utility.unit} on Utility A", "Table 2-1", a)
+    results.compare("PMUs per 100 buses on Utility B", "Table 2-1", b)
+    results.plot("The IEEE grids", "Depth", "PMUs", series)
+    results.plot("Utility A", "Depth", f"PMUs{utility.unit}", _series(DEPTHS, a))
+    rows = []
+    for name, graph in graphs.items():
+        label = graph.name if name in IEEE else f"{graph.name} as Utility {name}"
+        rows.append([label, *(f"{counts[name][d]} / {searched[name][d]}" for d in DEPTHS)])
+    columns = ["Grid", *(f"Depth {depth}" for depth in DEPTHS)]
+    results.tabulate("PMUs by the minimum / by our spanning-tree search", columns, rows)
+    return results
 
 
-def in_phases(setup: Setup) -> Findings:
+def in_phases(setup: Setup) -> Results:
     utility = _utility(setup)
     free, with_ends = (
         place(utility.graph, depth=1, phases=len(PHASES), existing=existing, **PATIENT)
         for existing in setup.each([[], utility.feeders])
     )
-
-    def rows(placed: Placement, label: str = "") -> tuple[list[Row], list[Row]]:
-        pmus, dark = [], []
+    pmus, unobserved = [], []
+    for placed, label in ((free, ""), (with_ends, ", terminal buses observed")):
         for (depth, his), phase in zip(PHASES.items(), placed.phases, strict=True):
-            name = f"Depth {depth}{label}"
-            pmus.append(Row(name, utility.ours(phase.count), utility.his(his[0])))
-            dark.append(Row(name, utility.ours(len(phase.unobserved)), utility.his(his[1])))
-        return pmus, dark
+            name, missed = f"Depth {depth}{label}", len(phase.unobserved)
+            pmus.append(Compared(name, utility.ours(phase.count), utility.his(his[0])))
+            unobserved.append(Compared(name, utility.ours(missed), utility.his(his[1])))
 
-    (pmus, dark), (end_pmus, end_dark) = rows(free), rows(with_ends, ", terminal buses observed")
-    titles = f"PMUs{utility.unit}", f"Unobserved buses{utility.unit}"
-    return Findings(
-        utility.description,
-        [
-            Comparison(titles[0], "Table 2-2", pmus + end_pmus),
-            Comparison(titles[1], "Table 2-2", dark + end_dark),
-        ],
-        [
-            _plot("What each phase has", titles[0], list(PHASES), pmus, end_pmus),
-            _plot("What each phase misses", titles[1], list(PHASES), dark, end_dark),
-        ],
-        [
-            "The last phase is the minimum for depth 1. Each earlier one is the smallest part of "
-            "the next that keeps its depth, by integer program; he removes PMUs in random orders.",
-            "He measures a phase's depth by the distance to a PMU (2.15), and we by the size of "
-            "the largest unobserved group (§3.3), so the early phases are not the same problem.",
-            TERMINALS,
-        ],
-    )
+    notes = [
+        "The last phase is the minimum for depth 1. Each earlier one is the smallest part of "
+        "the next that keeps its depth, by integer program; he removes PMUs in random orders.",
+        "He measures a phase's depth by the distance to a PMU (2.15), and we by the size of "
+        "the largest unobserved group (§3.3), so the early phases are not the same problem.",
+        TERMINALS,
+    ]
+    results = Results(utility.description, notes)
+    for verb, what, figures in (("has", "PMUs", pmus), ("misses", "Unobserved buses", unobserved)):
+        title = what + utility.unit
+        results.compare(title, "Table 2-2", figures)
+        results.plot(f"What each phase {verb}", "Depth", title, _series(list(PHASES), figures))
+    return results
 
 
 def _utility(setup: Setup) -> _Utility:
@@ -180,10 +160,11 @@ def _proof(placements: list[Placement]) -> str:
     return "Ours are proven minima, by integer program."
 
 
-def _plot(title: str, y: str, depths: Sequence[int], free: list[Row], ends: list[Row]) -> Plot:
-    series = [
-        Series("Depth alone", depths, [row.ours for row in free]),
-        Series("Terminal buses observed", depths, [row.ours for row in ends]),
-        Series("Nuqui", depths, [row.published for row in free], published=True),
+def _series(depths: Sequence[int], figures: list[Compared]) -> list[Series]:
+    """``figures`` has one for each depth alone, and then one for each with the terminal buses."""
+    free, with_ends = figures[: len(depths)], figures[len(depths) :]
+    return [
+        Series("Depth alone", depths, [each.ours for each in free]),
+        Series("Terminal buses observed", depths, [each.ours for each in with_ends]),
+        Series("Nuqui", depths, [each.published for each in free], published=True),
     ]
-    return Plot(title, "Depth", y, series)

@@ -19,7 +19,10 @@ from testbed.grid.ratings import sized_currents
 def metering(
     grid: Grid, terminals: int, voltages: int, random: np.random.Generator
 ) -> tuple[Ints, Ints]:
-    """Draw nodes and terminals to meter. One end of each branch of a tree keeps all observable."""
+    """Draw the nodes and the branch terminals that get a meter.
+
+    One end of each branch of a random spanning tree comes first, which keeps the grid observable.
+    """
     ends, order = grid.branches.nodes, random.permutation(len(grid.branches))
     ranks = sparse.csr_array((np.arange(1, len(order) + 1), tuple(ends[order].T)), (grid.size,) * 2)
     tree = order[minimum_spanning_tree(ranks).data.astype(int) - 1]
@@ -29,6 +32,7 @@ def metering(
 
 
 def scans(truth: State, nodes: Ints, terminals: Ints, trials: int, seed: int) -> list[Measurements]:
+    """Return a SCADA scan for each trial, with the nodes' voltages and the terminals' P and Q."""
     grid = truth.network.grid
     everywhere = np.arange(grid.size)
     wiring, true = _wired(truth, "rtu", everywhere, terminals)
@@ -41,6 +45,7 @@ def scans(truth: State, nodes: Ints, terminals: Ints, trials: int, seed: int) ->
 
 
 def frames(truth: State, nodes: Ints, transformers: str, trials: int, seed: int) -> list[Phasors]:
+    """Return a frame for each trial, from PMUs at some nodes that measure all their branches."""
     grid, nodes = truth.network.grid, np.sort(nodes)
     terminals = np.flatnonzero(np.isin(grid.branches.nodes.ravel(), nodes))
     wiring, true = _wired(truth, "pmu", nodes, terminals)
@@ -69,6 +74,7 @@ def flows(state: State) -> Complexes:
 
 
 def _wired(truth: State, kind: str, nodes: Ints, terminals: Ints) -> tuple[Wiring, Complexes]:
+    """Return how devices at some nodes are wired, and the true phasors at their inputs."""
     owners = np.searchsorted(nodes, truth.network.grid.branches.nodes.ravel()[terminals])
     devices, cts = [f"{kind}-{n}" for n in nodes], [f"{kind}-ct-{t}" for t in terminals]
     true = np.r_[truth.voltage[nodes], (truth.network.currents @ truth.voltage)[terminals]]

@@ -7,38 +7,28 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from testbed.errors import listing
 from testbed.grid import load_grid
 from testbed.grid.arrays import Floats
-from testbed.published.experiment import (
-    Cell,
-    Comparison,
-    Findings,
-    Plot,
-    Row,
-    Series,
-    Setup,
-    Table,
-)
+from testbed.published.experiment import Compared, Results, Setup, beside
 from testbed.published.onwuachumba.locations import PUBLISHED, VARIABLES, selections
-from testbed.published.onwuachumba.observations import (
-    ALONE,
-    READINGS,
-    Observations,
-    large,
-    small,
-)
+from testbed.published.onwuachumba.observations import ALONE, READINGS, Observations, large, small
 
 SMALL_SHARES = (52.6748, 20.9395, 10.9705, 5.2002, 3.8218, 2.0643, 1.1539, 0.8206, 0.645, 0.4827)
+"""The published variance of each component on 14 buses, in % (Table 5.2)."""
 LARGE_SHARES = (
     *(79.9943, 8.1245, 6.1586, 2.6551, 1.1696, 0.5996, 0.3552, 0.2342),
     *(0.222, 0.1292, 0.1161, 0.0614, 0.0504, 0.0411, 0.0293),
 )
+"""The same on 118 buses (Table 6.3)."""
 SMALL_VARIABLES = (
     *("P1", "P2", "Q2", "P4", "P9", "Q9", "P13", "P14", "P1-2", "P1-5", "P2-4"),
     *("P4-5", "P4-7", "Q4-7", "P5-6", "Q5-6", "P6-13", "P7-9", "Q7-9", "P9-14", "P13-14"),
 )
+"""The published critical variables of 14 buses (Table 5.3)."""
 SMALL_LOCATIONS = (1, 2, 4, 5, 6, 7, 9, 13, 14)
 MEGAWATTS = (40, 60, 50)
+"""The output of the plant at bus 2 in each of the three dispatches."""
 NOTES = (
     "The observations are exact power flows within reactive limits, with powers in MW and Mvar. "
     "The threshold is 1.81 / √m, which reads the sum in equation 46 as a mean.",
@@ -52,30 +42,17 @@ NOTES = (
 )
 
 
-def variables(setup: Setup) -> Findings:
-    few, table, few_shares = _on_14(setup)
+def variables(setup: Setup) -> Results:
+    results = Results("The IEEE 14 and 118-bus systems, as in the thesis.", NOTES)
+    _on_14(results, setup)
     setup.progress(1, 2)
-    observations = large(load_grid("ieee118"), setup.size(251, 21))
-    shares = observations.shares()
-    return Findings(
-        "The IEEE 14 and 118-bus systems, as in the thesis.",
-        [few, *_on_118(observations, shares)],
-        [
-            _scree("14 buses (Table 5.2)", few_shares, SMALL_SHARES),
-            _scree("118 buses (Table 6.3)", shares, LARGE_SHARES),
-        ],
-        NOTES,
-        [table],
-    )
+    _on_118(results, large(load_grid("ieee118"), setup.size(251, 21)))
+    return results
 
 
-def _scree(title: str, ours: Floats, published: Sequence[float]) -> Plot:
-    places = range(1, len(published) + 1)
-    series = [
-        Series("Share", places, ours[: len(places)].tolist()),
-        Series("Share", places, published, published=True),
-    ]
-    return Plot(f"Components of {title}", "Component", "% of the variance", series, log=True)
+def _scree_plot(results: Results, title: str, ours: Floats, published: Sequence[float]) -> None:
+    series = beside("Share", range(1, len(published) + 1), ours[: len(published)], published)
+    results.plot(f"Components of {title}", "Component", "% of the variance", series, log=True)
 
 
 def _common(first: Collection[object], second: Collection[object]) -> int:
@@ -89,77 +66,70 @@ def _chosen(observations: Observations) -> tuple[set[str], list[int]]:
     return names, observations.locations(columns)
 
 
-def _on_14(setup: Setup) -> tuple[Comparison, Table, Floats]:
+def _on_14(results: Results, setup: Setup) -> None:
     grid = load_grid("ieee14")
     dispatches = [small(grid, megawatts, ALONE, setup.seed) for megawatts in MEGAWATTS]
     first, everywhere = dispatches[0], set.intersection(*(_chosen(d)[0] for d in dispatches))
     scores, shares, (names, locations) = first.critical().scores, first.shares(), _chosen(first)
     rows = [
-        Row("Variables", scores["variables"], 100),
-        Row("Components kept", scores["components"], 6),
-        Row("Variance in the first (%)", shares[0], SMALL_SHARES[0], "Table 5.2"),
-        Row("Variance in the first six (%)", shares[:6].sum(), 95.6711, "Table 5.2"),
-        Row("Threshold", scores["threshold"], 0.18),
-        Row("Critical variables", len(names), len(SMALL_VARIABLES), "Table 5.3"),
-        Row("Of them, published", _common(names, SMALL_VARIABLES), None, "Table 5.3"),
-        Row("Of them, critical in all three dispatches", len(everywhere), len(SMALL_VARIABLES)),
-        Row("Critical locations", len(locations), len(SMALL_LOCATIONS), "§5.1.1"),
-        Row(
-            "Which",
-            ", ".join(map(str, locations)),
-            ", ".join(map(str, SMALL_LOCATIONS)),
-            "§5.1.1",
+        Compared("Variables", scores["variables"], 100),
+        Compared("Components kept", scores["components"], 6),
+        Compared("Variance in the first (%)", shares[0], SMALL_SHARES[0], "Table 5.2"),
+        Compared("Variance in the first six (%)", shares[:6].sum(), 95.6711, "Table 5.2"),
+        Compared("Threshold", scores["threshold"], 0.18),
+        Compared("Critical variables", len(names), len(SMALL_VARIABLES), "Table 5.3"),
+        Compared("Of them, published", _common(names, SMALL_VARIABLES), None, "Table 5.3"),
+        Compared(
+            "Of them, critical in all three dispatches", len(everywhere), len(SMALL_VARIABLES)
         ),
+        Compared("Critical locations", len(locations), len(SMALL_LOCATIONS), "§5.1.1"),
+        Compared("Which", listing(locations, 14), listing(SMALL_LOCATIONS), "§5.1.1"),
     ]
-    readings: list[list[Cell]] = []
+    readings = []
     for reading in READINGS:
         observations = small(grid, MEGAWATTS[0], reading, setup.seed)
         names, locations = _chosen(observations)
         kept = observations.critical().scores["components"]
-        readings.append(
-            [reading, kept, len(names), _common(names, SMALL_VARIABLES), len(locations)]
-        )
+        in_thesis = _common(names, SMALL_VARIABLES)
+        readings.append([reading, kept, len(names), in_thesis, len(locations)])
     columns = ["Loads vary", "Components", "Variables", "Of them, published", "Locations"]
-    return Comparison("14 buses", "§5.1", rows), Table("Readings", columns, readings), shares
+    results.compare("14 buses", "§5.1", rows)
+    results.tabulate("Readings", columns, readings)
+    _scree_plot(results, "14 buses (Table 5.2)", shares, SMALL_SHARES)
 
 
-def _on_118(observations: Observations, shares: Floats) -> list[Comparison]:
-    found = selections(observations)
+def _on_118(results: Results, observations: Observations) -> None:
+    found, shares = selections(observations), observations.shares()
     scores = found["Threshold"].scores
     places = {name: observations.locations(each.columns) for name, each in found.items()}
     components = [
-        Row("Observations", len(observations.states), 1506),
-        Row("Variables", scores["variables"], 898),
-        Row("Components kept", scores["components"], 11),
-        Row("Variance in them (%)", 100 * scores["variance"], 99.76),
-        Row("Variance in the first (%)", shares[0], LARGE_SHARES[0], "Table 6.3"),
+        Compared("Observations", len(observations.states), 1506),
+        Compared("Variables", scores["variables"], 898),
+        Compared("Components kept", scores["components"], 11),
+        Compared("Variance in them (%)", 100 * scores["variance"], 99.76),
+        Compared("Variance in the first (%)", shares[0], LARGE_SHARES[0], "Table 6.3"),
     ]
+    for_95 = observations.critical("r-squared", 0.95)
     critical = [
-        Row("Threshold", scores["threshold"], 0.06),
-        Row("Threshold: variables", len(found["Threshold"].columns), VARIABLES),
-        Row("Threshold: R² from them alone (%)", 100 * scores["r_squared"], 87.05),
-        Row(
-            "R-squared: variables for 95 %",
-            len(observations.critical("r-squared", 0.95).columns),
-            214,
-            "§6.4",
-        ),
+        Compared("Threshold", scores["threshold"], 0.06),
+        Compared("Threshold: variables", len(found["Threshold"].columns), VARIABLES),
+        Compared("Threshold: R² from them alone (%)", 100 * scores["r_squared"], 87.05),
+        Compared("R-squared: variables for 95 %", len(for_95.columns), 214, "§6.4"),
     ]
     for (name, ours), where in zip(places.items(), ("Table 6.5", "Table 6.7"), strict=True):
         theirs = PUBLISHED[name]
         by_chance = len(ours) * len(theirs) / len(observations.grid.buses)
         critical += [
-            Row(f"{name}: locations", len(ours), len(theirs), where),
-            Row(f"{name}: of them, published", _common(ours, theirs), None, where),
-            Row(f"{name}: as many at random would share", by_chance, None, where),
+            Compared(f"{name}: locations", len(ours), len(theirs), where),
+            Compared(f"{name}: of them, published", _common(ours, theirs), None, where),
+            Compared(f"{name}: as many at random would share", by_chance, None, where),
         ]
     first, second = (each.columns for each in found.values())
     shared = 100 * _common(*places.values()) / len(places["Threshold"])
     critical += [
-        Row("Variables in both (%)", 100 * np.isin(first, second).mean(), 63.58, "Table 6.8"),
-        Row("Locations in both (%)", shared, 86.84, "Table 6.8"),
+        Compared("Variables in both (%)", 100 * np.isin(first, second).mean(), 63.58, "Table 6.8"),
+        Compared("Locations in both (%)", shared, 86.84, "Table 6.8"),
     ]
-    return [
-        Comparison("118 buses: components", "§6.2", components),
-        Comparison("118 buses: critical variables and locations", "§6.3", critical),
-    ]
+    results.compare("118 buses: components", "§6.2", components)
+    results.compare("118 buses: critical variables and locations", "§6.3", critical)
+    _scree_plot(results, "118 buses (Table 6.3)", shares, LARGE_SHARES)

@@ -6,6 +6,7 @@ from testbed.learning.components import Selection
 from testbed.published.onwuachumba.observations import Observations
 
 VARIABLES = 151
+"""How many critical variables the thesis finds on 118 buses."""
 _LISTS = {
     "Threshold": "1 4 5 6 7 8 9 10 11 12 15 17 18 19 23 24 25 26 27 30 32 34 35 36 37 38 40 42 46 "
     "47 49 54 56 59 60 61 62 63 64 65 66 67 68 69 70 71 72 73 74 75 76 77 78 79 80 81 82 83 85 88 "
@@ -19,6 +20,6 @@ PUBLISHED = {method: list(map(int, buses.split())) for method, buses in _LISTS.i
 
 
 def selections(observations: Observations) -> dict[str, Selection]:
-    """The second method takes as many variables as the thesis does."""
+    """Select by both methods. The second takes as many variables as the thesis does."""
     found = observations.critical(), observations.critical("r-squared", most=VARIABLES)
     return dict(zip(PUBLISHED, found, strict=True))

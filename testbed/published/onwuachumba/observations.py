@@ -16,7 +16,10 @@ from testbed.learning.components import Selection, locations_of, select
 from testbed.learning.operating_cases import OperatingCases
 
 LOAD_BUSES = (4, 5, 9, 10, 11, 12, 13, 14)
-SMALL_COUNT, SMALL_SPAN, LARGE_SPAN = 112, 0.6, 0.4
+SMALL_COUNT = 112
+"""How many observations the thesis has of each dispatch of 14 buses."""
+SMALL_SPAN, LARGE_SPAN = 0.6, 0.4
+"""How far the loads of 14 and of 118 buses range either way, as a share of the base case."""
 ALONE, APART, TOGETHER = READINGS = ("one at a time", "independently", "together")
 """How the loads of 14 buses may have been varied."""
 DISPATCHES = {
@@ -36,7 +39,7 @@ Solved = tuple[Dispatch, State]
 class Observations:
     grid: Grid
     names: list[str]
-    """Of the cases' columns: ``P4-5``, ``QG2`` for a plant, ``PL4`` for a load, ``V4``."""
+    """The names of the columns: ``P4-5``, ``QG2`` for a plant, ``PL4`` for a load, ``V4``."""
     cases: OperatingCases
 
     @property
@@ -60,6 +63,7 @@ class Observations:
 
 
 def observed(grid: Grid, solved: Sequence[Solved]) -> Observations:
+    """Tabulate the flows, the plants' outputs, the loads and the voltages of some power flows."""
     branches, rows = grid.branches, 2 * np.arange(len(grid.branches))
     plants, loads = np.unique(grid.generators.node), np.flatnonzero(grid.at_nodes(grid.load))
     voltage = np.array([state.voltage for _, state in solved])

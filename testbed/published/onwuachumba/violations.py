@@ -8,20 +8,14 @@ import numpy as np
 
 from testbed.grid import Collapse, Grid, load_grid, solve_base_case
 from testbed.grid.arrays import Bools, Floats
-from testbed.published.experiment import (
-    Cell,
-    Comparison,
-    Findings,
-    Plot,
-    Row,
-    Series,
-    Setup,
-    Table,
-)
+from testbed.published.experiment import Compared, Results, Setup, beside
 from testbed.published.onwuachumba.locations import PUBLISHED, selections
 from testbed.published.onwuachumba.observations import DISPATCHES, dispatched, large
 
-LEVELS, BAND = (0.2, 0.3, 0.4, 0.5, 1.5, 1.6, 1.7, 1.8), 0.05
+LEVELS = (0.2, 0.3, 0.4, 0.5, 1.5, 1.6, 1.7, 1.8)
+"""The load of each scenario, as a factor on the base case."""
+BAND = 0.05
+"""A voltage is a violation if it is off its value in the base case by more than this share."""
 COUNTS = (
     (7, 3, 2, 0, 0, 2, 9, 18),
     (8, 3, 2, 0, 4, 11, 23, 28),
@@ -32,48 +26,45 @@ COUNTS = (
 )
 """The buses out of band, by dispatch and level (Tables 6.9–6.14)."""
 SHARES = {"Threshold": 78, "R-squared": 60}
+"""The published per cent of the violations that lie at each method's locations."""
 BUS_1 = (0.9864, 0.9825, 0.9786, 0.9746, 0.9393, 0.9297, 0.9197, 0.9079)
-"""In the first dispatch (Table B.2)."""
+"""The published voltage of bus 1 at each level of the first dispatch, in pu (Table B.2)."""
 DRAWS = 1000
+"""How many sets of buses are drawn at random, as a baseline."""
 
 
-def caught(setup: Setup) -> Findings:
+def caught(setup: Setup) -> Results:
     grid = load_grid("ieee118")
     base = solve_base_case(grid).vm
     vm = np.array([_voltages(grid, name) for name in setup.each(list(DISPATCHES))])
     outside, solved = np.abs(vm / base - 1) > BAND, np.isfinite(vm[..., 0])
     counts, published = outside.sum(axis=2), np.array(COUNTS)
-    violating = outside[counts > 0]
+    violating, at_bus_1 = outside[counts > 0], np.abs(vm[0, :, 0] - BUS_1).max()
     scenarios = [
-        Row("Scenarios with a solution", int(solved.sum()), published.size),
-        Row("With a violation", len(violating), int((published > 0).sum())),
-        Row("Violations in those that we solve", int(counts.sum()), int(published[solved].sum())),
-        Row(
-            "Largest difference at bus 1 (pu)", np.abs(vm[0, :, 0] - BUS_1).max(), None, "Table B.2"
+        Compared("Scenarios with a solution", int(solved.sum()), published.size),
+        Compared("With a violation", len(violating), int((published > 0).sum())),
+        Compared(
+            "Violations in those that we solve", int(counts.sum()), int(published[solved].sum())
         ),
+        Compared("Largest difference at bus 1 (pu)", at_bus_1, None, "Table B.2"),
     ]
 
     observations, random = large(grid, setup.size(251, 21)), np.random.default_rng(setup.seed)
-    rows = []
-    chance: list[list[Cell]] = []
+    rows, chance = [], []
     for name, selection in selections(observations).items():
         ours = observations.locations(selection.columns)
         for whose, buses in (("of ours", ours), ("published", PUBLISHED[name])):
             seen, share = _seen(violating, np.isin(grid.buses, buses))
             label = f"{name}, {len(buses)} {whose}"
-            rows += [
-                Row(f"{label}: scenarios seen (%)", seen, 100),
-                Row(f"{label}: violations there (%)", share, SHARES[name]),
-            ]
+            rows.append(Compared(f"{label}: scenarios seen (%)", seen, 100))
+            rows.append(Compared(f"{label}: violations there (%)", share, SHARES[name]))
         marks = np.arange(len(grid.buses)) < len(ours)
         draws = np.array([_seen(violating, random.permutation(marks)) for _ in range(DRAWS)])
         chance.append([len(ours), *draws.mean(axis=0), 100 * np.mean(draws[:, 0] == 100)])
 
     levels = [f"{level:g}" for level in LEVELS]
-    series = [
-        Series("Buses out of band", levels, counts.sum(axis=0).tolist()),
-        Series("Buses out of band", levels, (published * solved).sum(axis=0).tolist(), True),
-    ]
+    totals = counts.sum(axis=0), (published * solved).sum(axis=0)
+    series = beside("Buses out of band", levels, *totals)
     lost = [f"{list(DISPATCHES)[row]} at {LEVELS[at]}" for row, at in np.argwhere(~solved)]
     notes = [
         "A violation is a voltage more than 5 % from the bus's own in the base case. The loads "
@@ -86,16 +77,12 @@ def caught(setup: Setup) -> Findings:
         "theirs.",
     ]
     columns = ["Buses", "Scenarios seen (%)", "Violations there (%)", "Draws that see all (%)"]
-    return Findings(
-        "The IEEE 118-bus system, as in the thesis.",
-        [
-            Comparison("Scenarios", "Tables 6.9–6.14", scenarios),
-            Comparison("Seen at the critical locations", "§6.6", rows),
-        ],
-        [Plot("Violations over the dispatches", "Load level", "Buses", series, bars=True)],
-        notes,
-        [Table(f"As many buses at random, over {DRAWS} draws", columns, chance)],
-    )
+    results = Results("The IEEE 118-bus system, as in the thesis.", notes)
+    results.compare("Scenarios", "Tables 6.9–6.14", scenarios)
+    results.compare("Seen at the critical locations", "§6.6", rows)
+    results.plot("Violations over the dispatches", "Load level", "Buses", series, bars=True)
+    results.tabulate(f"As many buses at random, over {DRAWS} draws", columns, chance)
+    return results
 
 
 def _voltages(grid: Grid, dispatch: str) -> Floats:
