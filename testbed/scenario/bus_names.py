@@ -1,4 +1,4 @@
-"""Putting numbers in the place of the names by which a scenario gives its buses."""
+"""Replaces the names of buses in a scenario by their numbers, once the grid has been read."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ from testbed.declarations.section import Section
 from testbed.declarations.values import BusName
 from testbed.scenario.origin import ProblemList
 
-Part = TypeVar("Part", bound=Section)
+SectionT = TypeVar("SectionT", bound=Section)
 
 
-def with_bus_numbers(section: Part, number_of: Callable[[str], int], problems: ProblemList) -> Part:
+def with_bus_numbers(
+    section: SectionT, number_of: Callable[[str], int], problems: ProblemList
+) -> SectionT:
     """Return a section in which every bus goes by its number, or refuse the names that fail."""
 
     def numbered(value: Any, path: tuple[str | int, ...]) -> Any:
@@ -31,7 +33,7 @@ def with_bus_numbers(section: Part, number_of: Callable[[str], int], problems: P
         return value
 
     before = problems.count
-    result: Part = numbered(section, ())
+    result: SectionT = numbered(section, ())
     if problems.count > before:
         problems.refuse_if_any()
     return result

@@ -1,4 +1,4 @@
-"""From a file, a shipped scenario's name or a dictionary to a checked `Scenario`."""
+"""Reads a file, a shipped scenario or a dictionary, and returns a checked `Scenario`."""
 
 from __future__ import annotations
 
@@ -22,21 +22,24 @@ from testbed.scenario.shipped_files import shipped_scenarios
 from testbed.scenario.yaml_reader import MOST_VALUES, read_yaml
 
 MOST_BYTES = MEGABYTE
+"""The size limit of a scenario's file, as the YAML parser is slow."""
 MOST_INSTANTS = 100_000_000
+"""The most steps, frames or scans in one run. More would hardly ever end."""
 RECORDED_ROOM = 20
-"""A run's copy has its defaults and aliases written out, so it may be so many times as large."""
+"""The factor on the size limits for a run's copy, which has defaults and aliases written out."""
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Check all that can be checked without the grid."""
+    """Read a scenario, apply overrides, and check all that can be checked without the grid."""
     data, origin = read_scenario(source)
     apply_overrides(data, overrides or {}, origin)
     return checked_scenario(data, origin)
 
 
 def read_scenario(source: ScenarioSource) -> tuple[dict[str, Any], Origin]:
+    """Return a scenario as plain data that is not checked yet, and where it came from."""
     if isinstance(source, Mapping):
         if hasattr(source.get("grid"), "columns"):
             raise InputError("grid: one table is not a grid", "Give the whole pandapower network.")
@@ -47,6 +50,7 @@ def read_scenario(source: ScenarioSource) -> tuple[dict[str, Any], Origin]:
 
 
 def read_recorded(path: Path) -> tuple[dict[str, Any], Origin]:
+    """Read the copy of a scenario in a run's folder, as `read_scenario` does."""
     return _read_file(path, RECORDED_ROOM)
 
 
@@ -69,7 +73,7 @@ def checked_scenario(data: dict[str, Any], origin: Origin) -> Scenario:
 
 
 def _plain(value: Any) -> Any:
-    """Let a dictionary hold paths, ranges and NumPy's values."""
+    """Convert what JSON lacks, so that a dictionary may hold paths, ranges and NumPy's values."""
     if isinstance(value, range | set):
         return sorted(value)
     return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,4 +1,4 @@
-"""pydantic's errors in a user's words."""
+"""Turns pydantic's validation errors into problems with a line, a cause and a fix."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from testbed.errors import Problem, suggest
 from testbed.scenario.origin import Origin
 
 MOST_PROBLEMS = 200
+"""The most problems that are explained, as finding a suggestion for each takes time."""
 _BOUNDS = {
     "greater_than": ("gt", "above"),
     "greater_than_equal": ("ge", "at least"),
@@ -50,12 +51,8 @@ def _explain(detail: ErrorDetails) -> Refusal:
         negative = str(given).strip().startswith("-") and context[key] >= 0
         cause = f"{shown(given)} is {'negative' if negative else 'out of range'}"
         fix = f"It must be {words} {float(context[key]):.10g}."
-        if (
-            key == "le"
-            and context[key] <= 1
-            and isinstance(given, int | float)
-            and 1 < given <= 100
-        ):
+        may_lack_unit = isinstance(given, int | float) and 1 < given <= 100
+        if key == "le" and context[key] <= 1 and may_lack_unit:
             fix += " Is its unit missing, as in '5 %' or '5 us'?"
         return Refusal(cause, fix)
     if kind == "too_short":

@@ -20,15 +20,18 @@ def normal_path(path: KeyPath) -> tuple[str, ...]:
 
 @dataclass
 class Origin:
+    """A scenario's file, the line of each key, and the keys that --set changed."""
+
     file: str = ""
     folder: Path = field(default_factory=Path.cwd)
-    """What the scenario's own paths are relative to."""
+    """The folder that the scenario's own paths are relative to."""
     lines: dict[tuple[str, ...], int] = field(default_factory=dict)
     overridden: set[tuple[str, ...]] = field(default_factory=set)
     grid: object = None
     """The pandapower network or the `Grid` that was given in place of a name."""
 
     def problem(self, path: KeyPath, cause: str, fix: str = "") -> Problem:
+        """Return a problem at the line of a key, or of its nearest parent that was written."""
         name, keys = ".".join(map(str, path)), normal_path(path)
         prefixes = [keys[:length] for length in range(len(keys), 0, -1)]
         if self.overridden.intersection(prefixes):

@@ -1,4 +1,4 @@
-"""Load profiles from CSV."""
+"""Reads a load profile from a CSV file, with times and factors as people write them."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from testbed.files.dates import read_date
 from testbed.files.table import CsvRow, CsvTable
 
 LARGEST_FACTOR = 10.0
+"""A larger number in a profile is likely to be in MW, and is refused."""
 SERIAL_DATES = 32_874, 73_051
-"""How a spreadsheet counts the days from 1990 to 2100."""
+"""The numbers that a spreadsheet stores for the first days of 1990 and of 2100."""
 _TIME_HEADER = re.compile(r"(?:time|t|timestamp)(?:[ _]*[(\[/_ ] ?(\w+)[)\]]?)?")
 _FACTOR_HEADER = re.compile(r"factor(?: ?[(\[](%|pu)[)\]])?")
 _BUS_HEADER = re.compile(r"(?:bus[ _]*)?(\d{1,18})")
@@ -44,7 +45,7 @@ def _buses(table: CsvTable, names: list[str]) -> list[int] | None:
     if len(names) == 1 and _FACTOR_HEADER.fullmatch(names[0]):
         return None
     buses: dict[int, str] = {}
-    # Beside 'factor', it is the other columns that are wrong.
+    # If 'factor' stands beside unknown columns, the message should blame those, so it goes last.
     for name in sorted(names, key=lambda name: bool(_FACTOR_HEADER.fullmatch(name))):
         match = _BUS_HEADER.fullmatch(name)
         if not match or int(match[1]) in buses:

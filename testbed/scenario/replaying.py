@@ -1,4 +1,4 @@
-"""The scenario of a replay: what was recorded, with another control centre laid over it."""
+"""Builds the scenario of a replay from the recorded one, a second scenario and ``--set``."""
 
 from __future__ import annotations
 
@@ -17,21 +17,25 @@ from testbed.scenario.saving import resolved
 from testbed.scenario.schema import Scenario
 
 CENTRE = ("concentrator", "estimators", "monitors")
-"""What decides a replay's results."""
+"""The keys that decide a replay's results."""
 _NOT_CARRIED_OVER = ("serve", "speed", "expect")
 _OPEN_LOOP = (*CENTRE, *_NOT_CARRIED_OVER, "ratings", "version", "name", "description")
+"""The keys that may change when recorded measurements are replayed."""
 _OF_FIELD_DATA = (*_OPEN_LOOP, "grid", "frequency", "q_limits", "pmus", "events")
+"""The keys that a replay of field data uses."""
 
 
 @dataclass(frozen=True)
 class Composed:
+    """A replay's scenario. ``is_as_recorded`` says that its control centre is the recorded one."""
+
     scenario: Scenario
     notices: list[str] = field(default_factory=list)
     is_as_recorded: bool = False
 
 
 def for_run(file: Path, other: ScenarioSource | None, overrides: Mapping[str, Any]) -> Composed:
-    """Return the recorded scenario, without controllers."""
+    """Return the scenario for replaying a run's measurements. It has no controllers."""
     data, origin = _recorded(file)
     data = {key: value for key, value in data.items() if key not in ("controllers", "exercise")}
     recorded = checked_scenario(data, origin)
@@ -66,7 +70,7 @@ def for_resimulation(
 
 
 def for_field_data(source: ScenarioSource, overrides: Mapping[str, Any]) -> Composed:
-    """The duration and the rates are stand-ins, until the data have been read."""
+    """Return the scenario for field data. Its duration and rates are set once those are read."""
     data, origin, notices = _laid_over({"duration": 1}, Origin(), source, _OF_FIELD_DATA)
     _refuse_beyond(overrides, _OF_FIELD_DATA, "")
     apply_overrides(data, overrides, origin)
@@ -78,7 +82,7 @@ def for_field_data(source: ScenarioSource, overrides: Mapping[str, Any]) -> Comp
 
 
 def _recorded(file: Path) -> tuple[dict[str, Any], Origin]:
-    """Its paths are made absolute, as another file may take over as the origin."""
+    """Read a run's scenario with absolute paths, as a second file may become the origin."""
     data, origin = read_recorded(file)
     scenario = checked_scenario(data, origin)
     data = resolved(scenario)
@@ -101,6 +105,7 @@ def _recorded(file: Path) -> tuple[dict[str, Any], Origin]:
 def _laid_over(
     data: dict[str, Any], origin: Origin, other: ScenarioSource | None, keys: Sequence[str]
 ) -> tuple[dict[str, Any], Origin, list[str]]:
+    """Replace the ``keys`` of ``data`` that ``other`` gives, with a notice of those it ignores."""
     if other is None:
         return data, origin, []
     given, origin = read_scenario(other)
@@ -108,7 +113,8 @@ def _laid_over(
     ignored = [key for key in given if normal_key(key) in unused]
     taken = {key: value for key, value in given.items() if key not in ignored}
     replaced = set(map(normal_key, taken))
-    # What the recorded methods read goes with the methods that gave it.
+    # Recorded monitors read the recorded estimators, so they are dropped when those are replaced.
+    # The same holds for controllers and monitors.
     for source, reader in (("estimators", "monitors"), ("monitors", "controllers")):
         replaced |= {reader} if source in replaced else set()
     origin.lines = {path: line for path, line in origin.lines.items() if path[0] not in unused}

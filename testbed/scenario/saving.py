@@ -1,4 +1,4 @@
-"""A scenario written out with every default filled in."""
+"""Writes a scenario out with every default filled in, as a run's folder keeps it."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from testbed.scenario.schema import Scenario
 
 
 def resolved(scenario: Scenario) -> dict[str, Any]:
-    """Return it as plain data, in one spelling whichever way it was typed."""
+    """Return a scenario as plain data, in one spelling whichever way it was typed."""
     data = scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
     if scenario.dynamics and scenario.dynamics.frequency:
         data["dynamics"]["frequency"].setdefault("agc", False)
@@ -24,7 +24,10 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
 def save_resolved(
     scenario: Scenario, file: Path, grid_file: str, models: Mapping[tuple[str, str], str]
 ) -> None:
-    """Write a scenario that runs from where it is, with copies of its tables beside it."""
+    """Write a scenario that needs nothing outside its folder, copying the files that it reads.
+
+    ``grid_file`` and ``models`` name the copies of the grid and the trained models in that folder.
+    """
     data = resolved(scenario)
     if is_file(scenario.grid) or scenario.origin.grid is not None:
         data["grid"] = grid_file

@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def shipped_scenarios() -> dict[str, Path]:
-    """Return their files by name. A wheel holds them here, a checkout at its top."""
+    """Return the files by name: from this package in a wheel, or from a checkout's top folder."""
     here = Path(__file__).parent
     for folder in (here / "shipped", here.parents[1] / "scenarios"):
         if files := sorted(folder.glob("*.yaml")):

@@ -1,4 +1,4 @@
-"""YAML to plain data, with the line of every key, and within limits."""
+"""Reads YAML as plain data, notes the line of every key, and refuses what is too large."""
 
 from __future__ import annotations
 
@@ -16,17 +16,19 @@ from testbed.errors import InputError
 from testbed.scenario.origin import normal_path
 
 DEEPEST = 20
+"""The most levels of nesting, which is far more than any scenario needs."""
 MOST_VALUES = 100_000
+"""The most keys and values in a file. The parser takes seconds for this many."""
 MOST_REPEATED = 100_000
-"""The values that aliases may add, which stops a small file from filling the memory."""
+"""The most values that aliases may add. This stops a small file from filling the memory."""
 LETTERS_PER_VALUE = 100
-"""A long text counts as several values."""
+"""A text that an alias repeats counts as one more value for each this many letters."""
 
 _TAG = "tag:yaml.org,2002:"
 _FLOAT = re.compile(r"[+-]?(\d{1,100}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?")
 _COMMENT_LINE = re.compile(r"^[ \t]*+#.*", re.MULTILINE)
 _VALUE = re.compile(r"[\[{]|-(?= ++-\s)|[^\s,:\[\]{}][^\n,:\[\]{}]*+|:(?= *+,)")
-"""A bracket, or what stands between punctuation. Text with commas counts as several."""
+"""Matches roughly one key or value: a bracket, or the text between punctuation marks."""
 _FIXES = {
     "'\\t'": "Indent with spaces, not tabs.",
     "mapping values are not allowed": "Check the indentation, or put text with ': ' in quotes.",
@@ -59,7 +61,7 @@ def read_yaml(
 
 
 def _check_count(text: str, file: str, most: int) -> None:
-    """Count roughly, as the parser would take seconds to get that far."""
+    """Refuse too many values by a rough count, as the parser would take seconds to find them."""
     text = _COMMENT_LINE.sub("", text)
     if beyond := next(islice(_VALUE.finditer(text), most, None), None):
         cause = f"it is over the limit of {most:,} keys and values"

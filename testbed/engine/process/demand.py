@@ -1,4 +1,4 @@
-"""What loads draw and generators are asked for, as time goes on."""
+"""The demand of the loads and the schedule of the generators, as functions of time."""
 
 from __future__ import annotations
 
@@ -15,15 +15,17 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch
 
 KNOTS_PER_CORRELATION = 4
+"""A fluctuation draws this many random values in its correlation time, and interpolates."""
 
 
-class Track:
+class Ramps:
     """Values that each move in a straight line to a target, and then stay."""
 
     def __init__(self, values: Floats) -> None:
         self._start, self._target = values.copy(), values.copy()
         self._arrival, self._duration = np.zeros(len(values)), np.ones(len(values))
         self.still_from = 0.0
+        """The time, in seconds, from which no value moves any more."""
 
     def move(self, places: Ints, target: Floats | float, now: float, over: float) -> None:
         self._start[places] = self.at(now)[places]
@@ -39,7 +41,7 @@ class Track:
 
 
 class Shape(Protocol):
-    """Factors on the load of some buses."""
+    """Factors over time on some buses or generators, which are constant from ``still_from``."""
 
     places: Ints
     still_from: float
@@ -48,7 +50,7 @@ class Shape(Protocol):
 
 
 class Profile:
-    """Straight lines between the rows of a table, whose first and last rows hold beyond it."""
+    """Interpolates between the rows of a table. The first and last rows hold beyond its ends."""
 
     def __init__(self, places: Ints, times: Floats, factors: Floats) -> None:
         self.places, self._times, self._factors = places, times, factors
@@ -61,7 +63,11 @@ class Profile:
 
 
 class Fluctuation:
-    """An Ornstein-Uhlenbeck process for each bus, on its own knots, whoever samples it when."""
+    """Random factors around 1: an Ornstein-Uhlenbeck process for each bus.
+
+    The process is drawn at evenly spaced times, its knots, and interpolated between them. Its
+    course therefore does not depend on when it is sampled. The times asked for must not decrease.
+    """
 
     still_from = math.inf
 
@@ -86,30 +92,32 @@ class Fluctuation:
 
 
 class Demand:
-    """A bus draws its base load × ramps and steps × its profile × what is not shed × fluctuation.
+    """Gives the dispatch at any time, from the events and commands so far.
 
+    A bus draws its base load × ramps and steps × its profile × what is not shed × fluctuation.
     Plants follow all of that but the fluctuation, as ``pickup`` says, until a ramp, a step or a
     profile of their own drives them. That is how the weather moves wind and PV. Such a plant gives
     its reference × its ramps and steps × its profile, plus what is redispatched after those began.
     """
 
     def __init__(self, grid: Grid, pickup: Pickup) -> None:
-        self.ramps = Track(np.ones(len(grid.buses)))
+        self.ramps = Ramps(np.ones(len(grid.buses)))
         self.profiles: list[Shape] = []
         self.fluctuations: list[Shape] = []
         self._grid, self._total = grid, float(grid.load.real.sum())
         self._references = grid.generators.p.copy()
         """What each plant's factors refer to: its base output, or its capacity."""
-        self._plant_ramps = Track(np.ones(len(grid.generators)))
+        self._plant_ramps = Ramps(np.ones(len(grid.generators)))
         self._plant_profiles: list[Shape] = []
         self._is_driven = np.zeros(len(grid.generators), bool)
         self._pickup = pickup
         self._is_limited = bool(np.isfinite(grid.generators.p_range).any())
-        self._offsets = Track(np.zeros(len(grid.generators)))
+        self._offsets = Ramps(np.zeros(len(grid.generators)))
         self._kept = np.ones(len(grid.buses))
 
     def is_still(self, since: float) -> bool:
-        parts: list[Track | Shape] = [self.ramps, self._offsets, *self.profiles, *self.fluctuations]
+        """Return whether the dispatch is constant from that time on."""
+        parts: list[Ramps | Shape] = [self.ramps, self._offsets, *self.profiles, *self.fluctuations]
         parts += [self._plant_ramps, *self._plant_profiles]
         return all(part.still_from <= since for part in parts)
 
@@ -142,6 +150,7 @@ class Demand:
         self._plant_ramps.move(units, factor, now, over)
 
     def profile_plants(self, profile: Shape, references: Floats, now: float) -> None:
+        """Have some plants follow a profile, and no longer the load."""
         self._drive(profile.places, references, now)
         self._plant_profiles.append(profile)
 
@@ -150,7 +159,7 @@ class Demand:
         self._offsets.move(units, 0.0, now, 0)
 
     def _driven_outputs(self, time: float) -> Floats:
-        """A plant that was curtailed stops at 0 when the wind falls further."""
+        """Return the outputs of driven plants. A curtailed plant stops at 0 if its wind falls."""
         factors = _profiled(self._plant_ramps.at(time), self._plant_profiles, time)
         outputs = self._references * factors
         return np.maximum(outputs + self._offsets.at(time), np.minimum(outputs, 0))

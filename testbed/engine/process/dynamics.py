@@ -1,14 +1,14 @@
-"""Making the slow dynamics that a scenario asks for."""
+"""Builds the parts of the slow dynamics from a scenario's ``dynamics:`` section."""
 
 from __future__ import annotations
 
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.grid.dynamics.frequency import Frequency
-from testbed.grid.dynamics.limiters import Limiters
-from testbed.grid.dynamics.loads import Loads
-from testbed.grid.dynamics.protection import Overload, Undervoltage
+from testbed.grid.dynamics.frequency import IslandFrequency
+from testbed.grid.dynamics.limiters import OverexcitationLimiters
+from testbed.grid.dynamics.loads import RecoveringLoads
+from testbed.grid.dynamics.protection import OverloadRelays, UndervoltageRelays
 from testbed.grid.dynamics.system import SlowDynamics
 from testbed.grid.dynamics.taps import TapChangers
 from testbed.grid.network import Dispatch, State
@@ -21,6 +21,7 @@ from testbed.scenario.schema import Scenario
 def make_dynamics(
     scenario: Scenario, base: State, problems: ProblemList, notices: list[str]
 ) -> SlowDynamics | None:
+    """Return None if the scenario has no dynamics. Remarks for the user go into ``notices``."""
     section, grid = scenario.dynamics, base.network.grid
     if section is None:
         return None
@@ -32,7 +33,7 @@ def make_dynamics(
     flow.start_from(base.voltage)
     made = SlowDynamics(flow, base, section.collapse_below)
     if section.loads:
-        made.loads = Loads(base, **dict(section.loads))
+        made.loads = RecoveringLoads(base, **dict(section.loads))
     if section.taps:
         feeders = section.taps.feeders
         listed = feeders if isinstance(feeders, list) else None if feeders == "all" else []
@@ -45,15 +46,17 @@ def make_dynamics(
             made.taps = TapChangers(base, made.loads, controls, **options)
     if section.limiters and scenario.q_limits:
         output = (base.injection - Dispatch.base(grid).injection(base.network)).imag
-        made.limiters = Limiters(base.network, output, **dict(section.limiters))
+        made.limiters = OverexcitationLimiters(base.network, output, **dict(section.limiters))
     elif section.limiters:
         notices.append("With 'q_limits: false', the limiters never act.")
     if section.overload:
-        made.overload = Overload(base, section.overload.above, section.overload.delay)
+        made.overload = OverloadRelays(base, section.overload.above, section.overload.delay)
     if section.undervoltage:
-        made.undervoltage = Undervoltage(base, **dict(section.undervoltage))
+        made.undervoltage = UndervoltageRelays(base, **dict(section.undervoltage))
         notices += made.undervoltage.notices
     if section.frequency:
-        made.frequency = Frequency(base, scenario.pickup == "slack", **dict(section.frequency))
+        made.frequency = IslandFrequency(
+            base, scenario.pickup == "slack", **dict(section.frequency)
+        )
         notices += made.frequency.notices
     return made

@@ -12,11 +12,13 @@ from testbed.grid.capacities import TOLERATED_EXCESS, Capacities, outputs
 from testbed.grid.network import Dispatch, State
 
 Pickup = Callable[[float], Floats]
-"""From the load, as a share of the base case's, to what each generator adds to its output."""
+"""Given the total load as a factor on the base case's, returns the pu that each generator adds."""
 ROUNDING = 1e-6
+"""A plant that is over its capacity by less than this share is at it, but for rounding."""
 
 
 def pickup_by(way: str, base: State) -> Pickup:
+    """Return the rule for a scenario's ``pickup``: proportional, capacity or slack."""
     units = base.network.grid.generators
     following = units.p * units.follows_load * (way != "slack")
     if way != "capacity":
@@ -32,18 +34,16 @@ class _ByCapacity:
     """
 
     def __init__(self, base: State) -> None:
-        grid, units, capacities = (
-            base.network.grid,
-            base.network.grid.generators,
-            Capacities.of(base),
-        )
+        grid, capacities = base.network.grid, Capacities.of(base)
+        units = grid.generators
         takes_part = base.network.running & units.follows_load & ((units.p > 0) | units.slack)
         self._size, self._slack = capacities.size * takes_part, units.slack
         self._room = np.maximum(capacities.limit - capacities.output, 0)
         self._base_load = float(grid.load.real.sum())
         sized = self._size > 0
         full_at = self._room[sized] / self._size[sized]
-        # The corners of a broken line: a share of each size, and the power that it adds in all.
+        # Every plant adds the same share of its size until it is full, so the total is piecewise
+        # linear in that share. These are its corners, and a last point far beyond them.
         self._shares = np.unique(np.r_[0, full_at[np.isfinite(full_at)], 1e6])
         self._totals = [self._added(share).sum() for share in self._shares]
 

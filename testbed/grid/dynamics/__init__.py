@@ -1,1 +1,1 @@
-"""What unfolds over seconds and minutes, as states between one power flow and the next."""
+"""The slow dynamics: equipment whose state moves between one power flow and the next."""

@@ -1,4 +1,6 @@
-"""One frequency for each island. With f its deviation in per unit and S a machine's capacity:
+"""The frequency of each island, with its machines' governors and automatic generation control.
+
+With f the frequency's deviation in per unit, and S a machine's capacity:
 
     inertia     2 H ΣS df/dt = mechanical power − electrical power
     governor    ΔP = −(S / R) · f · (1 + F T s) / (1 + T s)
@@ -18,19 +20,25 @@ from testbed.errors import name_buses
 from testbed.grid.arrays import Bools, Complexes, Floats
 from testbed.grid.capacities import TYPICAL_DISPATCH, Capacities
 from testbed.grid.changes import Trip
-from testbed.grid.dynamics.timing import Act
+from testbed.grid.dynamics.timing import AutomaticAction
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.solvers.power_flow import Collapse
 
-AT_ONCE = 0.3
+FIRST_STAGE_SHARE = 0.3
 """F: the share of a reheat turbine's power that comes from its first stage."""
-EXTERNAL_GRID_SIZE = 1e10
-"""In pu. An external grid is a machine so large that nothing in the model moves its frequency."""
+EXTERNAL_GRID_SIZE_PU = 1e10
+"""An external grid is a machine so large that nothing in the model moves its frequency."""
+LEAST_AGC_WEIGHT = 0.01
+"""AGC shares by base output, but counts at least this share of a machine's capacity."""
 
 
-class Frequency:
-    """``deviation``, ``rate`` and ``phase`` go by node, so that a new island inherits them."""
+class IslandFrequency:
+    """The frequency of every island. The options are the keys of ``dynamics.frequency``.
+
+    ``deviation`` (pu), ``rate`` (pu/s) and ``phase`` (rad) are kept for each node, so that a new
+    island inherits them. With ``slack_only``, AGC moves only the slack while that can move.
+    """
 
     def __init__(
         self,
@@ -55,7 +63,7 @@ class Frequency:
         is_external = capacities.is_external
         if external_grid is not None:
             is_external = units.slack & external_grid
-        size = np.where(is_external, EXTERNAL_GRID_SIZE * grid.power_scale, capacities.size)
+        size = np.where(is_external, EXTERNAL_GRID_SIZE_PU * grid.power_scale, capacities.size)
         self._capacity = size * (units.machine & (units.setpoint > 0))
         self._governed = (self._capacity > 0) & ((output > 0) | units.slack) & units.follows_load
         self._lowest = np.where(units.slack | is_external | (not limited), -np.inf, 0.0)
@@ -64,6 +72,7 @@ class Frequency:
         self.notices = list(
             _notices(grid, working & is_external, working & ~is_external & ~capacities.is_known)
         )
+        # The output of each turbine's slow stages, and the change of power that AGC asks for.
         self._lagged, self._secondary = np.zeros((2, len(units)))
         self.deviation: Floats = np.zeros(grid.size)
         self.phase: Floats = np.zeros(grid.size)
@@ -73,26 +82,29 @@ class Frequency:
         self._losses = self._spread(base.network, self._by_island(base.injection.real))
 
     def damped(self, load: Complexes) -> Complexes:
-        return np.asarray(
-            load * (1 + self._damping * self.deviation[self._grid.node_of_bus] * (load.real > 0))
-        )
+        """Return the buses' loads at the present frequency."""
+        deviation = self.deviation[self._grid.node_of_bus]
+        return np.asarray(load * (1 + self._damping * deviation * (load.real > 0)))
 
     def generation(self, network: Network, dispatch: Dispatch, beyond: Floats) -> Floats:
-        """Return the machines' electrical power, where the nodes draw so much beyond a dispatch."""
+        """Return each machine's electrical power: its turbine's, plus its share of the shortage.
+
+        ``beyond`` is the active power that each node's loads draw beyond ``dispatch``.
+        """
         if network is not self._network:
             self._regroup(network)
         self._schedule, self._load = dispatch.generation + self._balance, dispatch.load
         mechanical = self._mechanical()
-        surplus = (
-            Dispatch(dispatch.load, mechanical).injection(network).real - beyond - self._losses
-        )
+        injection = Dispatch(dispatch.load, mechanical).injection(network).real
+        surplus = injection - beyond - self._losses
         self._shortage = -self._by_island(surplus)
         return mechanical + self._of_units(self._shortage) * self._shares(self._spinning)
 
     def correct(self, unplanned: Floats, of_loads: Floats) -> float:
-        """Take in what the power flow left to the islands' leaders, and return the most.
+        """Add what the power flow left to the slacks to each island's shortage.
 
-        What the loads' own change does not explain is losses.
+        ``unplanned`` is that power at each node, and ``of_loads`` is how much the loads changed
+        with their voltage. The rest is a change of the losses. Returns the largest correction.
         """
         by_island = self._by_island(unplanned)
         self._losses += self._spread(self._network, by_island - self._by_island(of_loads))
@@ -107,39 +119,43 @@ class Frequency:
         self.deviation = self.deviation * self._live
 
     def after(self, seconds: float) -> tuple[Floats, Floats]:
-        """Return the deviation and the phase so long after the last step."""
+        """Extrapolate the deviation and the phase to some seconds after the last step."""
         mean = self.deviation + self.rate * seconds / 2
         turned = math.tau * self._grid.frequency * mean * seconds
         return self.deviation + self.rate * seconds, (self.phase + turned) % math.tau
 
-    def advance(self, seconds: float) -> Iterator[Act]:
+    def advance(self, seconds: float) -> Iterator[AutomaticAction]:
         self.deviation, self.phase = self.after(seconds)
         working = self._governed & (self._spinning > 0)
         self._lagged += (self._primary() - self._lagged) * -math.expm1(-seconds / self._turbine)
         self._lagged *= working
         if self._agc:
             load = self._by_island(self._grid.at_nodes(self._load).real)
-            bias = (
-                self._units_by_island(self._capacity * working) / self._droop + self._damping * load
-            )
+            stiffness = self._units_by_island(self._capacity * working) / self._droop
+            bias = stiffness + self._damping * load
             wanted = -self.deviation[self._grid.generators.node] * self._of_units(bias)
             self._secondary += wanted * self._participation(working, wanted) * seconds / self._agc
         self._secondary *= working
         if (lost := np.abs(self.deviation) > self._trip_beyond).any():
-            yield self._give_up(lost)
+            yield self._trip_islands(lost)
 
     @property
     def _spinning(self) -> Floats:
-        return np.asarray(
-            self._capacity * self._network.running * self._live[self._grid.generators.node]
-        )
+        """The capacity of each machine that is running on a live bus, and 0 for the others."""
+        is_live = self._live[self._grid.generators.node]
+        return np.asarray(self._capacity * self._network.running * is_live)
 
     def _primary(self) -> Floats:
+        """Return the change of power that each governor asks for, on top of AGC's."""
         wanted = -self.deviation[self._grid.generators.node] * self._capacity / self._droop
         return self._within_limits(self._secondary + wanted) - self._secondary
 
     def _mechanical(self) -> Floats:
-        change = self._secondary + AT_ONCE * self._primary() + (1 - AT_ONCE) * self._lagged
+        change = (
+            self._secondary
+            + FIRST_STAGE_SHARE * self._primary()
+            + (1 - FIRST_STAGE_SHARE) * self._lagged
+        )
         return self._schedule + self._within_limits(change) * self._governed
 
     def _within_limits(self, change: Floats) -> Floats:
@@ -147,41 +163,42 @@ class Frequency:
         return np.clip(change, np.minimum(down, 0), np.maximum(up, 0))
 
     def _participation(self, working: Bools, wanted: Floats) -> Floats:
-        """Share by base output, or give all to the slack, among those that can still move."""
+        """Return each machine's share of its island's AGC. A machine at its limit has none."""
         level = self._schedule + self._secondary
         able = working & np.where(wanted > 0, level < self._highest, level > self._lowest)
-        weight = np.maximum(self._output, 0.01 * self._capacity) * able
+        weight = np.maximum(self._output, LEAST_AGC_WEIGHT * self._capacity) * able
         slack = weight * self._grid.generators.slack * self._slack_only
-        return self._shares(
-            np.where(self._of_units(self._units_by_island(slack)) > 0, slack, weight)
-        )
+        slack_can_move = self._of_units(self._units_by_island(slack)) > 0
+        return self._shares(np.where(slack_can_move, slack, weight))
 
     def _regroup(self, network: Network) -> None:
-        """Joined islands keep their momentum, and take the phase of the largest machine."""
+        """Give each island of a newly switched network one frequency and one phase.
+
+        Islands that are joined keep their momentum, and take the phase of their largest machine.
+        """
         self._network, nodes = network, self._grid.generators.node
         momentum = self._units_by_island(self._shares(self._spinning) * self.deviation[nodes])
         phase, smallest_first = np.zeros(len(momentum)), np.argsort(self._spinning)
-        phase[network.islands[nodes[smallest_first]]] = self.phase[nodes[smallest_first]]
+        by_size = nodes[smallest_first]
+        phase[network.islands[by_size]] = self.phase[by_size]  # The last, and largest, one stays.
         self.deviation, self.phase = momentum[network.islands], phase[network.islands]
 
-    def _give_up(self, lost: Bools) -> Act:
+    def _trip_islands(self, lost: Bools) -> AutomaticAction:
+        """Trip the machines at the ``lost`` nodes. In the main island, that is a collapse."""
         hertz = self._grid.frequency * (1 + self.deviation[np.abs(self.deviation).argmax()])
         served = self._grid.at_nodes(self._load).real * self._live
         if lost[self._network.islands == self._by_island(served).argmax()].any():
-            raise Collapse(f"the frequency reached {hertz:.2f} Hz{self._want_of_capacity()}", 1.0)
+            raise Collapse(f"the frequency reached {hertz:.2f} Hz{self._capacity_hint()}", 1.0)
         units = self._grid.generators
         buses = sorted(set(units.bus[lost[units.node] & units.machine].tolist()))
         text = f"Generation trips at {hertz:.2f} Hz at {name_buses(buses)}"
-        return Act("protection", text, tuple(Trip(generator=bus) for bus in buses))
+        return AutomaticAction("protection", text, tuple(Trip(generator=bus) for bus in buses))
 
-    def _want_of_capacity(self) -> str:
+    def _capacity_hint(self) -> str:
+        """Return the end of the collapse's message if every plant is at its capacity."""
         working = self._governed & (self._spinning > 0)
-        if (
-            not working.any()
-            or (self._schedule + self._secondary + self._primary() < self._highest - 1e-9)[
-                working
-            ].any()
-        ):
+        asked = self._schedule + self._secondary + self._primary()
+        if not working.any() or (asked < self._highest - 1e-9)[working].any():
             return ""
         megawatts = self._highest[working].sum() * self._grid.base_mva
         return (
@@ -194,17 +211,18 @@ class Frequency:
 
     def _units_by_island(self, of_units: Floats) -> Floats:
         islands = self._network.islands
-        return np.bincount(islands[self._grid.generators.node], of_units, islands.max() + 1).astype(
-            float
-        )
+        island_of_unit = islands[self._grid.generators.node]
+        return np.bincount(island_of_unit, of_units, islands.max() + 1).astype(float)
 
     def _of_units(self, of_islands: Floats) -> Floats:
         return of_islands[self._network.islands[self._grid.generators.node]]
 
     def _shares(self, weight: Floats) -> Floats:
+        """Scale the machines' weights so that they add up to 1 in each island."""
         return weight / np.maximum(self._of_units(self._units_by_island(weight)), 1e-300)
 
     def _spread(self, network: Network, of_islands: Floats) -> Floats:
+        """Spread each island's amount over its nodes, in proportion to their base load."""
         weight = np.abs(self._grid.at_nodes(self._grid.load)) + 1e-9
         return np.asarray(weight * (of_islands / self._by_island(weight))[network.islands])
 

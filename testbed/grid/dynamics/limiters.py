@@ -8,46 +8,56 @@ import numpy as np
 
 from testbed.errors import name_buses
 from testbed.grid.arrays import Floats
-from testbed.grid.dynamics.timing import Act, InverseTime
+from testbed.grid.dynamics.timing import AutomaticAction, InverseTime
 from testbed.grid.network import Network
 
 AT_LIMIT = 1e-6
+"""An output whose excess is smaller than this is at its limit, but for rounding."""
 LEAST_SCALE = 0.25
-"""An excess is a share of the upper limit, or of this much of the range if that is more."""
+"""An excess is measured against the upper limit, or against this share of the reactive range if
+that is larger. An upper limit near zero would otherwise make any excess huge."""
 
 
-class Limiters:
-    """Arrays go by node, whose generators act as one. A limiter lets go once it has cooled."""
+class OverexcitationLimiters:
+    """One limiter for each node, whose generators act as one. It lets go once it has cooled.
+
+    ``output`` is each node's reactive generation in pu. The options are the keys of the scenario's
+    ``dynamics.limiters``.
+    """
 
     def __init__(self, network: Network, output: Floats, delay: float, ceiling: float) -> None:
         self._grid, self._ceiling = network.grid, ceiling
         self._timer = InverseTime(network.grid.size, delay)
         self._limiting = np.zeros(network.grid.size, bool)
-        self._rate(network)
+        self._update_limits(network)
         self.observe(output)
         self._limiting = self._has_limit & (self._excess > -AT_LIMIT)
         self._timer.heat += self._limiting
-        self._rate(network)
+        self._update_limits(network)
 
     def headroom(self, network: Network) -> Floats:
-        """Return the same array for as long as it holds."""
+        """Return how far each node may pass its upper reactive limit now, in pu.
+
+        The array stays the same object until it changes, so that the power flow can tell.
+        """
         if network is not self._network:
-            self._rate(network)
+            self._update_limits(network)
         return self._headroom
 
     def observe(self, output: Floats) -> None:
         self._excess = np.where(self._has_limit, (output - self._limit) / self._scale, -1.0)
 
-    def advance(self, seconds: float) -> Iterator[Act]:
+    def advance(self, seconds: float) -> Iterator[AutomaticAction]:
         due = self._timer.run(np.where(np.abs(self._excess) < AT_LIMIT, 0, self._excess), seconds)
         before, self._limiting = self._limiting, due | (self._limiting & (self._timer.heat > 0))
         for now, verb in ((True, "takes over"), (False, "lets go")):
             if (changed := (self._limiting == now) & (before != now)).any():
-                self._rate(self._network)
+                self._update_limits(self._network)
                 where = name_buses(self._grid.buses_at(changed))
-                yield Act("limiter", f"The over-excitation limiter {verb} at {where}")
+                yield AutomaticAction("limiter", f"The over-excitation limiter {verb} at {where}")
 
-    def _rate(self, network: Network) -> None:
+    def _update_limits(self, network: Network) -> None:
+        """Find each node's limit and headroom from the generators that are running."""
         units, size = self._grid.generators, self._grid.size
         holding = network.running & (units.setpoint > 0)
         low, high = (

@@ -1,4 +1,4 @@
-"""Loads that give way with the voltage, and recover.
+"""Loads that draw less when their voltage falls, and then partly recover their power.
 
 A load draws z · g(v) times its demand, where g is a ZIP polynomial and v the voltage behind its
 tap changer over that of the base case. Its recovering share r comes back to constant power:
@@ -17,10 +17,16 @@ from testbed.grid.network import State
 from testbed.grid.solvers.conditions import LoadResponse
 
 MOST_RECOVERY = 3.0
+"""The ceiling of z. Without it, a load at a very low voltage would recover without bound."""
+LEAST_SHAPE = 1e-3
+"""The floor of g(v) where the recovery divides by it."""
 
 
-class Loads:
-    """Arrays go by bus; those with two columns hold P, then Q."""
+class RecoveringLoads:
+    """The loads of all buses. Arrays have a row for each bus; two columns hold P and then Q.
+
+    The options are the keys of the scenario's ``dynamics.loads``.
+    """
 
     def __init__(
         self,
@@ -33,22 +39,27 @@ class Loads:
         self._grid = grid = base.network.grid
         self._recovering, self._recovery = recovering, recovery
         self._base_vm = np.where(base.vm > 0, base.vm, 1.0)
-        # A negative load is generation.
+        # A negative load is generation, which does not depend on the voltage.
         is_load = (grid.load.real >= 0)[:, None]
-        self._z, self._i = (np.array([p[part], q[part]]) * is_load for part in (0, 1))
+        self._impedance_share = np.array([p[0], q[0]]) * is_load
+        self._current_share = np.array([p[1], q[1]]) * is_load
         self._state = np.ones((len(grid.buses), 2))
+        """The recovery z of the equation above."""
         self.ratio = np.ones(len(grid.buses))
-        """Of each load's own tap changer."""
+        """The ratio of each load's feeder, which its tap changer moves."""
         self.voltage: Floats = np.ones(len(grid.buses))
-        """v, as it was last observed."""
+        """The voltage v of the equation above, as it was last observed."""
 
     def response(self, demand: Complexes) -> LoadResponse:
+        """Return what the loads draw beyond their demand, as a polynomial in the bus voltage."""
         nominal, gain = self._nominal(demand), (self.ratio / self._base_vm)[:, None]
-        constant = nominal * (1 - self._z - self._i) - demand.view(float).reshape(-1, 2)
-        parts = constant, nominal * self._i * gain, nominal * self._z * gain**2
+        impedance, current = self._impedance_share, self._current_share
+        constant = nominal * (1 - impedance - current) - demand.view(float).reshape(-1, 2)
+        parts = constant, nominal * current * gain, nominal * impedance * gain**2
         return LoadResponse(*(self._grid.at_nodes(part.view(complex)[:, 0]) for part in parts))
 
     def drawn(self, demand: Complexes, state: State) -> Complexes:
+        """Return the power, in pu, that each bus's load draws in a solved state."""
         power = self._nominal(demand) * self._shape(self._behind_taps(state))
         return power.view(complex)[:, 0]
 
@@ -56,7 +67,8 @@ class Loads:
         self.voltage = self._behind_taps(state)
 
     def advance(self, seconds: float) -> None:
-        shape = np.maximum(self._shape(self.voltage), 1e-3)
+        """Move z on by the exact solution of its equation at a constant voltage."""
+        shape = np.maximum(self._shape(self.voltage), LEAST_SHAPE)
         settled = self._recovering / shape + 1 - self._recovering
         self._state += (settled - self._state) * -np.expm1(-shape * seconds / self._recovery)
         np.minimum(self._state, MOST_RECOVERY, out=self._state)
@@ -68,6 +80,6 @@ class Loads:
         return np.asarray(demand.view(float).reshape(-1, 2) * self._state)
 
     def _shape(self, voltage: Floats) -> Floats:
+        """Return the ZIP polynomial g(v)."""
         v = voltage[:, None]
-        shape: Floats = 1 + self._z * (v**2 - 1) + self._i * (v - 1)
-        return shape
+        return np.asarray(1 + self._impedance_share * (v**2 - 1) + self._current_share * (v - 1))

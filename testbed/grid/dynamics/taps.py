@@ -1,7 +1,8 @@
-"""Tap changers that hold a voltage: at its base-case value, unless a file or a scenario sets one.
+"""Automatic tap changers, which each hold a voltage within a deadband.
 
-They are on the grid's own transformers, and on the *feeders* that a transmission model leaves
-out: an ideal transformer between a bus and its load.
+The target is the base case's voltage, unless the grid's file or the scenario sets another.
+Tap changers are on the grid's own transformers, and on the *feeders* that a transmission model
+leaves out. A feeder is an ideal transformer between a bus and its load.
 """
 
 from __future__ import annotations
@@ -13,20 +14,27 @@ import numpy as np
 from testbed.errors import listing, name_buses
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.changes import BlockTaps, MoveTap, load_buses
-from testbed.grid.dynamics.loads import Loads
-from testbed.grid.dynamics.timing import Act, DefiniteTime
+from testbed.grid.dynamics.loads import RecoveringLoads
+from testbed.grid.dynamics.timing import AutomaticAction, DefiniteTime
 from testbed.grid.network import Network, State
 from testbed.grid.ratings import branch_name
 from testbed.grid.tap_control import TapControl
 
+LEAST_DEADBAND_STEPS = 0.6
+"""With a deadband under half a step, a step would carry the voltage across it, back and forth."""
+
 
 class TapChangers:
-    """Arrays hold the transformers, then the feeders."""
+    """All tap changers. Arrays hold those of the transformers first, and then the feeders'.
+
+    ``feeders`` lists buses, or is None for every load that no transformer regulates. The options
+    after it are the keys of the scenario's ``dynamics.taps``.
+    """
 
     def __init__(
         self,
         base: State,
-        loads: Loads | None,
+        loads: RecoveringLoads | None,
         controls: Sequence[TapControl],
         feeders: Sequence[int] | None,
         deadband: float,
@@ -55,18 +63,19 @@ class TapChangers:
             own = [getattr(each, key) for each in controls] + [None] * len(self._buses)
             return np.array([usual if value is None else value for value in own], float)
 
-        # With a narrower band, a step would carry the voltage from one side to the other.
         steps = np.r_[np.abs(self._gain) * self._stride, np.full(len(self._buses), step)]
-        self._deadband = np.maximum(for_each("deadband", deadband), 0.6 * steps)
+        self._deadband = np.maximum(for_each("deadband", deadband), LEAST_DEADBAND_STEPS * steps)
         delays = for_each("delay", delay)
         self._timer = DefiniteTime(len(self._nodes), delays)
         self._restart = delays - for_each("interval", interval)
+        """Where each timer is set after a step, so that the next step waits only the interval."""
         self._position, self._blocked = np.zeros(len(self._buses)), np.zeros(len(steps), bool)
         self._error: Floats = np.zeros(len(steps))
-        self._way = np.zeros(len(steps))
+        self._direction = np.zeros(len(steps))
+        """For each tap changer: 1 while it waits to raise its voltage, -1 to lower it, or 0."""
 
     def block(self, order: BlockTaps) -> bool:
-        """Tell whether it changed anything."""
+        """Block or release the tap changers that a command names. Return whether any changed."""
         chosen = np.isin(self._nodes, order.nodes(self._grid)) | (order.buses is None)
         before, self._blocked = self._blocked, np.where(chosen, not order.release, self._blocked)
         return not np.array_equal(before, self._blocked)
@@ -77,20 +86,19 @@ class TapChangers:
         behind = self._loads.voltage[self._buses] if self._loads else ()
         self._error = np.r_[np.where(works, vm / self._target, 1), behind] - 1
 
-    def advance(self, seconds: float, network: Network) -> Iterator[Act]:
-        way = -np.sign(self._error) * (np.abs(self._error) > self._deadband) * ~self._blocked
-        self._timer.elapsed *= way == self._way
-        self._way, due = way, self._timer.run(way != 0, seconds)
+    def advance(self, seconds: float, network: Network) -> Iterator[AutomaticAction]:
+        direction = -np.sign(self._error) * (np.abs(self._error) > self._deadband) * ~self._blocked
+        self._timer.elapsed *= direction == self._direction
+        self._direction, due = direction, self._timer.run(direction != 0, seconds)
         if not due.any():
             return
         self._timer.elapsed[due] = self._restart[due]
-        of_branches, of_feeders = np.split(way * due, [len(self._branches)])
-        yield from self._move_transformers(
-            of_branches * np.sign(self._gain) * self._stride, network
-        )
+        of_branches, of_feeders = np.split(direction * due, [len(self._branches)])
+        tap_steps = of_branches * np.sign(self._gain) * self._stride
+        yield from self._move_transformers(tap_steps, network)
         yield from self._move_feeders(of_feeders)
 
-    def _move_transformers(self, steps: Floats, network: Network) -> Iterator[Act]:
+    def _move_transformers(self, steps: Floats, network: Network) -> Iterator[AutomaticAction]:
         low, high = self._grid.branches.tap_range[self._branches].T
         wanted = np.round(network.settings.tap[self._branches] + steps, 9)
         moving: Bools = (steps != 0) & (low <= wanted) & (wanted <= high)
@@ -99,14 +107,13 @@ class TapChangers:
             moves = list(zip(labels, wanted[moving].tolist(), strict=True))
             text = listing(f"{label} to {position:g}" for label, position in moves)
             changes = tuple(MoveTap(branch=label, position=position) for label, position in moves)
-            yield Act("tap", f"Taps move: {text}", changes)
+            yield AutomaticAction("tap", f"Taps move: {text}", changes)
 
-    def _move_feeders(self, steps: Floats) -> Iterator[Act]:
+    def _move_feeders(self, steps: Floats) -> Iterator[AutomaticAction]:
         before = self._position
         self._position = np.clip(before + steps, -self._most_steps, self._most_steps)
-        for way, word in ((1, "raise"), (-1, "lower")):
-            if self._loads and len(moved := self._buses[self._position - before == way]):
+        for direction, word in ((1, "raise"), (-1, "lower")):
+            if self._loads and len(moved := self._buses[self._position - before == direction]):
                 self._loads.ratio[self._buses] = 1 + self._step * self._position
-                yield Act(
-                    "tap", f"Taps {word} the feeders at {name_buses(self._grid.buses[moved])}"
-                )
+                where = name_buses(self._grid.buses[moved])
+                yield AutomaticAction("tap", f"Taps {word} the feeders at {where}")

@@ -1,4 +1,4 @@
-"""What a result should be: a value, or bounds."""
+"""An expectation on a figure of the summary: one value, or a ``min`` and a ``max``."""
 
 from __future__ import annotations
 

@@ -46,58 +46,88 @@ else:
 
 
 class Burst(Section):
+    """Losses that come several in a row."""
+
     chance: Share
-    """That a message starts a burst of losses."""
+    """The probability that a message starts a burst of losses."""
     length: Number = Field(10.0, ge=1, le=1e6)
-    """The mean number of messages in a burst."""
+    """The mean number of messages that are lost in a burst."""
 
 
 class Link(Section):
+    """A communication link. It is perfect unless these keys say otherwise."""
+
     latency: Delay = 0.0
+    """The delay of each message."""
     jitter: Delay = 0.0
-    """The standard deviation of the delay."""
+    """The standard deviation of that delay."""
     loss: Share = 0.0
+    """The share of the messages that are lost, each independently of the others."""
     burst: Burst | None = None
+    """Further losses, which come in bursts."""
 
 
 class DeviceGroup(Section):
+    """The keys that groups of PMUs and of RTUs have in common."""
+
     buses: Sites
+    """Where the devices are: ``all``, a list, or ``optimal`` for the fewest PMUs' buses that
+    observe every bus."""
     branches: list[Text] | None = None
-    """The only branches to meter; all that meet at the buses if left out."""
+    """The only branches to meter. All that meet at the buses are metered if this is left out."""
     link: Link = Field(default_factory=Link)
+    """The link from each device to the control centre."""
 
 
 class PmuGroup(DeviceGroup):
+    """A group of like PMUs. A bus may be in several groups."""
+
     buses: PmuSites  # type: ignore[assignment]
+    """Where the PMUs are: ``all``, a list, ``optimal`` for the fewest that observe every bus, or
+    the options of a placement."""
     rate: Rate = 30.0
-    """Frames a second."""
+    """The number of frames in a second."""
     ct: CtClass = "0.3"
+    """The accuracy class of the current transformers, or ``ideal``."""
     pt: PtClass = "0.3"
+    """The accuracy class of the voltage transformers, or ``ideal``."""
     noise: Share = 0.0005
-    """The σ of each part of a phasor, as a share of the rated value."""
+    """The standard deviation of each part of a phasor, as a share of the channel's rating."""
     clock_error: Delay = Field(0.0, le=0.01)
-    """Each clock is off by a fixed time within plus or minus this."""
+    """Each PMU's clock is off by a fixed time within plus or minus this."""
     channels: Annotated[Whole, Field(ge=0)] | None = None
-    """The most currents that one PMU measures."""
+    """The most currents that one PMU measures. They are chosen to reach the most buses. There is no
+    limit if this is left out."""
     precision: Precision = "float32"
+    """``float32`` rounds values as the wire does. ``float64`` shows an estimator's own error below
+    1e-7."""
     attach: PmuAttachment | None = None
     """A real device, in place of the emulated ones."""
     recorded: ChannelMap | None = None
-    """Where its channels are in field data that is replayed."""
+    """Where the group's channels are in field data that is replayed."""
 
 
 class RtuGroup(DeviceGroup):
+    """A group of like RTUs. A bus may be in several groups."""
+
     period: Period = 2.0
+    """The time between scans."""
     skew: Delay = 0.0
     """Each RTU samples at a fixed time within this long after the scan starts."""
     ct: CtClass = "0.6"
+    """The accuracy class of the current transformers, or ``ideal``."""
     pt: PtClass = "0.6"
+    """The accuracy class of the voltage transformers, or ``ideal``."""
     noise: Share | None = None
-    """The σ of a meter as a share of its reading; Nuqui's formula if left out."""
+    """The standard deviation of a meter, as a share of its reading, or 0 for no noise. Nuqui's
+    formula gives it if this is left out."""
     bits: Annotated[Whole, Field(ge=4, le=32)] | None = None
+    """The resolution between minus and plus full scale. Values are not quantised if this is left
+    out."""
     deadband: Share = 0.0
-    """As a share of full scale."""
+    """A value is renewed once it has moved by this share of full scale."""
     meters: list[Meter] = Field(default_factory=lambda: ["voltage", "injection", "flow"])
+    """What is metered: any of ``voltage``, ``injection`` and ``flow``."""
     attach: RtuAttachment | None = None
     """A real device, in place of the emulated ones."""
 
@@ -109,11 +139,15 @@ class RtuGroup(DeviceGroup):
 
 
 class Concentrator(Section):
+    """The data concentrator, which gathers the devices' reports by their time stamps."""
+
     wait: Delay | None = None
-    """How long after its time stamp a frame is waited for; fitted to the links if left out."""
+    """How long after its time stamp a PMU frame is waited for. If this is left out, it is the
+    links' latency + 4 × jitter + 50 ms."""
     scan_wait: Delay | None = None
-    """The same for RTU scans, after their skew."""
+    """The same for an RTU scan, counted from the end of its skew."""
     drift: Share = 0.01
-    """How far powers and currents are taken to move in a second. Old values weigh less by it."""
+    """The share by which powers and currents are taken to move in a second. The estimators give old
+    values less weight by it."""
     unsynchronised: Policy = "discard"
-    """What to do with the phasors of a PMU that says it has lost its time."""
+    """Whether to ``discard`` or ``keep`` the phasors of a PMU that reports a loss of GPS."""

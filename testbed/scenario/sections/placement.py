@@ -2,40 +2,52 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from testbed.declarations.section import Section
-from testbed.declarations.values import Bus, Number, Period, Text, Whole
+from testbed.declarations.values import ONE_OR_MANY, Bus, Number, Period, Text, Whole
+
+_Names = Annotated[list[Text], ONE_OR_MANY]
+_Buses = Annotated[list[Bus], ONE_OR_MANY]
 
 
 class PlacementOptions(Section):
-    """Those of ``testbed place``."""
+    """The options of ``testbed place``, which then chooses the buses and their branches."""
 
     method: Text = "integer"
+    """``integer`` for the integer program, or the name of a heuristic."""
     zero_injection: bool = False
-    flows: list[Text] | None = None
-    injections: list[Bus] | None = None
-    survive: list[Text] | None = None
-    """``line``, ``pmu`` or both."""
-    lines: list[Text] | None = None
+    """Whether to use the buses with no load and no generator. A shunt does not count."""
+    flows: _Names | None = None
+    """The branches that have a conventional flow meter."""
+    injections: _Buses | None = None
+    """The buses that have a conventional injection meter."""
+    survive: _Names | None = None
+    """The losses through which every bus must stay observed: of any one ``line``, of any one bus's
+    ``pmu``, or both."""
+    lines: _Names | None = None
+    """The only branches whose loss must be survived."""
     critical: Whole | None = Field(None, ge=1)
+    """Survive only the loss of this many branches: those whose loss costs most margin."""
     depth: Whole = Field(0, ge=0)
+    """Connected groups of up to this many buses may stay unobserved."""
     budget: Number | None = Field(None, gt=0)
+    """Observe the most buses for this cost. With a ``depth``, it is only a ceiling."""
     costs: dict[Bus, Number] | None = None
-    existing: list[Bus] | None = None
-    forbidden: list[Bus] | None = None
-    communication: list[Bus] | None = None
+    """The cost of a PMU at single buses. It is 1 at the others."""
+    existing: _Buses | None = None
+    """The buses that already have a PMU, which costs nothing."""
+    forbidden: _Buses | None = None
+    """The buses that get no PMU."""
+    communication: _Buses | None = None
+    """The buses that have a communication link. All have one if this is left out."""
     link_cost: Number | None = Field(None, ge=0)
+    """What a PMU costs more at a bus without a link. It is 1 if this is left out."""
     weights: dict[Bus, Number] | None = None
+    """How much single buses matter to a budget. The others have a weight of 1."""
     time_limit: Period = 120.0
+    """After this time on the wall clock, the best placement found so far is taken."""
     seed: Whole = Field(0, ge=0)
-
-    @field_validator(
-        *("flows", "injections", "survive", "lines", "existing", "forbidden", "communication"),
-        mode="before",
-    )
-    @classmethod
-    def _as_list(cls, given: Any) -> Any:
-        return given if given is None or isinstance(given, list) else [given]
+    """Decides how a heuristic breaks ties."""
