@@ -12,7 +12,7 @@ from testbed.engine.process.dynamics import make_dynamics
 from testbed.grid.arrays import Complexes, Floats, Ints
 from testbed.grid.changes import BlockTaps, Change, unhandled
 from testbed.grid.dynamics.system import SlowDynamics
-from testbed.grid.dynamics.timing import Act
+from testbed.grid.dynamics.timing import AutomaticAction
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.solvers.choice import Solver, solver_for
 from testbed.scenario.origin import ProblemList
@@ -45,7 +45,7 @@ class GridSimulator(Protocol):
     def island_slacks(self) -> Ints:
         """The generator that is the slack of each live island."""
 
-    def advance(self, seconds: float, network: Network) -> Sequence[Act]:
+    def advance(self, seconds: float, network: Network) -> Sequence[AutomaticAction]:
         """Move the dynamic states on by some seconds, and return what the equipment did."""
 
     def apply(self, change: Change) -> str:
@@ -79,7 +79,7 @@ class PowerFlowSimulator:
     def island_slacks(self) -> Ints:
         return self._solver.island_slacks
 
-    def advance(self, seconds: float, network: Network) -> Sequence[Act]:
+    def advance(self, seconds: float, network: Network) -> Sequence[AutomaticAction]:
         return ()
 
     def apply(self, change: Change) -> str:
@@ -111,7 +111,7 @@ class SlowDynamicsSimulator(PowerFlowSimulator):
             cls(dynamics, scenario.dynamics.step, base) if dynamics and scenario.dynamics else None
         )
 
-    def advance(self, seconds: float, network: Network) -> Sequence[Act]:
+    def advance(self, seconds: float, network: Network) -> Sequence[AutomaticAction]:
         return self._dynamics.advance(seconds, network)
 
     def apply(self, change: Change) -> str:
