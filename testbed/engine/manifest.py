@@ -59,7 +59,8 @@ def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[
 
 def _estimator(simulation: Simulation, name: str) -> dict[str, Any]:
     method, present = simulation.scenario.estimators[name].method, simulation.centre.concentrators
-    feeds = FEEDS["both" if method == "hybrid" else simulation.centre.estimators[name].feed]
+    estimator = simulation.centre.estimators[name].estimator
+    feeds = FEEDS[getattr(estimator, "reads", estimator.feed)]
     graces = (
         present[kind].interval + present[kind].longest_wait for kind in feeds if kind in present
     )

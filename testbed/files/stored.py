@@ -1,4 +1,4 @@
-"""JSON that the testbed wrote, and that may since have been edited, saved again or cut short."""
+"""Reads and checks the testbed's own JSON, which may have been edited, or cut short, since."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ import json
 import sys
 from collections.abc import Iterator
 from dataclasses import is_dataclass
-from functools import cache
+from functools import cache, reduce
 from inspect import isfunction
+from operator import or_
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
+
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from testbed.errors import InputError, Problem
 from testbed.files.text import read_text
@@ -35,12 +38,51 @@ def read_stored(path: Path, what: str, known: int, most_bytes: int, fix: str) ->
         raise InputError(f"this is not a {what}'s file: {why}", fix, file, error.lineno) from None
     except (ValueError, RecursionError):
         content = None
-    if not isinstance(content, dict) or not fits(content.get("format"), float):
+    if not isinstance(content, dict) or type(content.get("format")) not in (int, float):
         raise InputError(f"this is not a {what}'s file: it has no number as 'format'", fix, file)
     if (found := content["format"]) != known:
         cause = f"this {what} has format {found}, and this release reads format {known}"
         raise InputError(cause, "Upgrade grid-testbed.", file)
     return content
+
+
+class Stored(BaseModel):
+    """The base of each shape of stored JSON. Numbers must be finite, and nothing is converted."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
+
+
+def stored_shape(dataclass: type | None = None, /, **fields: Any) -> type[Stored]:
+    """Return the shape that a dataclass has as JSON, in which no field may be left to its default.
+
+    The keywords add fields or give them other types. A field that is given None is left out.
+    """
+    hints = (get_type_hints(dataclass) if dataclass else {}) | fields
+    required: Any = {key: (_as_stored(hint), ...) for key, hint in hints.items() if hint}
+    return create_model("Shape", __base__=Stored, **required)
+
+
+def _as_stored(hint: Any) -> Any:
+    """Replace each dataclass within a type hint by its stored shape."""
+    origin: Any = get_origin(hint)
+    if origin in (list, dict, UnionType):
+        parts = tuple(map(_as_stored, get_args(hint)))
+        return reduce(or_, parts) if origin is UnionType else origin[parts]
+    return stored_shape(hint) if isinstance(hint, type) and is_dataclass(hint) else hint
+
+
+def check_stored(content: Any, shape: type[Stored], file: Path, fix: str) -> None:
+    """Raise `InputError` at the first key of the content that does not fit the shape."""
+    try:
+        shape.model_validate(content)
+    except ValidationError as error:
+        raise damaged_key(".".join(map(str, error.errors()[0]["loc"])), file, fix) from None
+
+
+def damaged_key(key: str, file: Path, fix: str) -> InputError:
+    """Return the error for a dotted key of a stored file."""
+    cause = "this is missing, or not what the testbed writes"
+    return InputError([Problem(cause, fix, str(file), field=key)])
 
 
 def check_shape(content: Any, shape: Any, file: Path, fix: str) -> None:

@@ -1,4 +1,4 @@
-"""A run, as users get it."""
+"""`Run`, through which users read a run's folder."""
 
 from __future__ import annotations
 
@@ -13,12 +13,31 @@ import numpy as np
 import pandas as pd
 
 from testbed.errors import InputError, suggest
+from testbed.results.branch_series import active_flows, branch_series, rated_loadings
 from testbed.results.recording import layout
+from testbed.results.recording.damage import check_folder
+from testbed.results.recording.recorded_grid import as_rated, read_recorded_grid
 from testbed.results.recording.tables import Columns, Tables
+from testbed.results.report import notebook, page
+from testbed.results.scoring.scores import RunScorer
 
 
 class Run:
-    """A run's folder: its summary, and its recording as pandas tables."""
+    """A run's folder: its summary, and its recording as pandas tables.
+
+    `testbed.run`, `testbed.replay` and `open_run` return one. It can be passed wherever the path
+    of its folder can, and a notebook shows it as its verdict and its scores.
+
+    Args:
+        folder: The run's folder.
+        summary: The run's scores.
+        unwritten: Tables that were worked out but are not on disk, as for a run that was killed.
+            Each is a dictionary of arrays by column.
+
+    Attributes:
+        folder: The run's folder.
+        summary: The scores, as ``summary.json`` holds them.
+    """
 
     def __init__(
         self, folder: Path, summary: dict[str, Any], unwritten: dict[str, Columns] | None = None
@@ -30,14 +49,10 @@ class Run:
         return f"<Run '{self.summary['name']}': {self.summary['outcome']}, in {self.folder}>"
 
     def __fspath__(self) -> str:
-        """Let a run go wherever its folder does."""
         return str(self.folder)
 
     def _repr_html_(self) -> str:
-        """Show the verdict and the scores in Jupyter."""
-        from testbed.results.report.notebook import as_html
-
-        return as_html(self)
+        return notebook.as_html(self)
 
     @property
     def passed(self) -> bool:
@@ -46,44 +61,98 @@ class Run:
 
     @property
     def log(self) -> pd.DataFrame:
-        """Events, faults, alarms, commands and actions, in the order of time."""
-        log = pd.DataFrame(self._tables.whole("log"))
+        """The events, faults, alarms, commands and actions, in the order of time.
+
+        The columns are ``time`` in s, ``kind``, ``source`` and ``text``.
+        """
+        log = pd.DataFrame(self._tables.whole("log", ["time", "kind", "source", "text"]))
         return log.sort_values("time", kind="stable", ignore_index=True)
 
     @property
     def tables(self) -> list[str]:
-        """The names that `table` takes."""
+        """The names that `table` takes. A table with no rows is absent."""
         return sorted({*self._tables.names(), *self._unwritten})
 
     def table(self, name: str) -> pd.DataFrame:
+        """Read one of the run's tables.
+
+        Args:
+            name: One of `tables`, such as ``"truth"`` or ``"estimates-scada"``.
+
+        Returns:
+            The table. A column that was added after the run was stored holds its default. A table
+            that this release does not know comes as it is stored, with a warning.
+
+        Raises:
+            InputError: The run has no such table, or the table is damaged.
+        """
         if name not in self.tables:
             raise InputError(f"this run has no table '{name}'", suggest(name, self.tables))
+        if name in self._unwritten:
+            return pd.DataFrame(self._unwritten[name])
         if notice := self._tables.notices().get(name):
             warnings.warn(notice, stacklevel=2)
-        return (
-            pd.DataFrame(self._unwritten[name])
-            if name in self._unwritten
-            else self._tables.frame(name)
-        )
+        return self._tables.frame(name)
 
     def vm(self, estimator: str | None = None) -> pd.DataFrame:
-        """Return voltage magnitudes in pu, by time and bus: the truth, or an estimator's."""
+        """Read the voltage magnitudes.
+
+        Args:
+            estimator: The name of the estimator whose values are wanted; None for the truth.
+
+        Returns:
+            Magnitudes in pu, with a row for each time in s and a column for each bus. A dead bus
+            has 0, and one that the estimator did not see has NaN.
+
+        Raises:
+            InputError: The run has no such estimator, or its table is damaged.
+        """
         return self._voltages("vm", estimator)
 
     def va(self, estimator: str | None = None) -> pd.DataFrame:
-        """Return voltage angles in degrees, by time and bus: the truth, or an estimator's."""
+        """Read the voltage angles.
+
+        Args:
+            estimator: The name of the estimator whose values are wanted; None for the truth.
+
+        Returns:
+            Angles in degrees, with a row for each time in s and a column for each bus. A bus that
+            the estimator did not see has NaN.
+
+        Raises:
+            InputError: The run has no such estimator, or its table is damaged.
+        """
         return self._voltages("va", estimator)
 
     def flows(self, estimator: str | None = None) -> pd.DataFrame:
-        """Return the MW into each branch's from end, by time and branch."""
-        from testbed.results.branch_series import active_flows, branch_series
+        """Work out the branches' active flows from the voltages.
 
+        It warns if an estimator's voltages give poor flows, as they do on short lines.
+
+        Args:
+            estimator: The name of the estimator whose voltages are used; None for the truth.
+
+        Returns:
+            The MW into the from end, with a row for each time in s and a column for each branch.
+
+        Raises:
+            InputError: The run has no such estimator, or its folder is damaged.
+        """
         return branch_series(self.folder, self._table_of(estimator), active_flows)
 
     def loadings(self, estimator: str | None = None) -> pd.DataFrame:
-        """Return currents as shares of the ratings, by time and branch; NaN with no rating."""
-        from testbed.results.branch_series import branch_series, rated_loadings
+        """Work out the branches' loadings from the voltages. It warns as `flows` does.
 
+        Args:
+            estimator: The name of the estimator whose voltages are used; None for the truth.
+
+        Returns:
+            Currents as shares of the ratings, with a row for each time in s and a column for each
+            branch. A branch with no rating has NaN.
+
+        Raises:
+            InputError: The run has no such estimator, or its folder is damaged.
+        """
         return branch_series(self.folder, self._table_of(estimator), rated_loadings)
 
     def plot(
@@ -93,23 +162,36 @@ class Run:
         branches: Sequence[str] | str | None = None,
         estimator: str | None = None,
     ) -> Any:
-        """Return a Plotly figure of the run over time, which a notebook shows.
+        """Plot the run over time.
 
-        ``charts`` are any of ``voltages``, ``flows``, ``loadings`` and ``monitors``, and all by
-        default. They show the weakest buses and the busiest branches, unless ``buses`` or
-        ``branches`` name others, and the truth, unless an ``estimator`` is named.
+        Args:
+            *charts: Any of ``"voltages"``, ``"flows"``, ``"loadings"`` and ``"monitors"``. All are
+                drawn if none is named.
+            buses: The numbers or names of the buses to show; by default those that fell lowest.
+            branches: The branches to show, such as ``"2-4"``; by default the busiest.
+            estimator: The name of the estimator whose values are shown; None for the truth.
+
+        Returns:
+            A Plotly figure, which a notebook shows.
+
+        Raises:
+            InputError: A chart, bus, branch or estimator is unknown, or there is nothing to plot.
         """
-        from testbed.results.report.notebook import plot
-
         buses = [buses] if isinstance(buses, int | str | np.integer) else buses
         branches = [branches] if isinstance(branches, str) else branches
-        return plot(self, charts, buses, branches, self._table_of(estimator))
+        return notebook.plot(self, charts, buses, branches, self._table_of(estimator))
 
     def write_report(self) -> Path:
-        """Write report.html again, and return its path."""
-        from testbed.results.report import write_report
+        """Write ``report.html`` into the run's folder, replacing one that is there.
 
-        return write_report(self)
+        Returns:
+            The report's path.
+
+        Raises:
+            InputError: The folder is damaged.
+            OSError: The file cannot be written.
+        """
+        return page.write_report(self)
 
     def _table_of(self, estimator: str | None) -> str:
         if estimator is not None and estimator not in (known := self.summary["estimators"]):
@@ -117,7 +199,7 @@ class Run:
         return f"estimates-{estimator}" if estimator else "truth"
 
     def _voltages(self, column: str, estimator: str | None) -> pd.DataFrame:
-        buses = self._tables.whole("buses", ["bus", "inner"])
+        buses = self._tables.whole("buses")
         rows = self._tables.whole(self._table_of(estimator), ["time", column])
         values = np.reshape(rows[column], (len(rows["time"]), len(buses["bus"])))
         index, columns = pd.Index(rows["time"], name="time"), pd.Index(buses["bus"], name="bus")
@@ -125,21 +207,25 @@ class Run:
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:
-    """Open a run's folder. One that was killed, or is still going, is scored as far as it got."""
-    from testbed.results.recording.damage import check_folder
+    """Open a run's folder. A run that was killed, or is still going, is scored as far as it got.
 
+    Args:
+        folder: The folder that `testbed.run` or `testbed.replay` wrote.
+
+    Returns:
+        The run. Its summary gains a notice for each table that this release does not know.
+
+    Raises:
+        InputError: The folder is not a run's, is damaged, or is of a later format.
+    """
     check_folder(path := Path(folder))
-    manifest = layout.read_json(path, layout.MANIFEST)
-    unknown = list(Tables(path).notices().values())
+    tables = Tables(path)
+    notices = list(tables.notices().values())
     if (path / layout.SUMMARY).exists():
-        summary = layout.read_json(path, layout.SUMMARY)
-        return Run(path, summary | {"notices": summary["notices"] + unknown})
-    manifest["notices"] += unknown
-    # Imported here, as opening a finished run should not wait for pandapower.
-    from testbed.grid.loading import load_grid
-    from testbed.results.recording.recorded_grid import as_rated
-    from testbed.results.scoring.scores import RunScorer
-
-    grid = replace(load_grid(path / layout.GRID), name=manifest["grid"])
-    scores = RunScorer(as_rated(grid, manifest), Tables(path), manifest, ending=None)
-    return Run(path, scores.finished(None), scores.derived)
+        summary, unwritten = layout.read_json(path, layout.SUMMARY), None
+    else:
+        manifest = layout.read_json(path, layout.MANIFEST)
+        grid = replace(read_recorded_grid(path), name=manifest["grid"])
+        scorer = RunScorer(as_rated(grid, manifest), tables, manifest, ending=None)
+        summary, unwritten = scorer.finished(None), scorer.derived
+    return Run(path, summary | {"notices": summary["notices"] + notices}, unwritten)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from testbed.results.recording.tables import Columns, rows_of
 from testbed.results.run import Run, open_run
 from testbed.scenario.loading import checked_scenario, read_recorded
 from testbed.scenario.saving import resolved
-
-if TYPE_CHECKING:
-    from testbed.grid.model import Grid
 
 RunSource = Run | str | os.PathLike[str]
 
@@ -27,12 +24,6 @@ def opened(run: RunSource) -> Run:
 def recorded_scenario(run: Run) -> dict[str, Any]:
     """Return the scenario as plain data. It is checked, as it may have been edited."""
     return resolved(checked_scenario(*read_recorded(run.folder / layout.SCENARIO)))
-
-
-def recorded_grid(run: Run) -> Grid:
-    from testbed.results.recording.recorded_grid import read_recorded_grid
-
-    return read_recorded_grid(run.folder)
 
 
 def aligned(*tables: Iterable[Columns]) -> Iterator[list[Columns]]:

@@ -8,6 +8,7 @@ import pytest
 
 import testbed
 from testbed.console import Console
+from testbed.results.recording.manifest_shape import RunManifest
 from tests.limits.parsers import RUN
 
 
@@ -38,6 +39,10 @@ def refused_by_all(cli, folder, words):
         ("summary.json", "outcome", "fine"),
         ("summary.json", "end_time", float("nan")),
         ("summary.json", "estimators", {}),
+        ("summary.json", "collapse", {"time": None}),
+        ("summary.json", "trips", True),
+        ("summary.json", "hardware", {"pmus-0": {"received": 1}}),
+        ("run.json", "expect", {"trips": {"max": "few"}}),
     ],
 )
 def test_an_edit_is_refused_by_its_key(copy, cli, file, key, value):
@@ -50,6 +55,12 @@ def test_an_edit_is_refused_by_its_key(copy, cli, file, key, value):
 def test_a_missing_table_is_named(copy, cli, table):
     shutil.rmtree(copy / "tables" / table)
     refused_by_all(cli, copy, f"table '{table}' is missing")
+
+
+def test_the_manifest_has_the_keys_that_its_shape_declares(sound):
+    assert set(json.loads((sound.folder / "run.json").read_bytes())) == set(
+        RunManifest.model_fields
+    )
 
 
 def test_what_editors_and_file_managers_do_changes_nothing(sound, copy):

@@ -23,7 +23,7 @@ from testbed.results.recording.layout import RESTORE, Ending
 from testbed.results.recording.shapes import check_settings
 from testbed.results.recording.states import places_of_nodes, read_network, read_voltage
 from testbed.results.recording.tables import Columns, Tables
-from testbed.results.scoring.scores import LOG_COLUMNS, last_instant
+from testbed.results.scoring.scores import last_instant
 
 _OF_THE_CENTRE = ("estimator", "finding", "cleared", "monitor", "alarm", "error")
 """The kinds of log entry that a replay makes anew."""
@@ -132,11 +132,11 @@ class RunRecording(Recording):
             yield tick, partial(show, tick, part, at, hertz)
 
     def _log(self, field: Field, start: int) -> Iterator[Moment]:
-        log = self._tables.whole("log", LOG_COLUMNS)
+        log = self._tables.whole("log")
         for at in np.argsort(log["time"], kind="stable").tolist():
             tick = ticks(log["time"][at])
             if tick >= start and log["kind"][at] not in _OF_THE_CENTRE:
-                yield tick, partial(field.recorder.log, *(log[key][at] for key in LOG_COLUMNS))
+                yield tick, partial(field.recorder.log, *(column[at] for column in log.values()))
 
     def _each(self, table: str, start: int) -> Iterator[tuple[int, Columns, int]]:
         for part in self._tables.parts(table, since=start / SECOND):

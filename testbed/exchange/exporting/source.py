@@ -6,18 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from testbed.grid.arrays import Floats, Ints
+from testbed.grid.model import Grid
 from testbed.results.recording import layout
+from testbed.results.recording.recorded_grid import read_recorded_grid
 from testbed.results.recording.tables import Columns, Tables, joined, rows_of
 from testbed.results.run import Run
-from testbed.results.stored_runs import recorded_grid, recorded_scenario
-
-if TYPE_CHECKING:
-    from testbed.grid.model import Grid
+from testbed.results.stored_runs import recorded_scenario
 
 SECOND = 10**9
 DEFAULT_EPOCH = 946_684_800 * SECOND
@@ -48,7 +47,7 @@ class ExportSource:
 
     @cached_property
     def grid(self) -> Grid:
-        return recorded_grid(self.run)
+        return read_recorded_grid(self.run.folder)
 
     @property
     def frequency(self) -> float:

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from testbed.grid.network import Settings
 from testbed.results.recording import layout
+from testbed.results.recording.recorded_grid import read_recorded_grid
 from testbed.results.run import Run
-from testbed.results.stored_runs import recorded_grid, recorded_scenario
+from testbed.results.stored_runs import recorded_scenario
 
-_COPIES = ("profile-*.csv", "map-*.csv", "model-*.json")
 _NOT_SCORES = ("format", "name", "grid", "seed", "notices", "expectations", "timing", "replay")
 
 
@@ -43,17 +44,16 @@ def _differences(key: str, a: Any, b: Any) -> Iterator[tuple[str, Any, Any]]:
 
 def differing_files(a: Run, b: Run) -> list[str]:
     """Return the grid, profiles, maps and models that both runs have, with other contents."""
-    names = [path.name for pattern in _COPIES for path in sorted(a.folder.glob(pattern))]
+    names = [path.name for pattern in layout.COPIES for path in sorted(a.folder.glob(pattern))]
     _, differing, _ = filecmp.cmpfiles(a.folder, b.folder, [layout.GRID, *names], shallow=False)
     return [name for name in differing if name != layout.GRID or not _same_grid(a, b)]
 
 
 def _same_grid(a: Run, b: Run) -> bool:
     """A grid that was read and saved again may have other bytes."""
-    from testbed.grid.network import Settings
 
     def numbers(run: Run) -> list[Any]:
-        grid = recorded_grid(run)
+        grid = read_recorded_grid(run.folder)
         units, branches = grid.generators, grid.branches
         return [
             *(grid.buses, grid.base_kv, grid.load, grid.fixed_injection, grid.shunts.fixed),

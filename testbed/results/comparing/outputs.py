@@ -13,6 +13,7 @@ from testbed.grid.arrays import Bools, Floats
 from testbed.results.recording.schemas import TABLES
 from testbed.results.recording.tables import Columns, Tables, rows_of
 from testbed.results.run import Run
+from testbed.results.scoring.alarms import assessments_of
 from testbed.results.stored_runs import aligned
 
 
@@ -45,7 +46,7 @@ def estimator_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
 
 
 def monitor_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
-    both = [assessments(run, name) for run in (a, b)]
+    both = [assessments_of(Tables(run.folder).whole("monitors"), name) for run in (a, b)]
     # A monitor may be shown several estimates at one instant; these pair up in their order.
     keys = [pd.DataFrame({"time": rows["time"]}).reset_index() for rows in both]
     one, other = (key.assign(nth=key.groupby("time").cumcount()) for key in keys)
@@ -53,12 +54,6 @@ def monitor_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
     pair = [rows_of(rows, common[f"index_{x}"]) for rows, x in zip(both, "xy", strict=True)]
     times = [rows["time"] for rows in both]
     return _agreement([pair] if len(common) else [], times, OF_MONITORS, ("value",))
-
-
-def assessments(run: Run, name: str) -> Columns:
-    """Return a monitor's own rows, without its twin's."""
-    rows = Tables(run.folder).whole("monitors")
-    return rows_of(rows, (rows["monitor"].astype(str) == name) & (rows["on_truth"] == 0))
 
 
 def _agreement(

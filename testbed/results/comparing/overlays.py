@@ -1,4 +1,4 @@
-"""Two runs' charts, one laid over the other. A is a broad pale line and B a thin one on top."""
+"""Two runs' charts, one laid over the other. A is a broad pale line, and B a thin one on top."""
 
 from __future__ import annotations
 
@@ -8,178 +8,145 @@ from typing import Any
 
 import numpy as np
 
-from testbed.results.comparing.outputs import assessments
 from testbed.results.recording.tables import Tables
-from testbed.results.report.charts import ALARM, COLOURS, INK, Figure, chart, trace
+from testbed.results.report import charts
+from testbed.results.report.charts import COLOURS, INK, MOST_BUSES, Figure, trace
 from testbed.results.report.series import Line, thinned, voltage_lines
 from testbed.results.run import Run
-from testbed.results.scoring.alarms import episodes
+from testbed.results.scoring.alarms import alarm_episodes, assessments_of
 
-MOST_BUSES = 8
-MOST_MARKS = 500
 _COLOUR = {"A": COLOURS[0], "B": COLOURS[5]}
-_PAIRS = [(COLOURS[0], COLOURS[5]), (COLOURS[2], COLOURS[3]), (INK, COLOURS[1])]
+_ESTIMATOR_COLOURS = [_COLOUR, {"A": COLOURS[2], "B": COLOURS[3]}, {"A": INK, "B": COLOURS[1]}]
 _LANES = {
     "Events": {"event": "diamond", "fault": "x", "protection": "square", "collapse": "star"},
     "Actions": {"action": "triangle-right", "lost command": "x"},
 }
-_ERRORS = {"vm": "Magnitude RMSE (pu)", "va": "Angle RMSE (°)", "flow": "Flow RMSE (MVA)"}
+"""The kinds of log entry that each lane of the timeline shows, with their symbols."""
 
 
 class Overlays:
+    """Draws the charts of a comparison. The runs and their manifests are keyed ``A`` and ``B``."""
+
     def __init__(self, runs: dict[str, Run], manifests: dict[str, dict[str, Any]]) -> None:
         self._runs, self._manifests = runs, manifests
         self._tables = {side: Tables(run.folder) for side, run in runs.items()}
-        self._start = min(manifest.get("start", 0) for manifest in manifests.values())
-        self._end = max(run.summary["end_time"] for run in runs.values())
+        self._assessments = {side: each.whole("monitors") for side, each in self._tables.items()}
+        start = min(manifest["start"] for manifest in manifests.values())
+        end = max(run.summary["end_time"] for run in runs.values())
+        self._axis = charts.TimeAxis(start, end, left_margin=150)
 
-    def _names(self, kind: str) -> list[str]:
-        return list({name: 0 for manifest in self._manifests.values() for name in manifest[kind]})
+    def _methods(self, kind: str) -> dict[str, dict[str, Any]]:
+        """Return each estimator or monitor, with what the manifests that have it say, by side."""
+        methods: dict[str, dict[str, Any]] = {}
+        for side, manifest in self._manifests.items():
+            for name, method in manifest[kind].items():
+                methods.setdefault(name, {})[side] = method
+        return methods
 
     def timeline(self) -> Figure | None:
         traces = self._marks("Events")
-        for name in self._names("monitors"):
-            for side, run in self._runs.items():
-                if name in self._manifests[side]["monitors"]:
-                    rows, end = assessments(run, name), run.summary["end_time"]
-                    spans = episodes(rows["time"], rows["state"].astype(str) == "alarm", end)
-                    x = [time for span in spans[:MOST_MARKS] for time in (*span, None)] or [None]
-                    lane = html.escape(f"Alarm: {name} · {side}")
-                    traces.append(
-                        {"x": x, "y": [lane] * len(x), "mode": "lines+markers", "hoverinfo": "x+y"}
-                        | {"line": {"color": _COLOUR[side], "width": 10}}
-                        | {"marker": {"symbol": "line-ns-open", "size": 10}}
-                    )
+        for name, sides in self._methods("monitors").items():
+            for side in sides:
+                rows = assessments_of(self._assessments[side], name)
+                spans = alarm_episodes(rows, self._runs[side].summary["end_time"])
+                lane = html.escape(f"Alarm: {name} · {side}")
+                traces.append(charts.alarm_bars(lane, spans, _COLOUR[side]))
         traces += self._marks("Actions")
-        if not (lanes := list(dict.fromkeys(each["y"][0] for each in traces))):
-            return None
-        axis = {"type": "category", "categoryarray": lanes[::-1], "range": [-0.6, len(lanes) - 0.4]}
-        height = 80 + 28 * len(lanes)
-        return self._figure(traces, "", height, yaxis=axis, showlegend=False, hovermode="closest")
+        lanes = list(dict.fromkeys(each["y"][0] for each in traces))
+        return self._axis.timeline(traces, lanes, 28) if lanes else None
 
     def _marks(self, lane: str) -> list[Figure]:
-        symbols, traces = _LANES[lane], []
-        logs = {side: run.log for side, run in self._runs.items()}
-        chosen = {side: log[log.kind.isin(symbols)].head(MOST_MARKS) for side, log in logs.items()}
-        for side, rows in chosen.items() if any(map(len, chosen.values())) else ():
-            marker = {"symbol": [symbols[k] for k in rows.kind], "color": _COLOUR[side], "size": 12}
-            x, texts = rows.time.tolist() or [None], [html.escape(t, False) for t in rows.text]
-            points = {"x": x, "y": [f"{lane} · {side}"] * len(x), "text": texts}
-            traces.append(points | {"mode": "markers", "marker": marker, "hoverinfo": "x+text"})
-        return traces
+        """Return a lane for each run, unless neither has an entry for it."""
+        symbol_of, traces = _LANES[lane], []
+        for side, run in self._runs.items():
+            rows = (log := run.log)[log.kind.isin(symbol_of)].head(charts.MOST_MARKS)
+            times, symbols = rows.time.tolist() or [None], [symbol_of[kind] for kind in rows.kind]
+            traces.append(
+                charts.marks(f"{lane} · {side}", times, rows.text, symbols, _COLOUR[side])
+            )
+        return traces if any(each["text"] for each in traces) else []
 
     def truths(self) -> list[Figure]:
         """Show the load and, if it moved, the frequency."""
-        rows = {
+        truths = {
             side: tables.whole("truth", ["time", "load_mw", "frequency"])
             for side, tables in self._tables.items()
             if "truth" in self._runs[side].tables
         }
-        titles = {"load_mw": "Load served (MW)"} if rows else {}
-        if any(np.ptp(each["frequency"]) for each in rows.values()):
+        titles = {"load_mw": "Load served (MW)"} if truths else {}
+        if any(np.ptp(rows["frequency"]) for rows in truths.values()):
             titles["frequency"] = "Frequency (Hz)"
-        return [
-            self._figure(
-                [_trace(side, "", thinned(r["time"], r[key])) for side, r in rows.items()],
-                title,
-                240,
-            )
-            for key, title in titles.items()
-        ]
+        figures = []
+        for key, title in titles.items():
+            traces = [_trace(s, "", thinned(rows["time"], rows[key])) for s, rows in truths.items()]
+            figures.append(self._axis.chart(traces, title, 240))
+        return figures
 
     def voltages(self) -> Figure | None:
         """Show the weakest buses, one at a time. A run with no truth shows its first estimator."""
-        shown: dict[str, tuple[str, str]] = {}
-        places: dict[str, dict[int, int]] = {}
-        weakest = []
+        shown = {}
         for side, run in self._runs.items():
-            estimators = self._manifests[side]["estimators"]
-            sources = [("truth", "truth"), *((name, f"estimates-{name}") for name in estimators)]
-            if present := [source for source in sources if source[1] in run.tables]:
+            estimates = [f"estimates-{name}" for name in self._manifests[side]["estimators"]]
+            if present := [table for table in ("truth", *estimates) if table in run.tables]:
                 shown[side] = present[0]
-                buses = self._tables[side].whole("buses", ["bus", "inner"])
-                places[side] = {bus: at for at, bus in enumerate(buses["bus"].tolist())}
-                lowest = np.full(len(buses["bus"]), np.inf)
-                for part in self._tables[side].parts(present[0][1], ["vm"]):
-                    vm = part["vm"]
-                    lowest = np.minimum(lowest, vm.min(axis=0, where=vm > 0, initial=np.inf))
-                order = np.argsort(lowest, kind="stable")
-                weakest.append(buses["bus"][order][~buses["inner"][order]][:MOST_BUSES].tolist())
-        if not shown:
-            return None
+        weakest = [_weakest_buses(self._tables[side], table) for side, table in shown.items()]
         in_turn = (bus for rank in zip(*weakest, strict=False) for bus in rank)
-        chosen = list(dict.fromkeys(in_turn))[:MOST_BUSES]
-        traces, owners = [], []
-        for side, (label, table) in shown.items():
-            own = [bus for bus in chosen if bus in places[side]]
-            lines = voltage_lines(
-                self._tables[side], table, np.array([places[side][b] for b in own])
-            )
+        chosen, traces = list(dict.fromkeys(in_turn))[:MOST_BUSES], []
+        for side, table in shown.items():
+            numbers = self._tables[side].whole("buses")["bus"].tolist()
+            own = [bus for bus in chosen if bus in numbers]
+            lines = voltage_lines(self._tables[side], table, np.array([*map(numbers.index, own)]))
             for bus, line in zip(own, lines, strict=True):
-                traces.append(_trace(side, label, line) | {"visible": bus == chosen[0]})
-                owners.append(bus)
-        buttons = [
-            {
-                "label": f"Bus {bus}",
-                "method": "restyle",
-                "args": ["visible", [o == bus for o in owners]],
-            }
-            for bus in chosen
-        ]
-        menu: Figure = {"type": "buttons", "direction": "right", "buttons": buttons}
-        menu |= {"x": 0, "xanchor": "left", "y": 1.02, "yanchor": "bottom"}
-        legend = {"orientation": "h", "x": 1, "xanchor": "right", "y": -0.16, "yanchor": "top"}
-        return self._figure(traces, "Voltage (pu)", 390, updatemenus=[menu], legend=legend)
+                traces.append((bus, _trace(side, table.removeprefix("estimates-"), line)))
+        return self._axis.voltages(chosen, traces) if shown else None
 
     def errors(self) -> list[Figure]:
         tables = [
-            (side, name, pair[side == "B"], run.table(f"errors-{name}"))
-            for name, pair in zip(self._names("estimators"), cycle(_PAIRS))
+            (side, name, colours[side], run.table(f"errors-{name}"))
+            for name, colours in zip(self._methods("estimators"), cycle(_ESTIMATOR_COLOURS))
             for side, run in self._runs.items()
             if f"errors-{name}" in run.tables
         ]
         figures = []
-        for key, title in _ERRORS.items():
+        for key, title in charts.ERROR_TITLES.items():
             traces = [
-                _trace(side, name, thinned(rows.time.to_numpy(), rows[key].to_numpy(float)), colour)
+                _trace(side, name, thinned(rows.time, rows[key]), colour)
                 for side, name, colour, rows in tables
                 if rows[key].notna().any()
             ]
-            figures += [self._figure(traces, title, 240, from_zero=True)] if traces else []
+            figures += [self._axis.chart(traces, title, 240, from_zero=True)] if traces else []
         return figures
 
     def monitors(self) -> dict[str, Figure]:
         figures = {}
-        for name in self._names("monitors"):
-            details = {
-                s: m["monitors"][name] for s, m in self._manifests.items() if name in m["monitors"]
-            }
+        for name, sides in self._methods("monitors").items():
             traces = []
-            for side, each in details.items():
-                rows = assessments(self._runs[side], name)
+            for side, monitor in sides.items():
+                rows = assessments_of(self._assessments[side], name)
                 line = thinned(rows["time"], rows["value"])
-                traces.append(_trace(side, f"from {each['source']}", line, shape="hv"))
-            levels = {
-                side: d["threshold"] for side, d in details.items() if d["threshold"] is not None
-            }
-            is_shared = len(levels) == len(details) and len(set(levels.values())) == 1
-            for side, level in list(levels.items())[: 1 if is_shared else None]:
-                label, colour = (
-                    ("Threshold", ALARM) if is_shared else (f"{side}: threshold", _COLOUR[side])
-                )
-                traces.append(
-                    trace(label, ([0, self._end], [level] * 2), colour, dash="dash", width=1)
-                )
-            title = " / ".join(dict.fromkeys(each["quantity"] for each in details.values()))
-            figures[name] = self._figure(traces, title, 300)
+                traces.append(_trace(side, f"from {monitor['source']}", line, shape="hv"))
+            levels = {monitor["threshold"] for monitor in sides.values()}
+            if len(levels) == 1 and None not in levels:
+                traces.append(self._axis.threshold("Threshold", *levels))
+            else:
+                traces += [
+                    self._axis.threshold(f"{side}: threshold", monitor["threshold"], _COLOUR[side])
+                    for side, monitor in sides.items()
+                    if monitor["threshold"] is not None
+                ]
+            title = " / ".join(dict.fromkeys(monitor["quantity"] for monitor in sides.values()))
+            figures[name] = self._axis.chart(traces, title, 300)
         return figures
 
-    def _figure(self, traces: list[Figure], title: str, height: int, **layout: Any) -> Figure:
-        figure = chart(traces, "Time (s)", title, height, meta="linked", **layout)
-        spare = 0.015 * max(self._end - self._start, 1e-3)
-        figure["layout"]["xaxis"]["range"] = [self._start - spare, self._end + spare]
-        figure["layout"]["margin"]["l"] = 150
-        return figure
+
+def _weakest_buses(tables: Tables, table: str) -> list[int]:
+    """Return the numbers of the buses whose voltage fell lowest while they had supply."""
+    buses = tables.whole("buses")
+    lowest = np.full(len(buses["bus"]), np.inf)
+    for part in tables.parts(table, ["vm"]):
+        lowest = np.minimum(lowest, part["vm"].min(axis=0, where=part["vm"] > 0, initial=np.inf))
+    order = np.argsort(lowest, kind="stable")
+    return list(buses["bus"][order][~buses["inner"][order]][:MOST_BUSES].tolist())
 
 
 def _trace(side: str, label: str, line: Line, colour: str | None = None, **style: Any) -> Figure:

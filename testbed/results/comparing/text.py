@@ -6,10 +6,9 @@ import json
 import re
 from typing import Any
 
-from testbed.results.report.verdict import figure, seconds
+from testbed.results.report.verdict import Rows, figure, seconds
 
 Comparison = dict[str, Any]
-Rows = list[list[str]]
 
 _UNITS = {"vm": " pu", "va": "°", "value": ""}
 _CHIEF = re.compile(

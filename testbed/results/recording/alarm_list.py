@@ -32,8 +32,9 @@ class AlarmList:
 
     @classmethod
     def read(cls, tables: Tables) -> AlarmList:
-        alarms, rows = cls(), tables.whole("alarms", COLUMNS)
-        for row in zip(*(rows[key].tolist() for key in COLUMNS), strict=True):
+        """Return the list as it stood at the end of a recorded run."""
+        alarms = cls()
+        for row in zip(*(each.tolist() for each in tables.whole("alarms").values()), strict=True):
             alarms.note(*row)
         return alarms
 

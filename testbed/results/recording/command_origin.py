@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 from testbed.scenario.sections import senders
 
@@ -35,8 +37,13 @@ class CommandOrigin:
 OPERATOR = CommandOrigin(SenderKind.OPERATOR, senders.OPERATOR)
 
 
-def origin_by_name(source: str) -> str:
-    """Tell the origin of a row in a run that was stored without that column, as far as one can."""
-    if source in senders.MASTERS:
-        return SenderKind.MASTER.value
-    return SenderKind.OPERATOR.value if source == senders.OPERATOR else ""
+def origin_in_older_run(row: Mapping[str, Any]) -> str:
+    """Tell the origin of a row of ``actions`` or ``log`` that was stored without that column.
+
+    Only the sender's name is there to go by.
+    """
+    if row.get("kind", "action") not in ("command", "lost command", "action"):
+        return ""
+    if row["source"] in senders.MASTERS:
+        return SenderKind.MASTER
+    return SenderKind.OPERATOR if row["source"] == senders.OPERATOR else SenderKind.CONTROLLER

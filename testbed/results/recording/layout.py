@@ -1,4 +1,4 @@
-"""What a run's folder holds. docs/results.md describes it for users."""
+"""The files of a run's folder, and the facts about a run that the engine hands to the scoring."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from testbed.errors import InputError
 from testbed.files.replacing import write_whole
@@ -14,8 +14,9 @@ from testbed.files.stored import read_stored
 from testbed.files.text import MEGABYTE
 
 FORMAT = 1
+"""The version of the folder's format. It rises only if older folders no longer read as they are."""
 MOST_BYTES = 100 * MEGABYTE
-"""Of the manifest, the summary and the scenario."""
+"""The largest manifest, summary or scenario that is read."""
 
 MANIFEST = "run.json"
 SUMMARY = "summary.json"
@@ -29,12 +30,21 @@ STREAMS = "streams.csv"
 REGISTERS = "registers.csv"
 LIST_MARK = "; "
 """Joins the names in one cell of a table."""
-_COPIES = ("profile-[0-9]*.csv", "map-[0-9]*.csv", "model-[0-9]*.json", "*.partial")
-_PAGES = (REPORT, DEBRIEF, DOING_NOTHING, "compared-with-*.html")
-OWN_FILES = (SUMMARY, *_PAGES, SCENARIO, GRID, STREAMS, REGISTERS, *_COPIES, TABLES, MANIFEST)
+COPIES = ("profile-[0-9]*.csv", "map-[0-9]*.csv", "model-[0-9]*.json")
+"""The copies that a folder keeps of the files that its scenario names."""
+_PAGES = (REPORT, DEBRIEF, DOING_NOTHING, "compared-with-*.html", "*.partial")
+OWN_FILES = (SUMMARY, *_PAGES, SCENARIO, GRID, STREAMS, REGISTERS, *COPIES, TABLES, MANIFEST)
+"""What overwriting a run removes."""
 
 RESTORE = "Undo the edit, or copy the folder again."
 RESCORE = "Undo the edit, or delete this file to have the run scored from its tables."
+
+Outcome = Literal["completed", "collapsed", "interrupted"]
+TROUBLES = (
+    *("corrupt", "truncated", "unreadable", "reconfigurations"),
+    *("timeouts", "late", "refused", "dropped", "disconnections"),
+)
+"""Those of the summary's counts under ``hardware`` that mean that something went wrong."""
 
 
 class Fate(IntEnum):
@@ -44,15 +54,18 @@ class Fate(IntEnum):
     LATE = 1
     LOST = 2
     SILENT = 3
+    """The device did not send it."""
 
 
 @dataclass
 class Timing:
+    """How long a run took on the wall clock. Times are in seconds."""
+
     wall_s: float | None = None
     loop_s: float | None = None
     frames: int | None = None
     speed: float | None = None
-    """This and what follows are of a run in real time."""
+    """This field and those below are set only for a run in real time."""
     lateness_mean: float | None = None
     lateness_p99: float | None = None
     lateness_max: float | None = None
@@ -64,6 +77,8 @@ class Timing:
 
 @dataclass(frozen=True)
 class Ending:
+    """How a run ended, and at what simulated time in seconds."""
+
     outcome: str
     time: float
     loading: float | None = None

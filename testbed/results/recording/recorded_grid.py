@@ -1,4 +1,4 @@
-"""The grid that a run's folder keeps."""
+"""Reads the grid that a run's folder keeps."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from testbed.grid.ratings import rerated
 from testbed.results.recording import layout
 
 GRIDS_KEPT = 3
+"""How many grids are kept in memory, as reading one takes longer than most exports."""
 _grids: dict[bytes, Grid] = {}
 
 
 def read_recorded_grid(folder: Path) -> Grid:
-    """Return it as its file has it. The last few are kept, as reading one outlasts most exports."""
+    """Return a run's grid as its file has it, without the scenario's ratings."""
     path = folder / layout.GRID
     key = hashlib.sha256(path.read_bytes()).digest() if path.is_file() else b""
     _grids[key] = grid = _grids.pop(key, None) or load_grid(path)

@@ -14,6 +14,7 @@ from typing import Any
 import pyarrow as pa
 
 from testbed.errors import InputError, suggest
+from testbed.results.recording.command_origin import origin_in_older_run
 
 FLOAT, INT, BOOL, TEXT = "float64", "int64", "bool", "string"
 LIST = "list of "
@@ -34,7 +35,10 @@ class Column:
     places: str = ""
     """What a list has a place for: each ``bus``, ``device``, ``channel`` or ``setting``."""
     default: Any = REQUIRED
-    """What the column holds in a folder that was written before the column was added."""
+    """What the column holds in a folder that was written before the column was added.
+
+    It is a value, or a function that works one out from the stored row.
+    """
 
     @property
     def arrow_type(self) -> pa.DataType:
@@ -65,13 +69,8 @@ _BUS = Column("bus", INT, "", "The bus's number.")
 _GROUP = Column("group", TEXT, "", "The group of devices, such as `pmus-0`.")
 _DEVICE = Column("device", TEXT, "", "The device's name.")
 _ESTIMATOR = Column("estimator", TEXT, "", "The estimator's name.")
-_ORIGIN = Column(
-    "origin",
-    TEXT,
-    "",
-    "Who sent a command: a `controller`, the `operator`, or an outside `master`. Else empty.",
-    default="",
-)
+_SENDER = "Who sent a command: a `controller`, the `operator`, or an outside `master`. Else empty."
+_ORIGIN = Column("origin", TEXT, "", _SENDER, default=origin_in_older_run)
 _SOURCE = Column("source", TEXT, "", "The name of the method, device or person behind it.")
 _TEXT = Column("text", TEXT, "", "The same in words.")
 _VOLTAGES = (

@@ -126,22 +126,23 @@ def rows_of(part: Columns, chosen: Any) -> Columns:
 
 
 def _read(path: Path, columns: Sequence[str] | None) -> Any:
-    """Read a part, and fill in the columns that were added after it was written."""
+    """Read some columns of a part, or all, and refuse a part that is of another table."""
     try:
         with pq.ParquetFile(path) as file:
-            stored, part = file.schema_arrow.names, file.read(columns, use_threads=False)
-            length = file.metadata.num_rows
+            if not (schema := FAMILIES.get(family(path.parent.name))):
+                return file.read(columns, use_threads=False)
+            if mismatch := column_mismatch(path.parent.name, stored := file.schema_arrow.names):
+                raise foreign_part(path, mismatch)
+            wanted = schema.select(columns or schema.by_name)
+            added = [column for column in wanted if column.name not in stored]
+            part = file.read(None if added else columns, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"this table is damaged ({error})", file=str(path)) from None
-    if not (schema := FAMILIES.get(family(path.parent.name))):
-        return part
-    if mismatch := column_mismatch(path.parent.name, stored):
-        raise foreign_part(path, mismatch)
-    arrays = {
-        c.name: part[c.name] if c.name in stored else pa.array([c.default] * length, c.arrow_type)
-        for c in schema.select(columns or schema.by_name)
-    }
-    return pa.table(arrays)
+    for column in added:
+        default = column.default
+        values = map(default, part.to_pylist()) if callable(default) else [default] * len(part)
+        part = part.append_column(column.name, pa.array(values, column.arrow_type))
+    return part.select([column.name for column in wanted])
 
 
 def _last(path: Path, column: str) -> Any:

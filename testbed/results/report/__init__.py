@@ -1,5 +1,1 @@
-"""report.html: one file that works offline."""
-
-from testbed.results.report.page import write_report
-
-__all__ = ["write_report"]
+"""The pages, the charts and the sentences that tell what happened in a run."""

@@ -1,17 +1,26 @@
-"""The look of every chart, as Plotly's JSON."""
+"""The look that all charts share, and the parts that they are built of, as Plotly's JSON."""
 
 from __future__ import annotations
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 from testbed.results.report.series import Line
 
 Figure = dict[str, Any]
+"""A whole chart, or a part of one such as a trace."""
 
 INK, ALARM = "#1f2933", "#c0392b"
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
+MOST_BUSES = 8
+"""How many buses a chart of voltages offers."""
+MOST_MARKS = 500
+"""How many entries of one kind a timeline shows."""
+TIME_MARGIN = 0.015
+"""The share of the run's length that is left free at either end of a time axis."""
+ERROR_TITLES = {"vm": "Magnitude RMSE (pu)", "va": "Angle RMSE (°)", "flow": "Flow RMSE (MVA)"}
 
 
 def chart(
@@ -22,14 +31,11 @@ def chart(
     from_zero: bool = False,
     **layout: Any,
 ) -> Figure:
+    """Return a chart that is ``height`` pixels high. Further keywords go to Plotly's layout."""
+
     def axis(title: str) -> Figure:
-        text = html.escape(title, quote=False)
-        return {
-            "title": {"text": text},
-            "exponentformat": "power",
-            "gridcolor": "#e4e7eb",
-            "zeroline": False,
-        }
+        style = {"exponentformat": "power", "gridcolor": "#e4e7eb", "zeroline": False}
+        return {"title": {"text": html.escape(title, quote=False)}, **style}
 
     base = {
         "height": height,
@@ -45,10 +51,58 @@ def chart(
 
 
 def trace(name: str, line: Line, colour: str, **style: Any) -> Figure:
-    return {
-        "name": html.escape(name),
-        "x": line[0],
-        "y": line[1],
-        "mode": "lines" if len(line[0]) > 1 else "markers",
-        "line": {"color": colour, "width": 1.8, **style},
-    }
+    """Return one line of a chart. Further keywords go to Plotly's style of the line."""
+    points = {"x": line[0], "y": line[1], "mode": "lines" if len(line[0]) > 1 else "markers"}
+    return {"name": html.escape(name), **points, "line": {"color": colour, "width": 1.8, **style}}
+
+
+def marks(lane: str, times: list[Any], texts: Sequence[str], symbol: Any, colour: str) -> Figure:
+    """Return symbols on a lane of a timeline, each of which shows its text under the pointer."""
+    escaped = [html.escape(text, quote=False) for text in texts]
+    points = {"x": times, "y": [lane] * len(times), "text": escaped, "hoverinfo": "x+text"}
+    return points | {"mode": "markers", "marker": {"symbol": symbol, "color": colour, "size": 12}}
+
+
+def alarm_bars(lane: str, spans: Sequence[tuple[float, float]], colour: str) -> Figure:
+    """Return a lane of a timeline, with a bar from the start to the end of each alarm."""
+    x = [time for span in spans[:MOST_MARKS] for time in (*span, None)] or [None]
+    points = {"x": x, "y": [lane] * len(x), "mode": "lines+markers", "hoverinfo": "x+y"}
+    ends = {"symbol": "line-ns-open", "size": 10}
+    return points | {"line": {"color": colour, "width": 10}, "marker": ends}
+
+
+class TimeAxis:
+    """Makes charts over one stretch of time, which zoom together on a page."""
+
+    def __init__(self, start: float, end: float, left_margin: int = 120) -> None:
+        self.start, self.end, self._left_margin = start, end, left_margin
+
+    def chart(self, traces: list[Figure], title: str, height: int, **layout: Any) -> Figure:
+        figure = chart(traces, "Time (s)", title, height, meta="linked", **layout)
+        spare = TIME_MARGIN * max(self.end - self.start, 1e-3)
+        figure["layout"]["xaxis"]["range"] = [self.start - spare, self.end + spare]
+        figure["layout"]["margin"]["l"] = self._left_margin
+        return figure
+
+    def timeline(self, traces: list[Figure], lanes: list[str], lane_height: int) -> Figure:
+        """Return a chart of named lanes, the first of which is on top."""
+        axis = {"type": "category", "categoryarray": lanes[::-1], "range": [-0.6, len(lanes) - 0.4]}
+        height = 80 + lane_height * len(lanes)
+        return self.chart(traces, "", height, yaxis=axis, showlegend=False, hovermode="closest")
+
+    def voltages(self, buses: list[int], lines: list[tuple[int, Figure]]) -> Figure:
+        """Return a chart with a button for each bus, which shows the lines of that bus alone."""
+        shown = {bus: [owner == bus for owner, _ in lines] for bus in buses}
+        buttons = [
+            {"label": f"Bus {bus}", "method": "restyle", "args": ["visible", shown[bus]]}
+            for bus in buses
+        ]
+        menu: Figure = {"type": "buttons", "direction": "right", "buttons": buttons}
+        menu |= {"x": 0, "xanchor": "left", "y": 1.02, "yanchor": "bottom"}
+        legend = {"orientation": "h", "x": 1, "xanchor": "right", "y": -0.16, "yanchor": "top"}
+        traces = [line | {"visible": owner == buses[0]} for owner, line in lines]
+        return self.chart(traces, "Voltage (pu)", 390, updatemenus=[menu], legend=legend)
+
+    def threshold(self, label: str, level: float, colour: str = ALARM) -> Figure:
+        """Return a dashed line across the whole time."""
+        return trace(label, ([self.start, self.end], [level] * 2), colour, dash="dash", width=1)

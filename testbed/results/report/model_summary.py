@@ -8,9 +8,8 @@ from testbed.errors import listing, name_buses
 from testbed.learning.model import Model
 from testbed.learning.tree import Tree
 from testbed.results.report.charts import Figure
-from testbed.results.report.verdict import figure
+from testbed.results.report.verdict import Rows, figure
 
-Rows = list[list[str]]
 _SETS = {"fit": "Fitted on", "test": "Test", "unseen_outages": "Outages never trained on"}
 SITES_SHOWN = 4
 

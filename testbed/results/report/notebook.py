@@ -1,13 +1,12 @@
-"""A run in a notebook: its verdict as a cell's output, and its charts as one Plotly figure."""
+"""Shows a run in a notebook: its verdict as a cell's output, and its charts as one figure."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from plotly.subplots import make_subplots
 
 from testbed.errors import InputError, suggest
 from testbed.results.branch_series import active_flows, branch_series, rated_loadings
@@ -16,22 +15,20 @@ from testbed.results.recording.recorded_grid import read_recorded_grid
 from testbed.results.recording.tables import Tables
 from testbed.results.report import verdict
 from testbed.results.report.charts import COLOURS, Figure, trace
-from testbed.results.report.figures import Figures
 from testbed.results.report.rendering import render
+from testbed.results.report.run_charts import RunCharts
 from testbed.results.report.series import thinned, voltage_lines
-
-if TYPE_CHECKING:
-    from testbed.results.run import Run
+from testbed.results.run_view import RunView
 
 CHARTS = ("voltages", "flows", "loadings", "monitors")
 MOST_LINES = len(COLOURS)
-CHART_HEIGHT = 240
+CHART_HEIGHT_PIXELS = 240
 
 Chart = tuple[str, list[Figure]]
-"""The title of its vertical axis, and its lines."""
+"""The title of a chart's vertical axis, and its lines."""
 
 
-def as_html(run: Run) -> str:
+def as_html(run: RunView) -> str:
     summary = run.summary
     return render(
         __package__,
@@ -40,19 +37,22 @@ def as_html(run: Run) -> str:
         folder=run.folder,
         tone=verdict.tone(summary),
         headline=verdict.headline(summary),
-        findings=[*verdict.findings(summary), *verdict.negative_margins(run)],
+        key_points=verdict.key_points(run),
         expectations=verdict.expectation_lines(summary),
         tables=verdict.score_tables(summary).values(),
     )
 
 
 def plot(
-    run: Run,
+    run: RunView,
     charts: Sequence[str],
     buses: Sequence[int | str] | None,
     branches: Sequence[str] | None,
     table: str,
 ) -> Any:
+    """Stack the named charts of a table of voltages. `Run.plot` explains the arguments."""
+    from plotly.subplots import make_subplots  # It is slow to import, and only this needs it.
+
     for name in charts:
         if name not in CHARTS:
             raise InputError(f"'{name}' is no chart of a run", suggest(name, CHARTS))
@@ -61,10 +61,10 @@ def plot(
     for name in charts or CHARTS:
         if name == "voltages":
             found.append(drawing.voltages(buses))
+        elif name == "monitors":
+            found += drawing.monitors()
         else:
-            found += (
-                drawing.monitors() if name == "monitors" else [drawing.branches(name, branches)]
-            )
+            found.append(drawing.branches(name, branches))
     if not (found := [chart for chart in found if chart[1]]):
         raise InputError(f"this run has no {' or '.join(charts or CHARTS)} to plot")
     figure = make_subplots(len(found), 1, shared_xaxes=True, vertical_spacing=0.12 / len(found))
@@ -75,20 +75,18 @@ def plot(
         top = figure.get_subplot(row, 1).yaxis.domain[1]
         figure.update_layout({legend: {"y": top, "yanchor": "top"}})
     figure.update_xaxes(title_text="Time (s)", row=len(found))
-    margin = {"t": 30, "b": 50}
-    return figure.update_layout(
-        height=CHART_HEIGHT * len(found) + 80, template="plotly_white", hovermode="x", margin=margin
-    )
+    figure.update_layout(height=CHART_HEIGHT_PIXELS * len(found) + 80, margin={"t": 30, "b": 50})
+    return figure.update_layout(template="plotly_white", hovermode="x")
 
 
 class _Drawing:
-    def __init__(self, run: Run, table: str) -> None:
+    def __init__(self, run: RunView, table: str) -> None:
         self._run, self._manifest = run, layout.read_json(run.folder, layout.MANIFEST)
-        self._figures, self._tables = Figures(run, self._manifest), Tables(run.folder)
+        self._figures, self._tables = RunCharts(run, self._manifest), Tables(run.folder)
         self._table = table
 
     def voltages(self, buses: Sequence[int | str] | None) -> Chart:
-        """By default, those of the buses that fell lowest."""
+        """Draw the voltages of some buses; by default of those that fell lowest."""
         if self._table == "truth" and not self._figures.has_truth:
             return "Voltage (pu)", self._figures.measured_voltages()["data"]
         extremes = self._run.table("extremes")
@@ -100,14 +98,14 @@ class _Drawing:
         return "Voltage (pu)", [trace(*line) for line in lines]
 
     def branches(self, chart: str, names: Sequence[str] | None) -> Chart:
-        """By default, those with the largest flows, or with the highest loadings."""
+        """Draw the flows or the loadings of some branches; by default of those with the largest."""
         quantity = active_flows if chart == "flows" else rated_loadings
         series = branch_series(self._run.folder, self._table, quantity, names)
         series = series.dropna(axis="columns", how="all") * (100 if chart == "loadings" else 1)
         if names is None:
             series = series.iloc[:, np.argsort(-series.abs().max().to_numpy())[:MOST_LINES]]
         lines = [
-            trace(f"Branch {name}", thinned(series.index.to_numpy(), values.to_numpy()), colour)
+            trace(f"Branch {name}", thinned(series.index, values), colour)
             for (name, values), colour in zip(series.items(), cycle(COLOURS))
         ]
         return "Flow (MW)" if chart == "flows" else "Loading (% of the rating)", lines

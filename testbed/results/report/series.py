@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from testbed.grid.arrays import Floats, Ints
+from testbed.grid.arrays import Ints
 from testbed.results.recording.layout import Fate
 from testbed.results.recording.tables import Tables
 
@@ -14,8 +15,9 @@ BUCKETS = 500
 Line = tuple[list[float], list[float | None]]
 
 
-def thinned(time: Floats, value: Floats) -> Line:
+def thinned(times: ArrayLike, values: ArrayLike) -> Line:
     """Keep the lowest and the highest point of each stretch, so that no spike or gap is lost."""
+    time, value = np.asarray(times), np.asarray(values)
     keep = np.arange(len(time))
     if len(time) > 3 * BUCKETS:
         bucket = keep * BUCKETS // len(time)
@@ -24,8 +26,8 @@ def thinned(time: Floats, value: Floats) -> Line:
         firsts = [np.lexsort((key, bucket))[starts] for key in (value, -value)]
         gaps = np.flatnonzero(gap)[np.unique(bucket[gap], return_index=True)[1]]
         keep = np.unique(np.concatenate([*firsts, gaps, [0, len(time) - 1]]))
-    values = [float(f"{v:.6g}") if np.isfinite(v) else None for v in value[keep]]
-    return np.round(time[keep], 4).tolist(), values
+    kept = [float(f"{v:.6g}") if np.isfinite(v) else None for v in value[keep]]
+    return np.round(time[keep], 4).tolist(), kept
 
 
 def voltage_lines(tables: Tables, table: str, places: Ints) -> list[Line]:

@@ -1,33 +1,29 @@
-"""A summary in words, for the terminal and the top of the report."""
+"""Tells a run's summary in sentences and small tables, for the terminal and the report's top."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 from testbed.errors import listing, name_buses
 from testbed.results.recording import layout
-
-if TYPE_CHECKING:
-    from testbed.results.run import Run
+from testbed.results.recording.command_origin import SenderKind
+from testbed.results.run_view import RunView
 
 Summary = dict[str, Any]
+Rows = list[list[str]]
+"""A table as text, with its header first."""
 
 NOTABLY_UNSEEN = 0.01
+"""A bus that is missed in a smaller share of the estimates is put down to the odd lost frame."""
 MOST_OVERLOADS = 5
-TROUBLES = (
-    "corrupt",
-    "truncated",
-    "unreadable",
-    "reconfigurations",
-    "timeouts",
-    "late",
-    "refused",
-    "dropped",
-    "disconnections",
-)
+"""How many overloaded branches are named."""
+MOST_ACTIONS = 3
+"""How many different actions of one sender are named."""
 
 
 def figure(value: Any, unit: str = "", digits: int = 3) -> str:
+    """Write a number to so many digits, or a dash for None. With the unit ``%``, it is a share."""
     if value is None:
         return "–"
     if unit == "%":
@@ -37,21 +33,23 @@ def figure(value: Any, unit: str = "", digits: int = 3) -> str:
 
 
 def seconds(value: float | None) -> str:
+    """Write a time to the millisecond, or a dash for None."""
     return "–" if value is None else f"{value:.3f}".rstrip("0").rstrip(".") + " s"
 
 
 def troubles(counts: dict[str, int]) -> str:
-    return ", ".join(f"{key} {counts[key]}" for key in TROUBLES if counts[key]) or "none"
+    """List what went wrong on a wire."""
+    return ", ".join(f"{key} {counts[key]}" for key in layout.TROUBLES if counts[key]) or "none"
 
 
 def headline(summary: Summary) -> str:
+    """Say in one sentence how the run ended."""
     end = seconds(summary["end_time"])
     if (replay := summary["replay"]) and summary["outcome"] == "completed":
         return f"Replayed {seconds(replay['start'])} to {end} of {replay['source']}."
     if summary["outcome"] == "collapsed":
-        return (
-            f"The grid collapsed at {end}, at {summary['collapse']['loading']:.4f} × its base load."
-        )
+        loading = summary["collapse"]["loading"]
+        return f"The grid collapsed at {end}, at {loading:.4f} × its base load."
     if summary["outcome"] == "interrupted":
         return f"The run was interrupted at {end}."
     if harm := _harm_at_the_end(summary):
@@ -66,9 +64,8 @@ def tone(summary: Summary) -> str:
 
 
 def _harm_at_the_end(summary: Summary) -> list[str]:
-    standing = [each for each in summary["overloads"] if each["final"] > 1]
     harm = []
-    if standing:
+    if standing := [each for each in summary["overloads"] if each["final"] > 1]:
         worst = max(standing, key=lambda overload: overload["final"])
         others = f" ({len(standing)} are overloaded)" * (len(standing) > 1)
         harm.append(f"branch {worst['branch']} at {_percent(worst['final'])} of its rating{others}")
@@ -77,116 +74,47 @@ def _harm_at_the_end(summary: Summary) -> list[str]:
     return harm
 
 
-def _thermal(summary: Summary) -> list[str]:
-    overloads = [
-        f"{each['branch']} up to {_percent(each['highest'])} "
-        f"for {seconds(round(each['seconds'], 1))}"
-        + (f", ending at {_percent(each['final'])}" if each["final"] > 1 else "")
-        for each in summary["overloads"]
-    ]
-    if overloads:
-        rest = f"; and {len(overloads) - MOST_OVERLOADS} more" * (len(overloads) > MOST_OVERLOADS)
-        return [f"Overloaded: {'; '.join(overloads[:MOST_OVERLOADS])}{rest}."]
-    if summary["loading_highest"] is None:
-        return []
-    return [f"No branch carried more than {_percent(summary['loading_highest'])} of its rating."]
-
-
-def negative_margins(run: Run) -> list[str]:
-    monitors = layout.read_json(run.folder, layout.MANIFEST)["monitors"]
-    return [
-        f"The margin of monitor {name} fell to {100 * lowest:.1f} %. A negative margin means that "
-        "no steady state exists until the load has fallen by that share."
-        + " At -100 %, none was found at any load that was tried."
-        * (lowest <= -1)
-        for name, score in run.summary["monitors"].items()
-        if monitors[name]["quantity"].startswith("Margin") and (lowest := score["lowest"] or 0) < 0
-    ]
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f} %"
+def key_points(run: RunView) -> list[str]:
+    """Return what an engineer would want to hear after the headline, the most telling first."""
+    summary = run.summary
+    parts = _methods(summary), _equipment(summary), _actions(run), _supply(summary)
+    return [text for part in (*parts, _pacing(summary), _negative_margins(run)) for text in part]
 
 
 def findings(summary: Summary) -> list[str]:
-    """Return what an engineer would want to hear next, most telling first."""
-    said = [
-        f"Estimator {name} gave no estimate"
-        + (
-            f": all {score['failures']} tries failed."
-            if score["failures"]
-            else ": none was ready by the end."
-        )
-        for name, score in summary["estimators"].items()
-        if not score["estimates"]
-    ]
-    said += [
-        f"Estimator {name} {_detected(score['detection'])}."
-        for name, score in summary["estimators"].items()
-        if score["detection"]["faults"] or score["detection"]["alarms"]
-    ]
+    return [*_methods(summary), *_equipment(summary), *_supply(summary), *_pacing(summary)]
+
+
+def negative_margins(run: RunView) -> list[str]:
+    return [*_actions(run), *_negative_margins(run)]
+
+
+def _methods(summary: Summary) -> Iterator[str]:
     if (exercise := summary["exercise"]) and summary["outcome"] != "interrupted":
         result = "won" if exercise["won"] else "lost"
-        said.insert(0, f"The exercise was {result}, with {exercise['score']} of 100 marks.")
-    said += [f"Monitor {name} {_record(score)}." for name, score in _ranked(summary)]
-    said += _thermal(summary)
-    if summary["trips"]:
-        said.append(f"Protection acted {_count(summary['trips'], 'time')}.")
-    if summary["frequency"]["lowest"] != summary["frequency"]["highest"]:
-        span = "{lowest:.3f} to {highest:.3f} Hz, and ended at {final:.3f}"
-        said.append(f"The frequency ranged from {span.format_map(summary['frequency'])}.")
-    if summary["actions"]:
-        said.append(f"Commands led to {_count(summary['actions'], 'action')}.")
-    if summary["load_shed_mw"]:
-        shed = figure(summary["load_shed_mw"], "MW"), figure(summary["energy_shed_mwh"], "MWh")
-        said.append("{} stood shed at the end; {} were shed in all.".format(*shed))
-    if summary["energy_lost_mwh"]:
-        said.append(f"{figure(summary['energy_lost_mwh'], 'MWh')} were lost at dead buses.")
-    if summary["lost_commands"]:
-        said.append(f"{_count(summary['lost_commands'], 'command')} never arrived.")
-    if dead := len(summary["dead_buses"]):
-        said.append(
-            f"{_count(dead, 'bus', 'buses')} had no supply at the end: "
-            f"{listing(summary['dead_buses'])}."
-        )
-    if summary["vm_lowest"] is not None:
-        said.append(
-            "True voltages ranged from {vm_lowest:.3f} to {vm_highest:.3f} pu.".format_map(summary)
-        )
-    return said + _pacing(summary["timing"])
-
-
-def _pacing(timing: dict[str, Any]) -> list[str]:
-    if timing["lateness_max"] is None:
-        return []
-    usual, worst = (figure(1000 * timing[key], "ms") for key in ("lateness_p99", "lateness_max"))
-    said = [
-        f"At {timing['speed']:g} × real time, 99 % of frames left within {usual} of their "
-        f"deadlines, and all within {worst}; {timing['overruns'] or 'none'} overran a period."
-    ]
-    if timing["deferred"] or timing["skipped"]:
-        said.append(
-            f"Methods were still computing at the next frame {_count(timing['deferred'], 'time')}, "
-            f"and skipped {_count(timing['skipped'], 'input')}."
-        )
-    return said
-
-
-def _ranked(summary: Summary) -> list[tuple[str, dict[str, Any]]]:
-    return sorted(summary["monitors"].items(), key=lambda item: item[1]["rank"] or 0)
+        yield f"The exercise was {result}, with {exercise['score']} of 100 marks."
+    for name, score in summary["estimators"].items():
+        if not score["estimates"]:
+            failures = score["failures"]
+            why = f"all {failures} tries failed" if failures else "none was ready by the end"
+            yield f"Estimator {name} gave no estimate: {why}."
+    for name, score in summary["estimators"].items():
+        if score["detection"]["faults"] or score["detection"]["alarms"]:
+            yield f"Estimator {name} {_detected(score['detection'])}."
+    for name, score in _ranked(summary):
+        yield f"Monitor {name} {_alarmed(score)}."
 
 
 def _detected(detection: dict[str, Any]) -> str:
+    doubted = f"doubted its data in {_count(detection['alarms'], 'estimate')}"
     if detection["false_alarms"] is None:
-        return f"doubted its data in {_count(detection['alarms'], 'estimate')}"
-    false = _count(detection["false_alarms"], "false alarm")
-    if not detection["faults"]:
-        return f"doubted its data in {_count(detection['alarms'], 'estimate')}, with {false}"
+        return doubted
     found = f"{detection['detected']} of {_count(detection['faults'], 'fault')}"
-    return f"detected {found} and named {detection['named']}, with {false}"
+    done = f"detected {found} and named {detection['named']}" if detection["faults"] else doubted
+    return f"{done}, with {_count(detection['false_alarms'], 'false alarm')}"
 
 
-def _record(monitor: dict[str, Any]) -> str:
+def _alarmed(monitor: dict[str, Any]) -> str:
     if not monitor["assessments"]:
         return "never assessed the grid"
     if monitor["first_alarm"] is None:
@@ -196,87 +124,136 @@ def _record(monitor: dict[str, Any]) -> str:
     return f"first alarmed at {seconds(monitor['first_alarm'])}{warning}"
 
 
-def blind_spots(run: Run) -> list[str]:
-    """Name the buses that an estimator missed for longer than the odd lost frame explains."""
-    said = []
-    for name in run.summary["estimators"]:
-        buses = run.table(f"bus_errors-{name}").sort_values(
-            "unseen", ascending=False, kind="stable"
+def _equipment(summary: Summary) -> Iterator[str]:
+    overloads = [
+        f"{each['branch']} up to {_percent(each['highest'])} "
+        f"for {seconds(round(each['seconds'], 1))}"
+        + (f", ending at {_percent(each['final'])}" if each["final"] > 1 else "")
+        for each in summary["overloads"]
+    ]
+    if overloads:
+        yield f"Overloaded: {_first_few(overloads, MOST_OVERLOADS)}."
+    elif summary["loading_highest"] is not None:
+        yield f"No branch carried more than {_percent(summary['loading_highest'])} of its rating."
+    if summary["trips"]:
+        yield f"Protection acted {_times(summary['trips'])}."
+    if summary["frequency"]["lowest"] != summary["frequency"]["highest"]:
+        span = "{lowest:.3f} to {highest:.3f} Hz, and ended at {final:.3f} Hz"
+        yield f"The frequency ranged from {span.format_map(summary['frequency'])}."
+
+
+def _actions(run: RunView) -> Iterator[str]:
+    """Say who did what and when, in a sentence for each sender of commands."""
+    if "log" not in run.tables:
+        return
+    log = run.table("log").sort_values("time", kind="stable")
+    for (origin, name), done in log[log.kind == "action"].groupby(["origin", "source"], sort=False):
+        who = "The operator" if origin == SenderKind.OPERATOR else f"The {origin} {name}"
+        when = f"{'at' if len(done) == 1 else 'from'} {seconds(done.time.iloc[0])}"
+        # The log words each change as an order, such as "Shed 5 % of all loads".
+        orders = [f"to {text[:1].lower()}{text[1:]}" for text in done.text.unique()]
+        yield f"{who} acted {_times(len(done))}, {when}, {_first_few(orders, MOST_ACTIONS)}."
+
+
+def _supply(summary: Summary) -> Iterator[str]:
+    if summary["load_shed_mw"]:
+        shed = figure(summary["load_shed_mw"], "MW"), figure(summary["energy_shed_mwh"], "MWh")
+        yield "{} of load stood shed at the end; {} were shed in all.".format(*shed)
+    if summary["energy_lost_mwh"]:
+        yield f"{figure(summary['energy_lost_mwh'], 'MWh')} were lost at dead buses."
+    if summary["lost_commands"]:
+        yield f"{_count(summary['lost_commands'], 'command')} never arrived."
+    if dead := summary["dead_buses"]:
+        yield f"{_count(len(dead), 'bus', 'buses')} had no supply at the end: {listing(dead)}."
+    if summary["vm_lowest"] is not None:
+        yield "True voltages ranged from {vm_lowest:.3f} to {vm_highest:.3f} pu.".format(**summary)
+
+
+def _pacing(summary: Summary) -> Iterator[str]:
+    if (timing := summary["timing"])["lateness_max"] is None:
+        return
+    usual, worst = (_milliseconds(timing[key]) for key in ("lateness_p99", "lateness_max"))
+    yield (
+        f"At {timing['speed']:g} × real time, 99 % of frames left within {usual} of their "
+        f"deadlines, and all within {worst}; {timing['overruns'] or 'none'} overran a period."
+    )
+    if timing["deferred"] or timing["skipped"]:
+        yield (
+            f"Methods were still computing at the next frame {_count(timing['deferred'], 'time')}, "
+            f"and skipped {_count(timing['skipped'], 'input')}."
         )
+
+
+def _negative_margins(run: RunView) -> Iterator[str]:
+    monitors = layout.read_json(run.folder, layout.MANIFEST)["monitors"]
+    for name, score in run.summary["monitors"].items():
+        if monitors[name]["quantity"].startswith("Margin") and (lowest := score["lowest"] or 0) < 0:
+            floor = " At -100 %, none was found at any load that was tried." * (lowest <= -1)
+            yield (
+                f"The margin of monitor {name} fell to {100 * lowest:.1f} %. A negative margin "
+                f"means that no steady state exists until the load has fallen by that share.{floor}"
+            )
+
+
+def blind_spots(run: RunView) -> Iterator[str]:
+    """Name the buses that an estimator missed for longer than the odd lost frame explains."""
+    for name in run.summary["estimators"]:
+        buses = run.table(f"bus_errors-{name}")
         buses = buses[buses.unseen >= NOTABLY_UNSEEN]
         if len(buses):
-            worst = figure(round(buses.unseen.max(), 2), "%")
-            share = f"up to {worst}" if len(buses) > 1 else worst
-            said.append(
-                f"Estimator {name} could not see {name_buses(buses.bus)} for {share} of the run."
-            )
-    return said
+            which = name_buses(buses.sort_values("unseen", ascending=False, kind="stable").bus)
+            share = "up to " * (len(buses) > 1) + figure(round(buses.unseen.max(), 2), "%")
+            yield f"Estimator {name} could not see {which} for {share} of the run."
 
 
 def expectation_lines(summary: Summary) -> list[tuple[bool, str]]:
+    """Return whether each expectation was met, and what was found and expected."""
     lines = []
-    for verdict in summary["expectations"]:
-        wanted = verdict["expected"]
+    for check in summary["expectations"]:
+        path, wanted = check["path"], check["expected"]
         if isinstance(wanted, dict):
             words = {"min": "at least", "max": "at most"}
             wanted = " and ".join(f"{words[key]} {bound:g}" for key, bound in wanted.items())
-        found = verdict.get("found", summary["timing"].get(verdict["path"].partition(".")[2]))
-        lines.append(
-            (verdict["met"], f"{verdict['path']} is {_plain(found)}; expected {_plain(wanted)}")
-        )
+        found = check.get("found", summary["timing"].get(path.partition(".")[2]))
+        lines.append((check["met"], f"{path} is {_plain(found)}; expected {_plain(wanted)}"))
     return lines
 
 
-def score_tables(summary: Summary) -> dict[str, list[list[str]]]:
-    """Return the tables of scores that this run has, each with its header first."""
-    estimators = [
-        [
-            name,
-            figure(score["estimates"]),
-            figure(score["availability"], "%"),
-            figure(score["coverage"], "%"),
-            figure(score["age_mean"], "s"),
-            *(figure(score[f"{key}_rmse"]) for key in ("vm", "va", "flow")),
-        ]
-        for name, score in summary["estimators"].items()
-    ]
-    monitors = [
-        [
-            f"{score['rank']}. {name}" if score["rank"] else name,
-            *(seconds(score[key]) for key in ("first_alarm", "detection_delay", "lead_time")),
-            *(figure(score[key]) for key in ("alarms", "false_alarms", "missed_alarms")),
-        ]
-        for name, score in _ranked(summary)
-    ]
-    feeds = [
-        [
-            name,
-            *(
-                figure(feed[key])
-                for key in ("devices", "expected", "late", "missing", "unsynchronised")
-            ),
-            *(figure(feed[key] and 1000 * feed[key], "ms") for key in ("delay_mean", "delay_max")),
-        ]
-        for name, feed in (("PMUs", summary["pmus"]), ("RTUs", summary["rtus"]))
-        if feed["devices"]
-    ]
-    wires = [
-        [
-            name,
-            *(figure(counts[key]) for key in ("received", "sent", "connections")),
-            troubles(counts),
-        ]
-        for name, counts in summary["hardware"].items()
-    ]
-    headers = {
-        "estimators": "Estimator|Estimates|Available|Buses seen|Mean age|"
-        "RMSE (pu)|RMSE (°)|RMSE (MVA)",
-        "monitors": "Monitor|First alarm|After the truth|Lead time|Alarms|False|Missed",
-        "feeds": "Feed|Devices|Reports|Late|Missing|No GPS|Mean delay|Longest",
-        "wires": "On the wire|Frames in|Frames out|Connections|Troubles",
+def score_tables(summary: Summary) -> dict[str, Rows]:
+    """Return those of the four main tables of scores that this run has."""
+    ranked = {f"{s['rank']}. {name}" if s["rank"] else name: s for name, s in _ranked(summary)}
+    feeds = {name: summary[name.lower()] for name in ("PMUs", "RTUs")}
+    wires = {name: counts | {"troubles": counts} for name, counts in summary["hardware"].items()}
+    tables = {
+        "estimators": score_table("Estimator", summary["estimators"], _ESTIMATOR_COLUMNS),
+        "monitors": score_table("Monitor", ranked, _MONITOR_COLUMNS),
+        "feeds": score_table(
+            "Feed", {n: f for n, f in feeds.items() if f["devices"]}, _FEED_COLUMNS
+        ),
+        "wires": score_table("On the wire", wires, _WIRE_COLUMNS),
     }
-    tables = zip(headers.items(), (estimators, monitors, feeds, wires), strict=True)
-    return {key: [header.split("|"), *rows] for (key, header), rows in tables if rows}
+    return {key: rows for key, rows in tables.items() if len(rows) > 1}
+
+
+def score_table(title: str, scores: Mapping[str, Any], columns: ScoreColumns) -> Rows:
+    """Return a table with a row for each named set of scores."""
+    rows = [
+        [name, *(write(score[key]) for key, write in columns.values())]
+        for name, score in scores.items()
+    ]
+    return [[title, *columns], *rows]
+
+
+def _ranked(summary: Summary) -> list[tuple[str, dict[str, Any]]]:
+    return sorted(summary["monitors"].items(), key=lambda item: item[1]["rank"] or 0)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %"
+
+
+def _milliseconds(value: float | None) -> str:
+    return figure(value and 1000 * value, "ms")
 
 
 def _plain(value: Any) -> str:
@@ -285,3 +262,49 @@ def _plain(value: Any) -> str:
 
 def _count(number: int, one: str, many: str = "") -> str:
     return f"{number} {one if number == 1 else many or one + 's'}"
+
+
+def _first_few(phrases: list[str], most: int) -> str:
+    rest = [f"and {len(phrases) - most} more"] if len(phrases) > most else []
+    return "; ".join(phrases[:most] + rest)
+
+
+def _times(number: int) -> str:
+    return "once" if number == 1 else f"{number} times"
+
+
+ScoreColumns = Mapping[str, tuple[str, Callable[[Any], str]]]
+"""For each heading, the key of its score and the function that writes it."""
+
+_ESTIMATOR_COLUMNS: ScoreColumns = {
+    "Estimates": ("estimates", figure),
+    "Available": ("availability", lambda share: figure(share, "%")),
+    "Buses seen": ("coverage", lambda share: figure(share, "%")),
+    "Mean age": ("age_mean", lambda age: figure(age, "s")),
+    "RMSE (pu)": ("vm_rmse", figure),
+    "RMSE (°)": ("va_rmse", figure),
+    "RMSE (MVA)": ("flow_rmse", figure),
+}
+_MONITOR_COLUMNS: ScoreColumns = {
+    "First alarm": ("first_alarm", seconds),
+    "After the truth": ("detection_delay", seconds),
+    "Lead time": ("lead_time", seconds),
+    "Alarms": ("alarms", figure),
+    "False": ("false_alarms", figure),
+    "Missed": ("missed_alarms", figure),
+}
+_FEED_COLUMNS: ScoreColumns = {
+    "Devices": ("devices", figure),
+    "Reports": ("expected", figure),
+    "Late": ("late", figure),
+    "Missing": ("missing", figure),
+    "No GPS": ("unsynchronised", figure),
+    "Mean delay": ("delay_mean", _milliseconds),
+    "Longest": ("delay_max", _milliseconds),
+}
+_WIRE_COLUMNS: ScoreColumns = {
+    "Frames in": ("received", figure),
+    "Frames out": ("sent", figure),
+    "Connections": ("connections", figure),
+    "Troubles": ("troubles", troubles),
+}

@@ -1,4 +1,4 @@
-"""A monitor's alarms against those that it raises when it is shown the truth."""
+"""Scores a monitor's alarms against those of its twin, which is shown the truth."""
 
 from __future__ import annotations
 
@@ -8,15 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.grid.arrays import Bools, Floats
 from testbed.results.recording.layout import Ending
-from testbed.results.recording.tables import Columns
+from testbed.results.recording.tables import Columns, rows_of
 
 Episode = tuple[float, float]
+"""The start and the end of an alarm, in seconds."""
 
 
 @dataclass
 class MonitorScore:
+    """``monitors.NAME`` in the summary."""
+
     rank: int | None = None
     assessments: int = 0
     alarms: int = 0
@@ -29,27 +31,29 @@ class MonitorScore:
     highest: float | None = None
 
 
-def episodes(time: Floats, alarm: Bools, end: float) -> list[Episode]:
-    """Return when each alarm began and ended."""
-    edges = np.flatnonzero(np.diff(alarm, prepend=False, append=False))
-    instants = np.append(time, end)[edges].tolist()
+def assessments_of(rows: Columns, monitor: str, on_truth: bool = False) -> Columns:
+    """Pick a monitor's rows, or those of its twin, out of the table ``monitors``."""
+    return rows_of(rows, (rows["monitor"] == monitor) & (rows["on_truth"] == on_truth))
+
+
+def alarm_episodes(assessments: Columns, end: float) -> list[Episode]:
+    """Return when each of a monitor's alarms began and ended, up to the end of the run."""
+    rows = rows_of(assessments, assessments["time"] <= end)
+    edges = np.flatnonzero(np.diff(rows["state"] == "alarm", prepend=False, append=False))
+    instants = np.append(rows["time"], end)[edges].tolist()
     return list(zip(instants[::2], instants[1::2], strict=True))
-
-
-def alarm_episodes(rows: Columns, monitor: str, on_truth: bool, end: float) -> list[Episode]:
-    chosen = (rows["monitor"] == monitor) & (rows["on_truth"] == on_truth) & (rows["time"] <= end)
-    return episodes(rows["time"][chosen], rows["state"][chosen] == "alarm", end)
 
 
 def score_monitor(
     rows: Columns, monitor: str, against: str, grace: float, ending: Ending
 ) -> MonitorScore:
-    """An alarm is right if, give or take the grace, the truth was in alarm or collapsed."""
+    """Score a monitor against the twin of the monitor ``against``, which is usually its own.
+
+    An alarm is right if, within ``grace`` seconds, that twin was in alarm or the grid collapsed.
+    """
     end, collapsed = ending.time, ending.outcome == "collapsed"
-    raised, due = (
-        alarm_episodes(rows, monitor, False, end),
-        alarm_episodes(rows, against, True, end),
-    )
+    own = assessments_of(rows, monitor)
+    raised, due = alarm_episodes(own, end), alarm_episodes(assessments_of(rows, against, True), end)
     if collapsed and not (due and due[-1][1] == end):
         due.append((end, end))
     right = _touching(raised, due, grace)
@@ -60,20 +64,17 @@ def score_monitor(
         for (start, _), hit in zip(due, caught, strict=True)
         if not hit and (collapsed or start < end - grace)
     ]
-    first_right = raised[right.index(True)][0] if any(right) else None
+    delay = raised[right.index(True)][0] - due[caught.index(True)][0] if any(right) else None
     standing = collapsed and raised and raised[-1][1] >= end - grace
-    own = (rows["monitor"] == monitor) & (rows["on_truth"] == 0)
-    values = rows["value"][own & np.isfinite(rows["value"])]
+    values = own["value"][np.isfinite(own["value"])]
     return MonitorScore(
-        assessments=int((rows["state"][own] != "unknown").sum()),
+        assessments=int((own["state"] != "unknown").sum()),
         alarms=len(raised),
         first_alarm=raised[0][0] if raised else None,
         lead_time=round(end - raised[-1][0], 9) if standing else None,
         false_alarms=right.count(False),
         missed_alarms=len(missed),
-        detection_delay=None
-        if first_right is None
-        else round(first_right - due[caught.index(True)][0], 9),
+        detection_delay=None if delay is None else round(delay, 9),
         lowest=float(values.min()) if len(values) else None,
         highest=float(values.max()) if len(values) else None,
     )
@@ -92,7 +93,10 @@ def rank(scores: Iterable[MonitorScore]) -> None:
 
 
 def _touching(these: list[Episode], those: list[Episode], grace: float) -> list[bool]:
-    """For each of these, tell whether one of those comes within the grace of it."""
+    """Tell for each of ``these`` whether one of ``those`` comes within the grace of it.
+
+    One does if more of them have started by its end than had ended before its start.
+    """
     starts, ends = np.array(those).reshape(-1, 2).T
     return [
         bool(np.searchsorted(starts, end + grace, "right") > np.searchsorted(ends, start - grace))

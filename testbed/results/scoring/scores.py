@@ -45,10 +45,7 @@ class RunScorer:
         self._ending = ending = ending or Ending("interrupted", last_instant(tables, manifest))
         replay = manifest["replay"]
         self._has_truth = not replay or replay["truth"]
-        log, assessments = (
-            tables.whole("log", LOG_COLUMNS),
-            tables.whole("monitors", MONITOR_COLUMNS),
-        )
+        log, assessments = tables.whole("log", ["kind", "source"]), tables.whole("monitors")
         kinds, hours = log["kind"].tolist(), np.diff(load["time"], append=ending.time) / 3600
         summary = Summary(
             name=manifest["name"],

@@ -18,6 +18,7 @@ from testbed.results.recording.schemas import TABLES, Column, TableSchema, schem
 from testbed.results.recording.tables import Tables
 from testbed.studies import compare, export
 
+FORMAT_1 = Path(__file__).parents[2] / "promises" / "format-1" / "run"
 SCENARIO = {
     "grid": "ieee9",
     "duration": 0.5,
@@ -154,6 +155,18 @@ def test_a_column_that_an_older_folder_lacks_reads_as_its_default(sound, copy):
     assert compare(sound, run)["monitors"]["low"]["identical"]
     export(run, "out")
     assert pd.read_csv("out/monitors.csv").details.isna().all()
+
+
+def test_an_older_folder_tells_its_commands_origins_by_their_senders_names():
+    folder = shutil.copytree(FORMAT_1, Path("old"))
+    run = testbed.open_run(folder)
+    assert list(run.log) == ["time", "kind", "source", "text"]
+    assert set(run.table("actions").origin) == {"controller"}
+    log = run.table("log")
+    assert set(log.kind[log.origin != ""]) == {"command", "action"}
+    actions = pd.read_parquet(part := first_part(folder, "actions")).iloc[[0, 0, 0]]
+    actions.assign(source=["operator", "modbus", "relief"]).to_parquet(part, index=False)
+    assert run.table("actions").origin.tolist() == ["operator", "master", "controller"]
 
 
 def test_details_are_json_or_null(recorder, tmp_path):

@@ -2,6 +2,7 @@ import os
 import re
 import subprocess
 
+from testbed.results.report import verdict
 from tests.support import tool
 
 SCENARIO = {
@@ -31,6 +32,30 @@ def test_the_verdict_comes_first_and_users_text_stays_text(simulate):
     assert "<script>document" not in page
     assert "<img" not in page
     assert not re.search(r'(src|href)="(?!data:)', page)
+
+
+def test_the_verdict_says_who_did_what_and_when(simulate):
+    sheds = [{"at": at, "by": "operator", "shed": {"fraction": 0.05}} for at in (1, 1.5, 2)]
+    trips = [
+        {"at": 2.5, "by": "modbus", "trip": {"branch": branch}}
+        for branch in ("2-4", "6-12", "9-14", "10-11")
+    ]
+    relief = {"method": "shed", "when": "low", "stages": [{"after": 0, "shed": 0.1}]}
+    run = simulate(
+        duration=3,
+        events=[*sheds, *trips],
+        rtus=[{"buses": "all", "period": 1}],
+        estimators={"scada": "wls"},
+        monitors={"low": {"method": "voltage", "low": 1.05}},
+        controllers={"relief": relief},
+    )
+    first = run.table("actions").groupby("source").time.min().map(verdict.seconds)
+    assert [point for point in verdict.key_points(run) if " acted " in point] == [
+        f"The controller relief acted once, at {first.relief}, to shed 10 % of all loads.",
+        f"The operator acted 3 times, from {first.operator}, to shed 5 % of all loads.",
+        "The master modbus acted 4 times, from 2.5 s, to trip branch 2-4; to trip branch 6-12; "
+        "to trip branch 9-14; and 1 more.",
+    ]
 
 
 def test_a_browser_draws_every_chart_without_errors(simulate, tmp_path):

@@ -1,0 +1,161 @@
+"""The charts of one run, as Plotly's JSON."""
+
+from __future__ import annotations
+
+from itertools import cycle, islice
+from typing import Any
+
+import numpy as np
+
+from testbed.results.recording.tables import Tables
+from testbed.results.report import charts
+from testbed.results.report.charts import ALARM, COLOURS, INK, MOST_BUSES, Figure, trace
+from testbed.results.report.series import pmu_lines, thinned, unusable_share, voltage_lines
+from testbed.results.run_view import RunView
+from testbed.results.scoring.alarms import alarm_episodes, assessments_of
+
+_MARKS = {
+    "event": ("Events", "diamond", INK),
+    "tap": ("Equipment", "line-ns-open", COLOURS[0]),
+    "limiter": ("Equipment", "square", COLOURS[1]),
+    "protection": ("Equipment", "x", ALARM),
+    "fault": ("Faults", "x", COLOURS[3]),
+    "hardware": ("Faults", "square", COLOURS[3]),
+    "finding": ("Findings", "triangle-up", COLOURS[5]),
+    "cleared": ("Findings", "triangle-down-open", COLOURS[2]),
+    "command": ("Commands", "triangle-right-open", COLOURS[0]),
+    "lost command": ("Commands", "x", ALARM),
+    "action": ("Actions", "triangle-right", COLOURS[0]),
+    "collapse": ("Events", "star", ALARM),
+}
+"""The lane, the symbol and the colour of each kind of log entry that the timeline shows."""
+_HEALTH_TITLES = {
+    "iterations": "Iterations",
+    "objective": "Objective / freedom",
+    "condition": "Condition number",
+    "smallest_singular": "Least singular value",
+}
+
+
+class RunCharts:
+    """Each method draws one chart of the report, or one set of them."""
+
+    def __init__(self, run: RunView, manifest: dict[str, Any]) -> None:
+        self._run, self._manifest, self._tables = run, manifest, Tables(run.folder)
+        self._axis = charts.TimeAxis(manifest["start"], run.summary["end_time"])
+        self.has_truth = not manifest["replay"] or manifest["replay"]["truth"]
+        self._assessments = self._tables.whole("monitors")
+        self._colours = dict(zip(manifest["estimators"], cycle(COLOURS)))
+
+    def timeline(self) -> Figure:
+        """Show the log's entries and the monitors' alarms, in the order of the loop."""
+        log, traces = self._run.log, []
+        for kind, (lane, symbol, colour) in _MARKS.items():
+            if len(rows := log[log.kind == kind].head(charts.MOST_MARKS)):
+                texts = rows.source + ": " + rows.text if lane == "Findings" else rows.text
+                traces.append(charts.marks(lane, rows.time.tolist(), texts, symbol, colour))
+        alarms = {name: f"Alarm: {name}" for name in self._manifest["monitors"]}
+        for name, lane in alarms.items():
+            spans = alarm_episodes(assessments_of(self._assessments, name), self._axis.end)
+            traces.append(charts.alarm_bars(lane, spans, ALARM))
+        used = {each["y"][0] for each in traces}
+        lanes = "Events", "Equipment", "Faults", "Findings", *alarms.values(), "Commands", "Actions"
+        return self._axis.timeline(traces, [lane for lane in lanes if lane in used], 32)
+
+    def load(self) -> Figure:
+        rows = self._tables.whole("truth", ["time", "load_mw", "shed_mw"])
+        traces = [trace("Served", thinned(rows["time"], rows["load_mw"]), INK)]
+        if rows["shed_mw"].any():
+            demand = thinned(rows["time"], rows["load_mw"] + rows["shed_mw"])
+            traces.append(trace("With what is shed", demand, COLOURS[0], dash="dot"))
+        return self._axis.chart(traces, "Load (MW)", 240)
+
+    def frequency(self) -> Figure:
+        if not self.has_truth:
+            return self._measured("frequency", "Frequency (Hz)", 240)
+        rows = self._tables.whole("truth", ["time", "frequency"])
+        line = trace("At the largest load", thinned(rows["time"], rows["frequency"]), INK)
+        return self._axis.chart([line], "Frequency (Hz)", 240)
+
+    def voltages(self) -> Figure:
+        """Show the truth and the estimates of the buses that fell lowest, one bus at a time."""
+        extremes = self._run.table("extremes")
+        places = np.argsort(extremes.lowest.to_numpy(), kind="stable")[:MOST_BUSES]
+        buses = extremes.bus[places].tolist()
+        sources = [(name, f"estimates-{name}", colour, 1) for name, colour in self._colours.items()]
+        lines = [
+            (bus, trace(name, line, colour, width=width))
+            for name, table, colour, width in (*sources, ("Truth", "truth", INK, 2.5))
+            for bus, line in zip(buses, voltage_lines(self._tables, table, places), strict=True)
+        ]
+        return self._axis.voltages(buses, lines)
+
+    def measured_voltages(self) -> Figure:
+        return self._measured("vm", "Voltage (pu)", 320)
+
+    def monitor(self, name: str) -> Figure:
+        """Show a monitor's value, that of its twin, and its threshold."""
+        monitor = self._manifest["monitors"][name]
+        source = monitor["source"]
+        both = (assessments_of(self._assessments, name, on_truth) for on_truth in (False, True))
+        own, twin = (thinned(rows["time"], rows["value"]) for rows in both)
+        traces = [trace(f"From {source}", own, self._colours.get(source, COLOURS[2]), shape="hv")]
+        if any(value is not None for value in twin[1]):
+            traces.append(trace("From the truth", twin, INK, shape="hv"))
+        if monitor["threshold"] is not None:
+            traces.append(self._axis.threshold("Threshold", monitor["threshold"]))
+        return self._axis.chart(traces, monitor["quantity"], 300)
+
+    def errors(self) -> list[Figure]:
+        """Show the estimators' errors, and how many buses they did not see."""
+        tables = {name: self._run.table(f"errors-{name}") for name in self._colours}
+        titles = dict(charts.ERROR_TITLES) if self.has_truth else {}
+        if any(table.unobserved.any() for table in tables.values()):
+            titles["unobserved"] = "Buses unseen"
+        figures = []
+        for key, title in titles.items():
+            traces = [
+                trace(name, thinned(table.time, table[key]), self._colours[name], width=1)
+                for name, table in tables.items()
+            ]
+            figures.append(self._axis.chart(traces, title, 220, from_zero=True))
+        return figures
+
+    def health(self) -> list[Figure]:
+        """Show each sign of numerical health that any estimator gave."""
+        lines: dict[str, list[Figure]] = {key: [] for key in _HEALTH_TITLES}
+        for name, colour in self._colours.items():
+            rows = self._tables.whole(f"estimates-{name}", ["time", "freedom", *lines])
+            rows["objective"] = rows["objective"] / np.maximum(rows["freedom"], 1)
+            for key, traces in lines.items():
+                if (rows[key] > 0).any():
+                    line = thinned(rows["time"], np.where(rows[key] > 0, rows[key], np.nan))
+                    traces.append(trace(name, line, colour, width=1))
+        figures, logarithmic = [], {"type": "log", "minorloglabels": "complete", "nticks": 5}
+        for key in filter(lines.get, lines):
+            is_count = key == "iterations"
+            figure = self._axis.chart(lines[key], _HEALTH_TITLES[key], 220, from_zero=is_count)
+            figure["layout"]["yaxis"] |= {} if is_count else logarithmic
+            figures.append(figure)
+        return figures
+
+    def links(self) -> Figure:
+        """Show the share of the devices' reports that were late or missing."""
+        traces, axis = [], self._axis
+        for kind, colour in (("PMUs", COLOURS[2]), ("RTUs", COLOURS[3])):
+            if groups := [g for g in self._manifest["groups"] if g.startswith(kind.lower())]:
+                line = unusable_share(self._tables, groups, axis.start, axis.end)
+                traces.append(trace(kind, line, colour))
+        return axis.chart(traces, "Late or missing (%)", 240, from_zero=True)
+
+    def _measured(self, quantity: str, title: str, height: int) -> Figure:
+        """Show what the first PMUs measured, for a run that has no truth."""
+        lines = (
+            named
+            for group, devices in self._manifest["groups"].items()
+            for named in zip(
+                devices, pmu_lines(self._tables, group, quantity, MOST_BUSES), strict=False
+            )
+        )
+        coloured = zip(islice(lines, MOST_BUSES), cycle(COLOURS))
+        return self._axis.chart([trace(*line, colour) for line, colour in coloured], title, height)
