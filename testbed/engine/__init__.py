@@ -1,3 +1,1 @@
-"""The SimPy wiring of grid, instruments, links and control centre. Internal."""
-
-__all__: list[str] = []
+"""One run of the loop on SimPy's clock. Internal; start reading at `simulation`."""

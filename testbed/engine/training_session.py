@@ -1,4 +1,4 @@
-"""A run that people reach into."""
+"""A run in the control room, to which the trainee and the instructor add events as it goes."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from testbed.scenario.sections.events import Event
 
 
 class TrainingSession(Simulation):
-    """It first goes quickly to ``resume_at``, through the ``earlier`` commands and their times."""
+    """After a rewind, it first runs as fast as it can to ``resume_at``, in seconds.
+
+    On the way it repeats the ``earlier`` commands, each at the time at which it was given.
+    """
 
     def __init__(
         self,
@@ -42,5 +45,5 @@ class TrainingSession(Simulation):
         self.schedule.add(event)
 
     def _new_executor(self, method: str) -> Executor:
-        """With nothing on the wire, it would rather fall behind than not be repeatable."""
+        """Without devices on the wire, methods compute in the loop, so a rewind repeats exactly."""
         return super()._new_executor(method) if self.hardware.is_used else at_once

@@ -1,4 +1,4 @@
-"""Running an estimator on a feed."""
+"""Running one estimator on its feed."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from testbed.methods.validation import checked
 from testbed.results.recording.recorder import Recorder
 
 EstimateListener = Callable[[int, Estimate | EstimationFailed], None]
+"""Is given the time stamp, in ticks, and the result of each snapshot."""
 
 
 class Estimating:

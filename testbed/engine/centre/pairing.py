@@ -1,4 +1,4 @@
-"""Giving each scan the frame of its own instant."""
+"""Pairing each RTU scan with the PMU frame of its own instant, for estimators that use both."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from testbed.estimation import Snapshot
 class Pairing:
     """A scan waits for the last frame that is stamped at or before it.
 
-    A frame of another network, as from before a trip, counts as lost.
+    If the network has switched between the frame and the scan, the frame counts as lost.
     """
 
     def __init__(
         self, interval: float, scan_wait: float, deliver: Callable[[int, Snapshot], None]
     ) -> None:
-        # Stamps are rounded to ticks, so the next may come a tick early.
+        # Time stamps are rounded to ticks, so the next frame's may be a tick early.
         self._interval, self._kept, self._deliver = ticks(interval) - 1, ticks(scan_wait), deliver
         self._frames: deque[tuple[int, Snapshot]] = deque()
         self._scans: deque[tuple[int, Snapshot]] = deque()
@@ -31,6 +31,7 @@ class Pairing:
         (frames if feed == "pmu" else scans).append((stamp, snapshot))
         while scans and frames and scans[0][0] < frames[-1][0] + self._interval:
             self._pair(*scans.popleft())
+        # Keep the frames that a scan which is still on its way may need.
         while len(frames) > 2 and frames[2][0] < frames[-1][0] - self._kept:
             frames.popleft()
 

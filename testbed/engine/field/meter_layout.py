@@ -1,4 +1,8 @@
-"""Where a group's devices sit in the grid, and what they are wired to."""
+"""Where a group's devices sit in the grid, and what they are wired to.
+
+A current is known by its row in `Network.currents`. Branch b has the rows 2b and 2b + 1 for its two
+terminals, and the nodes' injections follow the last branch.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,9 @@ class Sites:
     ct_labels: list[str]
     """The branch of each transformer; empty for an injection."""
     setting_slots: Ints
+    """The places in `Settings.vector` of the breakers, taps and set-points that are reported."""
     device_of_setting: Ints
+    """For each reported setting, the device that reports it."""
 
     @property
     def device_names(self) -> Sequence[str]:
@@ -40,9 +46,10 @@ class Sites:
 
 
 class MeterLayout:
-    """Lays out one group after another on a grid's base case.
+    """Places one device group after another on a grid's base case.
 
-    A group that is ``recorded`` gets those buses and rows, whatever a placement would choose now.
+    In a replay, ``recorded`` has each group's buses and rows. They are used as they are, whatever a
+    placement would choose now.
     """
 
     def __init__(self, base: State, recorded: Mapping[str, tuple[Ints, Ints]]) -> None:
@@ -69,10 +76,12 @@ class MeterLayout:
         return Sites(wiring, buses, nodes, rows, labels, *self._settings(device_of_node))
 
     def _layout(self, group: DeviceGroup) -> tuple[Ints, Ints]:
+        """Return the buses of a group's devices, and the currents that they measure."""
         grid, placed = self._grid, self._placed(group)
         buses = np.array(placed.buses if placed else self._buses(group), int)
-        # Buses joined by closed switches are one place to measure.
-        buses = buses[np.sort(np.unique(grid.nodes(buses.tolist()), return_index=True)[1])]
+        # Buses joined by closed switches are one node, which gets one device.
+        _, first_of_each_node = np.unique(grid.nodes(buses.tolist()), return_index=True)
+        buses = buses[np.sort(first_of_each_node)]
         device_of_node = self._devices_at(grid.nodes(buses.tolist()))
         owner = device_of_node[self._node_of_row]
         rows: Ints = np.flatnonzero(self._metered(group, device_of_node) & (owner >= 0))
@@ -84,6 +93,7 @@ class MeterLayout:
         return buses, rows
 
     def _devices_at(self, nodes: Ints) -> Ints:
+        """Return the number of the device at each node of the grid, or -1 where there is none."""
         device_of_node = np.full(self._grid.size, -1)
         device_of_node[nodes] = np.arange(len(nodes))
         return device_of_node
@@ -102,6 +112,7 @@ class MeterLayout:
         return placed
 
     def _as_placed(self, terminals: Ints, placed: Placement) -> Ints:
+        """Keep the terminals to which a placement has wired its PMUs' channels."""
         grid = self._grid
         node_of, labels = grid.branches.nodes.ravel(), grid.names.branch_labels
         wired = {(grid.nodes([pmu.bus])[0], name) for pmu in placed.pmus for name in pmu.branches}
@@ -117,6 +128,7 @@ class MeterLayout:
         return name if self._taken[name] == 1 else f"{name}/{self._taken[name]}"
 
     def _metered(self, group: DeviceGroup, device_of_node: Ints) -> Bools:
+        """Mark the currents that the group would measure if it had a device at every node."""
         grid = self._grid
         meters = group.meters if isinstance(group, RtuGroup) else ["flow"]
         branches = np.full(len(grid.branches), group.branches is None)
@@ -129,14 +141,17 @@ class MeterLayout:
         return np.r_[branches.repeat(2) & ("flow" in meters), injections]  # type: ignore[no-any-return]
 
     def _limit_channels(self, terminals: Ints, device_of_node: Ints, channels: int) -> Ints:
-        ends = self._grid.branches.nodes.ravel()
-        far = ends[terminals ^ 1]
-        useful = self._network.conducting[terminals // 2] & (device_of_node[far] < 0)
-        return terminals[assign_channels(device_of_node[ends[terminals]], far, useful, channels)]
+        """Give each PMU's few channels to the branches that lead to nodes without a PMU."""
+        branches, sides = np.divmod(terminals, 2)
+        ends = self._grid.branches.nodes
+        near, far = ends[branches, sides], ends[branches, 1 - sides]
+        useful = self._network.conducting[branches] & (device_of_node[far] < 0)
+        return terminals[assign_channels(device_of_node[near], far, useful, channels)]
 
     def _settings(self, device_of_node: Ints) -> tuple[Ints, Ints]:
         """Each device reports the breakers, taps, shunts and generators of its own bus."""
         grid = self._grid
+        # Settings whose values are their own places give each kind of setting's places by name.
         slots = Settings(grid, np.arange(len(self._network.settings.vector), dtype=float))
         tapped = ~np.isnan(grid.branches.tap_range[:, 0])
         pairs = [

@@ -57,11 +57,13 @@ def base_case(scenario: Scenario, problems: ProblemList) -> BaseCase:
 def _ratings(
     scenario: Scenario, base: State, problems: ProblemList, notices: list[str]
 ) -> dict[int, float]:
+    """Return the ratings in MVA, by branch, that replace the grid's own."""
     grid, relays = base.network.grid, scenario.dynamics and scenario.dynamics.overload
     ratings: dict[int, float] = {}
     if relays and relays.rating is not None:
         sized = sized_currents(base, relays.rating)[: 2 * len(grid.branches)]
-        ratings = dict(enumerate((sized.reshape(-1, 2).max(axis=1) * grid.base_mva).tolist()))
+        at_larger_end = sized.reshape(-1, 2).max(axis=1)
+        ratings = dict(enumerate((at_larger_end * grid.base_mva).tolist()))
     named: dict[int, float] = {}
     for path, given in (
         (("dynamics", "overload", "ratings"), relays.ratings if relays else {}),
@@ -84,10 +86,13 @@ def _ratings(
 def _raised_to_the_base_case(
     grid: Grid, base: State, pickup: float, named: dict[int, float], notices: list[str]
 ) -> dict[int, float]:
-    """A rating at which the relays would trip the base case is no real one."""
+    """Rate each branch whose relay would trip in the base case at the current that it carries.
+
+    Such a rating is a placeholder in the grid's file. One that the scenario gives is left alone.
+    """
     network = Network(grid)
-    underrated = np.setdiff1d(np.flatnonzero(loadings(network, base.voltage) > pickup), list(named))
-    underrated = underrated.astype(int)
+    tripping = np.flatnonzero(loadings(network, base.voltage) > pickup)
+    underrated = np.setdiff1d(tripping, list(named)).astype(int)
     if len(underrated):
         names = dict.fromkeys(branch_name(grid, branch) for branch in underrated)
         notices.append(

@@ -1,4 +1,4 @@
-"""What the log says when buses go dark or the grid splits."""
+"""The log's entries for buses that lose or regain supply, and for each new island's slack."""
 
 from __future__ import annotations
 
@@ -13,16 +13,17 @@ from testbed.grid.network import Dispatch, State
 
 class SupplyLog:
     def __init__(self, base: State, island_slacks: Ints) -> None:
-        self._dead, self._leaders = set(base.dead), set(island_slacks.tolist())
+        self._dead, self._slacks = set(base.dead), set(island_slacks.tolist())
 
-    def news(self, state: State, dispatch: Dispatch, island_slacks: Ints) -> Iterator[str]:
+    def entries(self, state: State, dispatch: Dispatch, island_slacks: Ints) -> Iterator[str]:
+        """Yield a sentence for each change since the last call."""
         dead = set(state.dead)
         for buses, what in ((dead - self._dead, "lost"), (self._dead - dead, "restored")):
             if buses:
                 yield f"Supply {what} at {name_buses(sorted(buses))}"
-        for unit in sorted(set(island_slacks.tolist()) - self._leaders):
+        for unit in sorted(set(island_slacks.tolist()) - self._slacks):
             yield _taking_over(unit, state, dispatch)
-        self._dead, self._leaders = dead, set(island_slacks.tolist())
+        self._dead, self._slacks = dead, set(island_slacks.tolist())
 
 
 def _taking_over(unit: int, state: State, dispatch: Dispatch) -> str:

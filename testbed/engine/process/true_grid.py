@@ -189,10 +189,10 @@ class TrueGrid:
                 )
             self._demanded = demanded
             if has_switched or not self._state.voltage.all():
-                for news in self._supply_log.news(
+                for text in self._supply_log.entries(
                     self._state, self._drawn, simulator.island_slacks
                 ):
-                    self._log(news)
+                    self._log(text)
         self._solved_at, self._has_changed = now, False
 
     @contextmanager

@@ -26,6 +26,8 @@ OPEN_LOOP = (
 
 
 class OpenLoop(Simulation):
+    """A run whose reports come from a recording, within a ``window`` of two times in seconds."""
+
     attaches = False
 
     def __init__(

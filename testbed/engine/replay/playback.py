@@ -1,4 +1,4 @@
-"""Handing recorded reports to the concentrators, each at its own instant and in its own turn."""
+"""Handing recorded reports to the concentrators, at the instants and in the order of the run."""
 
 from __future__ import annotations
 
@@ -17,11 +17,13 @@ from testbed.results.recording.device_reports import DeviceReport
 
 
 class Playback:
+    """Plays the reports of each group, and the ``history`` of what happened in the field."""
+
     def __init__(self, clock: Clock, history: Iterator[Moment]) -> None:
         self._clock, self._history = clock, history
         self._next = next(history, None)
         self._waiting: list[tuple[int, str, partial[None]]] = []
-        clock.process(self._recount())
+        clock.process(self._play_history())
 
     def feed(
         self, group: DeviceGroup, rows: Iterator[Row], deliver: Callable[[DeviceReport], None]
@@ -39,7 +41,7 @@ class Playback:
         clock.process(process())
 
     def catch_up(self) -> None:
-        """Tell the history up to and with the present instant."""
+        """Play the history up to and including the present instant."""
         while self._next and self._next[0] <= self._clock.tick:
             self._next[1]()
             self._next = next(self._history, None)
@@ -47,17 +49,19 @@ class Playback:
     def _deliver_next(self) -> None:
         heapq.heappop(self._waiting)[2]()
 
-    def _recount(self) -> ProcessGenerator:
+    def _play_history(self) -> ProcessGenerator:
         while self._next:
             yield self._clock.timeout(self._next[0] - self._clock.tick)
             self.catch_up()
 
 
 class ReplayedExecutor:
-    """Is late with a result, or skips a job, exactly where a run in real time was."""
+    """Defers a result, or skips a job, exactly where the recorded run did so in real time."""
 
-    def __init__(self, clock: Clock, deferrals: dict[int, int | None], note: OnDeferral) -> None:
-        self._clock, self._deferrals, self._note = clock, deferrals, note
+    def __init__(
+        self, clock: Clock, deferrals: dict[int, int | None], on_deferral: OnDeferral
+    ) -> None:
+        self._clock, self._deferrals, self._on_deferral = clock, deferrals, on_deferral
         self._numbers = count()
 
     def __call__(self, job: Job, on_result: OnResult) -> None:
@@ -65,12 +69,12 @@ class ReplayedExecutor:
         if number not in self._deferrals:
             at_once(job, on_result)
         elif (tick := self._deferrals[number]) is None:
-            self._note(number, False)
+            self._on_deferral(number, False)
         else:
-            self._clock.call_at(tick, partial(self._note, number, True), EventPriority.CHANGE)
-            at_once(
-                job,
-                lambda done: self._clock.call_at(
-                    tick, partial(on_result, done), EventPriority.CHANGE
-                ),
+            self._clock.call_at(
+                tick, partial(self._on_deferral, number, True), EventPriority.CHANGE
             )
+            at_once(job, partial(self._hand_over_at, tick, on_result))
+
+    def _hand_over_at(self, tick: int, on_result: OnResult, result: object) -> None:
+        self._clock.call_at(tick, partial(on_result, result), EventPriority.CHANGE)

@@ -14,20 +14,23 @@ from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import Ending
 
 Moment = tuple[int, Callable[[], object]]
+"""A tick, and the call that records again what happened in the field at that tick."""
 
 
 class Row(NamedTuple):
+    """One recorded report of a device group."""
+
     stamp: int
     taken: int
-    """When the concentrator took it in."""
+    """The tick at which the concentrator took the report in."""
     order: int
-    """Among the reports of all groups."""
+    """Its place among the reports of all groups."""
     report: DeviceReport
 
 
 @dataclass
 class Recording(ABC):
-    """Instants are ticks. It holds those from ``start`` and before ``until``."""
+    """The source of a replay. It covers the ticks from ``start`` up to, but not with, ``until``."""
 
     title: str
     start: int
@@ -38,7 +41,7 @@ class Recording(ABC):
     notices: list[str] = field(default_factory=list)
     wiring: Mapping[str, tuple[Ints, Ints]] = field(default_factory=dict)
     inherited: dict[str, Any] = field(default_factory=dict)
-    """What the replay's manifest takes over."""
+    """The entries that the replay's manifest copies from the recorded run's."""
 
     @abstractmethod
     def rows(self, group: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
@@ -49,5 +52,5 @@ class Recording(ABC):
         return iter(())
 
     def deferrals(self, method: str) -> dict[int, int | None]:
-        """Return when each job ended that missed its own instant; None if it never did."""
+        """Return the tick at which each deferred job of a method ended; None if it was skipped."""
         return {}

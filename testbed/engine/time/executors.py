@@ -1,4 +1,4 @@
-"""Where estimators, monitors and controllers do their computing."""
+"""Where estimators, monitors and controllers compute: in the loop, or on a thread of their own."""
 
 from __future__ import annotations
 
@@ -14,16 +14,18 @@ from typing import Any
 from testbed.methods.calls import Abandoned
 
 MOST_WAITING = 2
+"""So many jobs may wait for a busy method. With more, its results would only grow older."""
 
 Job = Callable[[], Any]
 OnResult = Callable[[Any], object]
-"""Is given what the job returned, or the exception that it raised."""
+"""Is given what a job returned, or the exception that it raised."""
 Executor = Callable[[Job, OnResult], object]
 OnDeferral = Callable[[int, bool], object]
-"""Is given the number of a job that missed its own instant, and whether it is done now or never."""
+"""Is given the number of a job that missed its instant: with True once done, False if skipped."""
 
 
-def attempt(job: Job) -> Any:
+def result_of(job: Job) -> Any:
+    """Return what a job returns, or the exception that it raises."""
     try:
         return job()
     except Exception as error:
@@ -31,8 +33,9 @@ def attempt(job: Job) -> Any:
 
 
 def at_once(job: Job, on_result: OnResult) -> None:
+    """The executor that computes in the loop, so that a job takes no simulated time."""
     with suppress(Abandoned):
-        on_result(attempt(job))
+        on_result(result_of(job))
 
 
 @dataclass
@@ -41,6 +44,7 @@ class _Task:
     on_result: OnResult
     number: int
     is_awaited: bool
+    """Whether the loop is still waiting for it, so that its result will not be deferred."""
     done: threading.Event = field(default_factory=threading.Event)
     outcome: Any = None
 
@@ -48,15 +52,17 @@ class _Task:
 class ThreadExecutor:
     """Computes on a thread of its own, so that it cannot hold up a frame.
 
-    A result that comes within ``patience`` counts as of its own instant, as in a run that is not
-    paced. Another is handed to ``post`` when it comes. Of a backlog, the oldest jobs are skipped.
+    The loop waits for a result for as many real seconds as ``patience`` gives. A result that comes
+    by then belongs to its own instant, as in a run that is not paced. A later result is deferred:
+    it is handed to ``post``, which brings it back into the loop. If jobs pile up, the oldest are
+    skipped.
     """
 
     def __init__(
-        self, patience: Callable[[], float], post: Callable[[Job], object], note: OnDeferral
+        self, patience: Callable[[], float], post: Callable[[Job], object], on_deferral: OnDeferral
     ) -> None:
         self.deferred = self.skipped = 0
-        self._patience, self._post, self._note = patience, post, note
+        self._patience, self._post, self._on_deferral = patience, post, on_deferral
         self._numbers, self._open = count(), set[int]()
         self._waiting: deque[_Task | None] = deque()
         self._changed = threading.Condition()
@@ -69,7 +75,7 @@ class ThreadExecutor:
             if len(self._waiting) >= MOST_WAITING and (oldest := self._waiting.popleft()):
                 self.skipped += 1
                 self._open.remove(oldest.number)
-                self._note(oldest.number, False)
+                self._on_deferral(oldest.number, False)
             self._waiting.append(task)
             self._changed.notify()
             is_awaited = task.is_awaited
@@ -85,13 +91,13 @@ class ThreadExecutor:
             self._waiting = deque([None])
             self._changed.notify()
         for number in sorted(self._open):
-            self._note(number, False)
+            self._on_deferral(number, False)
 
     def _conclude(self, task: _Task) -> None:
         self._open.remove(task.number)
         if not task.is_awaited:
             self.deferred += 1
-            self._note(task.number, True)
+            self._on_deferral(task.number, True)
         task.on_result(task.outcome)
 
     def _work(self) -> None:
@@ -101,7 +107,7 @@ class ThreadExecutor:
                 task = self._waiting.popleft()
             if task is None:
                 return
-            task.outcome = attempt(task.job)
+            task.outcome = result_of(task.job)
             with self._changed:
                 task.done.set()
                 if not task.is_awaited:

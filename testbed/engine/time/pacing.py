@@ -9,8 +9,11 @@ from typing import Protocol
 from testbed.errors import InputError
 
 SECOND = 10**9
+"""The nanoseconds in one second."""
 SLOWEST, FASTEST = 0.001, 10_000.0
-LONGEST_SLEEP = 0.1
+"""The range of a run's speed, in simulated seconds for each real one."""
+LONGEST_SLEEP_SECONDS = 0.1
+"""The loop wakes at least so often, to notice Ctrl-C and to show its progress."""
 
 
 class WallClock(Protocol):
@@ -35,15 +38,26 @@ class SystemClock:
 
 
 class Pacer:
-    """Gives each simulated instant a deadline of its own, so that lateness never adds up.
+    """Ties a run to the wall clock, and lets any thread pause it, stop it or change its speed.
 
-    Pass one as ``realtime`` to `testbed.run`; any thread may then pause, stop or speed it up.
+    Pass one as ``realtime`` to `testbed.run`. Each simulated instant gets a deadline of its own, so
+    lateness never adds up.
+
+    Args:
+        speed: Simulated seconds for each real second, from 0.001 to 10,000.
+        clock: The wall clock; the system's by default. Another must have ``now()``, which gives
+            UTC in nanoseconds after 1970, and ``sleep(seconds, alarm)``, which waits so long or
+            until the `threading.Event` ``alarm`` is set.
+
+    Raises:
+        InputError: If the speed is out of range.
     """
 
     def __init__(self, speed: float = 1.0, clock: WallClock | None = None) -> None:
         self.clock = clock or SystemClock()
         self._lock, self._alarm = threading.RLock(), threading.Event()
         self._wall, self._tick = self.clock.now(), 0
+        """The wall time and the tick of one instant, from which all deadlines are counted."""
         self._paused_at: int | None = None
         self._speed, self._on_utc, self._is_fixed = 1.0, False, False
         self._epoch = self._paused_for = 0
@@ -52,7 +66,10 @@ class Pacer:
 
     @property
     def speed(self) -> float:
-        """Simulated seconds for each real one."""
+        """Simulated seconds for each real second.
+
+        Setting it raises `InputError` if it is out of range, or is not 1 with a device attached.
+        """
         return self._speed
 
     @speed.setter
@@ -62,13 +79,15 @@ class Pacer:
         if self._is_fixed and speed != 1:
             raise InputError("an attached device cannot follow any speed but 1")
         with self._lock:
-            if (now := self._standing()) > self._wall:  # Else its first instant is still to come.
+            # The new speed counts from now, or from the first instant if that is still to come.
+            if (now := self._wall_now()) > self._wall:
                 self._wall, self._tick = now, self._tick_now()
             self._speed = speed
         self._alarm.set()
 
     @property
     def paused(self) -> bool:
+        """Whether simulated time stands still."""
         return self._paused_at is not None
 
     def stop(self) -> None:
@@ -77,11 +96,16 @@ class Pacer:
         self._alarm.set()
 
     def pause(self) -> None:
+        """Hold simulated time until `resume` is called."""
         with self._lock:
-            self._paused_at = self._standing()
+            self._paused_at = self._wall_now()
 
     def resume(self) -> None:
-        """With devices on the wire, the pause is drawn out to whole seconds, to stay on UTC."""
+        """Let simulated time go on.
+
+        With devices on the wire, the pause is lengthened to whole seconds, so that their time stamps
+        stay in step with UTC.
+        """
         with self._lock:
             if self._paused_at is not None:
                 gap = self.clock.now() - self._paused_at
@@ -92,12 +116,13 @@ class Pacer:
                 self._paused_for += gap
         self._alarm.set()
 
-    def _standing(self) -> int:
+    def _wall_now(self) -> int:
+        """Return the wall time, which stops at the start of a pause."""
         return self.clock.now() if self._paused_at is None else self._paused_at
 
     def _tick_now(self) -> int:
         with self._lock:
-            return self._tick + round((self._standing() - self._wall) * self._speed)
+            return self._tick + round((self._wall_now() - self._wall) * self._speed)
 
 
 class Pace:
@@ -127,7 +152,7 @@ class Pace:
 
     @property
     def epoch(self) -> int:
-        """The time stamp of simulated zero. Pauses move it on."""
+        """The UTC of simulated time zero. Each pause moves it later."""
         return self.pacer._epoch
 
     @property
@@ -142,13 +167,14 @@ class Pace:
         return (tick - self.tick_now()) / self.pacer.speed / SECOND
 
     def nudge(self) -> None:
+        """Wake the loop, if it is waiting for a deadline."""
         self.pacer._alarm.set()
 
     def wait_for(self, tick: float) -> bool:
         """Wait a while, or until nudged. Tell whether an instant's deadline has come."""
         pacer = self.pacer
-        left = LONGEST_SLEEP if pacer.paused else self.seconds_until(tick)
+        left = LONGEST_SLEEP_SECONDS if pacer.paused else self.seconds_until(tick)
         if left > 0:
-            pacer.clock.sleep(min(left, LONGEST_SLEEP), pacer._alarm)
+            pacer.clock.sleep(min(left, LONGEST_SLEEP_SECONDS), pacer._alarm)
             pacer._alarm.clear()
         return not pacer.paused and self.seconds_until(tick) <= 0

@@ -15,33 +15,44 @@ from testbed.engine.time.grantor import TimeGrantor
 from testbed.engine.time.pacing import Pace, Pacer
 from testbed.results.recording.layout import Timing
 
-LEAD = 50_000_000
-"""Without attached devices, the work of an instant may begin so many real nanoseconds early."""
-MOST_POSTED = 10_000
-LEAST_PATIENCE, MOST_PATIENCE = 0.001, 1.0
-SWITCH_INTERVAL = 0.0002
-BINS_PER_E = 100
+LEAD_NANOSECONDS = 50_000_000
+"""Without attached devices, the work of an instant may begin so long before its deadline."""
+INBOX_SIZE = 10_000
+"""So many actions from other threads can wait. A device that floods the run loses the rest."""
+LEAST_PATIENCE_SECONDS = 0.001
+"""The loop waits so long for a method even when it is late, or it would defer every result."""
+MOST_PATIENCE_SECONDS = 1.0
+"""It waits no longer than this, so that a slow run still answers its users."""
+THREAD_SWITCH_SECONDS = 0.0002
+"""A method's thread gives way to the loop after so long. Python's usual 5 ms makes frames late."""
+BINS_PER_E_FOLD = 100
+"""Lateness is counted in logarithmic bins, each 1 % wide, so that its memory does not grow."""
 
 Action = Callable[[], object]
 
 
 class RealTime(TimeGrantor):
+    """Grants each instant when the wall clock nears its deadline, and measures how late frames are.
+
+    Other threads reach the loop only through `post`, which fills a bounded inbox.
+    """
+
     def __init__(self, pacer: Pacer, clock: Clock, is_stopping: Callable[[], bool]) -> None:
         self.pace, self._clock, self._is_stopping = Pace(pacer), clock, is_stopping
-        self._lead = LEAD
+        self._lead = LEAD_NANOSECONDS
         self._inbox: deque[tuple[int, Action, bool]] = deque()
         self._executors: list[ThreadExecutor] = []
         self._next_frames: dict[Cadence, int] = {}
         self._lateness: Counter[int] = Counter()
         """How many frames fell in each bin of ln(nanoseconds)."""
-        self._total, self._worst, self._overruns = 0.0, 0.0, 0
+        self._total_lateness, self._worst_lateness, self._overruns = 0.0, 0.0, 0
 
     @property
     def is_stopped(self) -> bool:
         return self.pace.is_stopped
 
     def follow_hardware(self) -> None:
-        """A real device's answers cannot be known early."""
+        """Work neither ahead of the wall clock nor at another speed, as a real device cannot."""
         self._lead = 0
         self.pace.fix_speed()
 
@@ -52,7 +63,7 @@ class RealTime(TimeGrantor):
         refuses it, and returns False, unless it ``must_arrive``: that is for the answer to one of
         our own commands, of which only a few can be open at once.
         """
-        if accepted := must_arrive or len(self._inbox) < MOST_POSTED:
+        if accepted := must_arrive or len(self._inbox) < INBOX_SIZE:
             self._post(action, may_be_early)
         return accepted
 
@@ -64,12 +75,11 @@ class RealTime(TimeGrantor):
 
     @contextmanager
     def running(self, on_utc: bool) -> Iterator[None]:
-        # A full collection of the libraries' objects, or a thread that keeps the interpreter for
-        # the usual 5 ms, would make a frame late.
+        """Start the pace, and keep the interpreter from making frames late until the run ends."""
         interval = sys.getswitchinterval()
-        sys.setswitchinterval(SWITCH_INTERVAL)
-        gc.freeze()
-        self.pace.start(self._clock.tick, LEAD, on_utc)
+        sys.setswitchinterval(THREAD_SWITCH_SECONDS)
+        gc.freeze()  # A full collection of the libraries' objects takes longer than a frame.
+        self.pace.start(self._clock.tick, LEAD_NANOSECONDS, on_utc)
         try:
             yield
         finally:
@@ -84,7 +94,7 @@ class RealTime(TimeGrantor):
         while self._inbox:
             tick, action, may_be_early = self._inbox.popleft()
             tick = int(min(tick, clock.peek())) if may_be_early else tick
-            # The samples of the present instant may be taken already.
+            # It happens a tick later at the soonest, as this instant may already be sampled.
             clock.call_at(max(tick, clock.tick + 1), action, EventPriority.CHANGE)
         early = clock.peek() - self._lead * self.pace.pacer.speed
         return self.pace.wait_for(early if clock.peek() < end else end) and not self._inbox
@@ -95,10 +105,14 @@ class RealTime(TimeGrantor):
             pass
 
     def frame_left(self, cadence: Cadence, _: object) -> None:
+        """Count how late a frame has left. One that is a whole period late is an overrun."""
         late = max(-self.pace.seconds_until(self._clock.tick), 0)
         self._next_frames[cadence] = self._clock.tick + cadence.at(1)
-        self._lateness[math.ceil(BINS_PER_E * math.log(max(late * SECOND, 1)))] += 1
-        self._total, self._worst = self._total + late, max(self._worst, late)
+        self._lateness[math.ceil(BINS_PER_E_FOLD * math.log(max(late * SECOND, 1)))] += 1
+        self._total_lateness, self._worst_lateness = (
+            self._total_lateness + late,
+            max(self._worst_lateness, late),
+        )
         self._overruns += late > cadence.period / self.pace.pacer.speed
 
     def fill_in(self, timing: Timing) -> None:
@@ -107,11 +121,16 @@ class RealTime(TimeGrantor):
         timing.deferred = sum(executor.deferred for executor in self._executors)
         timing.skipped = sum(executor.skipped for executor in self._executors)
         if frames := self._lateness.total():
-            timing.lateness_mean, timing.lateness_max = self._total / frames, self._worst
-            later = frames
-            for place in sorted(self._lateness):
-                if (later := later - self._lateness[place]) <= frames / 100:
-                    timing.lateness_p99 = min(math.exp(place / BINS_PER_E) / SECOND, self._worst)
+            timing.lateness_mean, timing.lateness_max = (
+                self._total_lateness / frames,
+                self._worst_lateness,
+            )
+            still_later = frames
+            for number in sorted(self._lateness):
+                still_later -= self._lateness[number]
+                if still_later <= frames / 100:
+                    upper_edge = math.exp(number / BINS_PER_E_FOLD) / SECOND
+                    timing.lateness_p99 = min(upper_edge, self._worst_lateness)
                     break
 
     def _post(self, action: Action, may_be_early: bool) -> None:
@@ -120,6 +139,7 @@ class RealTime(TimeGrantor):
 
     def _patience(self) -> float:
         """Return how long a result can be waited for, with time left to make the next frame."""
-        lasts = (tick - cadence.at(1) / 3 for cadence, tick in self._next_frames.items())
-        left = self.pace.seconds_until(min(lasts, default=self._clock.tick))
-        return min(max(left, LEAST_PATIENCE), MOST_PATIENCE)
+        # A third of each period is kept for making its frame.
+        deadlines = (tick - cadence.at(1) / 3 for cadence, tick in self._next_frames.items())
+        left = self.pace.seconds_until(min(deadlines, default=self._clock.tick))
+        return min(max(left, LEAST_PATIENCE_SECONDS), MOST_PATIENCE_SECONDS)
