@@ -80,7 +80,7 @@ def replay(
     if path.is_file() and path.name in layout.OWN_FILES:
         raise InputError("this is one file of a run", f"Give its folder, {path.parent}.", str(path))
     if not (is_field_data := path.is_file() and not resimulate):
-        from testbed.results.recording.damage import check_folder
+        from testbed.results.damage import check_folder
 
         check_folder(path)
     plan = _of_field_data if is_field_data else _resimulated if resimulate else _of_run

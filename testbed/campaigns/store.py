@@ -142,7 +142,7 @@ def results_in(
 
 
 def _read_result(path: Path, keys: list[str]) -> Result:
-    from testbed.results.recording.damage import check_scores  # This import is slow.
+    from testbed.results.damage import check_scores  # This import is slow.
 
     record = read_stored(path, "result", FORMAT, MOST_BYTES, _RUN_AGAIN)
     point = {

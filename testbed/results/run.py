@@ -14,8 +14,8 @@ import pandas as pd
 
 from testbed.errors import InputError, suggest
 from testbed.results.branch_series import active_flows, branch_series, rated_loadings
+from testbed.results.damage import check_folder
 from testbed.results.recording import layout
-from testbed.results.recording.damage import check_folder
 from testbed.results.recording.recorded_grid import as_rated, read_recorded_grid
 from testbed.results.recording.tables import Columns, Tables
 from testbed.results.report import notebook, page

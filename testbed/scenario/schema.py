@@ -26,7 +26,7 @@ from testbed.scenario.sections.events import Event, event_files
 from testbed.scenario.sections.exercise import Exercise, Operator
 from testbed.scenario.sections.expectation import Expectation
 from testbed.scenario.sections.hardware import Serve
-from testbed.scenario.sections.instruments import Concentrator, PmuGroup, RtuGroup
+from testbed.scenario.sections.instruments import ConcentratorSection, PmuGroup, RtuGroup
 from testbed.scenario.sections.learned import Learned
 from testbed.scenario.sections.monitors import AnyMonitor, OnPhasors
 
@@ -74,7 +74,7 @@ class Scenario(Section):
     events: list[Event] = Field(default_factory=list)
     pmus: list[PmuGroup] = Field(default_factory=list, max_length=1000)
     rtus: list[RtuGroup] = Field(default_factory=list, max_length=1000)
-    concentrator: Concentrator = Field(default_factory=Concentrator)
+    concentrator: ConcentratorSection = Field(default_factory=ConcentratorSection)
     estimators: dict[Name, AnyEstimator] = Field(default_factory=dict, max_length=100)
     monitors: dict[Name, AnyMonitor] = Field(default_factory=dict, max_length=100)
     controllers: dict[Name, AnyController] = Field(default_factory=dict, max_length=100)

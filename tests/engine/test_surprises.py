@@ -6,7 +6,7 @@ import pytest
 
 from testbed import InputError
 from testbed.grid import MoveTap, SwitchShunt, load_grid
-from testbed.results.report.verdict import findings
+from testbed.results.report.verdict import key_points
 from tests.engine.centre.test_closed_loop import SAG, WATCHED
 
 NOSE = 1.77799
@@ -74,7 +74,7 @@ def test_methods_that_never_work_do_not_read_as_quiet(simulate):
         estimators={"stream": "linear", "mine": "bad:Meddler"},
         monitors={"meddler": {"method": "bad:Meddler", "source": "stream"}},
     )
-    assert findings(run.summary)[:2] == [
+    assert key_points(run)[:2] == [
         "Estimator mine gave no estimate: all 20 tries failed.",
         "Monitor meddler never assessed the grid.",
     ]

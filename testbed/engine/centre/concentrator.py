@@ -67,7 +67,7 @@ class Concentrator:
     def __init__(
         self,
         feeds: Sequence[Feed],
-        settings: instruments.Concentrator,
+        settings: instruments.ConcentratorSection,
         topology: TopologyProcessor,
         annunciator: Annunciator,
         clock: Clock,

@@ -20,7 +20,7 @@ from testbed.grid.ratings import sized_currents
 from testbed.placement.channels import assign_channels
 from testbed.placement.optimal import optimal_buses
 from testbed.placement.planning import Placement, place
-from testbed.scenario.sections.instruments import DeviceGroup, PmuGroup, RtuGroup
+from testbed.scenario.sections.instruments import DeviceGroupSection, PmuGroup, RtuGroup
 from testbed.scenario.sections.placement import PlacementOptions
 
 
@@ -59,7 +59,7 @@ class MeterLayout:
         self._node_of_row = np.r_[self._grid.branches.nodes.ravel(), np.arange(self._grid.size)]
         self._taken: Counter[str] = Counter()
 
-    def sites(self, name: str, group: DeviceGroup, kind: str) -> Sites:
+    def sites(self, name: str, group: DeviceGroupSection, kind: str) -> Sites:
         grid = self._grid
         buses, rows = self._recorded.get(name) or self._layout(group)
         nodes = grid.nodes(buses.tolist())
@@ -75,7 +75,7 @@ class MeterLayout:
         wiring = Wiring(devices, cts, owner, self._rated[rows])
         return Sites(wiring, buses, nodes, rows, labels, *self._settings(device_of_node))
 
-    def _layout(self, group: DeviceGroup) -> tuple[Ints, Ints]:
+    def _layout(self, group: DeviceGroupSection) -> tuple[Ints, Ints]:
         """Return the buses of a group's devices, and the currents that they measure."""
         grid, placed = self._grid, self._placed(group)
         buses = np.array(placed.buses if placed else self._buses(group), int)
@@ -98,7 +98,7 @@ class MeterLayout:
         device_of_node[nodes] = np.arange(len(nodes))
         return device_of_node
 
-    def _placed(self, group: DeviceGroup) -> Placement | None:
+    def _placed(self, group: DeviceGroupSection) -> Placement | None:
         if not (isinstance(group, PmuGroup) and isinstance(group.buses, PlacementOptions)):
             return None
         options = group.buses.model_dump(exclude_none=True)
@@ -118,7 +118,7 @@ class MeterLayout:
         wired = {(grid.nodes([pmu.bus])[0], name) for pmu in placed.pmus for name in pmu.branches}
         return np.array([t for t in terminals if (node_of[t], labels[t // 2]) in wired], int)
 
-    def _buses(self, group: DeviceGroup) -> list[int]:
+    def _buses(self, group: DeviceGroupSection) -> list[int]:
         if isinstance(group.buses, list):
             return group.buses
         return optimal_buses(self._grid) if group.buses == "optimal" else self._grid.buses.tolist()
@@ -127,7 +127,7 @@ class MeterLayout:
         self._taken[name] += 1
         return name if self._taken[name] == 1 else f"{name}/{self._taken[name]}"
 
-    def _metered(self, group: DeviceGroup, device_of_node: Ints) -> Bools:
+    def _metered(self, group: DeviceGroupSection, device_of_node: Ints) -> Bools:
         """Mark the currents that the group would measure if it had a device at every node."""
         grid = self._grid
         meters = group.meters if isinstance(group, RtuGroup) else ["flow"]

@@ -103,8 +103,8 @@ class Pacer:
     def resume(self) -> None:
         """Let simulated time go on.
 
-        With devices on the wire, the pause is lengthened to whole seconds, so that their time stamps
-        stay in step with UTC.
+        With devices on the wire, the pause is lengthened to whole seconds, so that their time
+        stamps stay in step with UTC.
         """
         with self._lock:
             if self._paused_at is not None:

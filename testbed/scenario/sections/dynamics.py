@@ -57,7 +57,7 @@ Zip = Annotated[list[Share], AfterValidator(_check_zip)]
 Ratings = dict[Text, Annotated[Megawatts, Field(gt=0), Unit("MVA")]]
 
 
-class Part(Section):
+class SwitchableSection(Section):
     """A section that may also be written as ``true``, for its defaults, or as ``false``."""
 
     @classmethod
@@ -67,7 +67,7 @@ class Part(Section):
         return schema
 
 
-class LoadsSection(Part):
+class LoadsSection(SwitchableSection):
     """Loads that depend on their voltage, and partly recover their power over time."""
 
     p: Zip = Field([0.3, 0.5, 0.2])
@@ -100,7 +100,7 @@ class TransformerSection(Section):
     """How far the ratio can move either way from the base case's."""
 
 
-class TapsSection(Part):
+class TapsSection(SwitchableSection):
     """Automatic tap changers, on the grid's transformers and on the feeders of its loads."""
 
     branches: list[Text] | None = None
@@ -123,7 +123,7 @@ class TapsSection(Part):
     """How far a feeder's ratio can move either way."""
 
 
-class LimitersSection(Part):
+class LimitersSection(SwitchableSection):
     """Over-excitation limiters, which let a generator pass its reactive limit for a while."""
 
     delay: Period = 20.0
@@ -132,7 +132,7 @@ class LimitersSection(Part):
     """How many times its upper reactive limit a generator can give until then."""
 
 
-class OverloadSection(Part):
+class OverloadSection(SwitchableSection):
     """Inverse-time relays that trip overloaded branches."""
 
     above: Factor = Field(1.2, gt=0)
@@ -146,7 +146,7 @@ class OverloadSection(Part):
     """Ratings of single branches, in MVA at 1 pu. The scenario's own ``ratings`` overrule these."""
 
 
-class UndervoltageSection(Part):
+class UndervoltageSection(SwitchableSection):
     """Relays that trip generators and loads for good at a low voltage."""
 
     generators: PerUnit = 0.8
@@ -158,7 +158,7 @@ class UndervoltageSection(Part):
     """How long the voltage must stay low before a relay trips."""
 
 
-class FrequencySection(Part):
+class FrequencySection(SwitchableSection):
     """One frequency for each island, with inertia, governors and automatic generation control."""
 
     inertia: Annotated[Number, Unit("s")] = Field(5.0, ge=1, le=1000)
@@ -187,7 +187,7 @@ class FrequencySection(Part):
         return None if _is(given, _OFF) else AGC_TIME_S if given is True else given
 
 
-class Dynamics(Part):
+class Dynamics(SwitchableSection):
     """The slow dynamics. The parts that are named are on.
 
     If no part is turned on by name, all are on, except those that are set to ``false``.

@@ -67,7 +67,7 @@ class Link(Section):
     """Further losses, which come in bursts."""
 
 
-class DeviceGroup(Section):
+class DeviceGroupSection(Section):
     """The keys that groups of PMUs and of RTUs have in common."""
 
     buses: Sites
@@ -79,7 +79,7 @@ class DeviceGroup(Section):
     """The link from each device to the control centre."""
 
 
-class PmuGroup(DeviceGroup):
+class PmuGroup(DeviceGroupSection):
     """A group of like PMUs. A bus may be in several groups."""
 
     buses: PmuSites  # type: ignore[assignment]
@@ -107,7 +107,7 @@ class PmuGroup(DeviceGroup):
     """Where the group's channels are in field data that is replayed."""
 
 
-class RtuGroup(DeviceGroup):
+class RtuGroup(DeviceGroupSection):
     """A group of like RTUs. A bus may be in several groups."""
 
     period: Period = 2.0
@@ -138,7 +138,7 @@ class RtuGroup(DeviceGroup):
         return self
 
 
-class Concentrator(Section):
+class ConcentratorSection(Section):
     """The data concentrator, which gathers the devices' reports by their time stamps."""
 
     wait: Delay | None = None

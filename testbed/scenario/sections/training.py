@@ -19,7 +19,7 @@ from testbed.declarations.values import (
     bus_list,
     choice,
 )
-from testbed.scenario.sections.dynamics import Part
+from testbed.scenario.sections.dynamics import SwitchableSection
 from testbed.scenario.sections.instruments import CtClass, PtClass
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ else:
     Inputs = choice("a set of inputs", ["critical", "loads"])
 
 
-class Training(Part):
+class Training(SwitchableSection):
     cases: Whole = Field(ge=300, le=1_000_000)
     seed: Whole = Field(0, ge=0, lt=2**63)
     scatter: Share = Field(0.03, le=0.3)
