@@ -1,4 +1,8 @@
-"""The grids that are known by name. Apart from their data, so that listing them is quick."""
+"""The names of grids, and the words and defaults of a margin study.
+
+They are kept outside `testbed.grid` so that the command line and the scenario's schema can use them
+without loading NumPy.
+"""
 
 NAMED_GRIDS = {
     "ieee9": "WSCC 9-bus system",
@@ -13,19 +17,28 @@ NAMED_GRIDS = {
     "pegase9241": "The European grid, 9241 buses",
 }
 PANDAPOWER_PREFIX = "pandapower:"
-ALL_BRANCHES, ALL_PLANTS = "n-1", "generators"
-"""In a list of outages, each of these stands for many."""
+"""What stands before the name of one of pandapower's own networks."""
+ALL_BRANCHES = "n-1"
+"""In a list of outages, this stands for the outage of each branch."""
+ALL_PLANTS = "generators"
+"""In a list of outages, this stands for the outage of each plant."""
+PICKUPS = ("proportional", "capacity", "slack")
+"""The ways in which generators can share a growth of the load."""
+DEFAULT_PICKUP = "proportional"
+DEFAULT_AMONG = 50
+"""Pairs of outages are formed among so many of the worst single ones, which gives 1225 pairs."""
 
 
 def is_file(grid: str) -> bool:
-    """Tell a path from the name of a grid."""
+    """Tell whether a text is a file's path, and not the name of a grid."""
     return grid.lower() not in NAMED_GRIDS and not grid.lower().startswith(PANDAPOWER_PREFIX)
 
 
 def is_grid_object(given: object) -> bool:
-    """Tell a pandapower network or a `Grid`, without waiting for either to be imported."""
+    """Tell whether something is a pandapower network or a `Grid`, without importing either."""
     return any(kind.__name__ in ("pandapowerNet", "Grid") for kind in type(given).__mro__)
 
 
 def name_of_grid_object(given: object) -> str:
+    """Return what messages call a pandapower network or a `Grid`."""
     return str(getattr(given, "name", "") or "the grid")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from testbed.analysis.measurement_file import (
 )
 from testbed.errors import InputError, Problem, listing, suggest
 from testbed.estimation.measurements import IM, KINDS, P, Points, Q, locate, user_unit
-from testbed.grid.conversion.admittances import PandapowerModel
 from testbed.grid.model import Grid
 
 _KINDS = {"v": "vm", "va": "va", "p": "p", "q": "q", "i": "im", "ia": "ia"}
@@ -80,15 +79,14 @@ def _read(grid: Grid, row: Any) -> tuple[tuple[int, ...], tuple[float, float]]:
 
 def _terminal(grid: Grid, row: Any) -> int:
     """A side is a word like ``from``, or the index of the bus there."""
-    model = cast(PandapowerModel, grid.source)
-    table, sides = model.net[row.element_type], _SIDES[row.element_type]
+    table, sides = grid.source.net[row.element_type], _SIDES[row.element_type]
     given = str(row.side).strip().lower().removesuffix(".0")
     buses = [str(table.loc[row.element, f"{side}_bus"]) for side in sides]
     if given not in (*sides, *buses):
         cause = f"'{row.side}' is no side of {row.element_type} {row.element}"
         raise InputError(cause, f"Choose from {listing((*sides, *buses))}.")
     side = sides.index(given) if given in sides else buses.index(given)
-    branch = model.spans[row.element_type].start + table.index.get_loc(row.element)
+    branch = grid.source.spans[row.element_type].start + table.index.get_loc(row.element)
     if row.element_type == "trafo3w":
         branch, side = branch + side * len(table), min(side, 1)
     return int(2 * branch + side)

@@ -24,16 +24,29 @@ def sum_at(places: Ints, values: Complexes | Floats, size: int) -> Complexes:
     return total
 
 
+def largest_part(values: Complexes) -> float:
+    """Return the largest size of any real or imaginary part."""
+    return np.abs(values.view(float)).max()  # type: ignore[no-any-return]
+
+
 def spans(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """Return the entries of some rows of a compressed matrix, and which of the rows has each."""
+    """Gather some rows of a compressed matrix, whose rows begin at ``starts``.
+
+    Returns the indices of their entries, and for each entry the place of its row in ``chosen``.
+    """
     first = starts[chosen]
     lengths = starts[chosen + 1] - first
     owner = np.arange(len(chosen)).repeat(lengths)
-    return np.arange(len(owner)) + (first + lengths - lengths.cumsum())[owner], owner
+    first_in_result = lengths.cumsum() - lengths
+    return np.arange(len(owner)) + (first - first_in_result)[owner], owner
+
+
+def adjacency(ends: Ints, size: int) -> Sparse:
+    """Return the graph of some edges, given as rows of two nodes. Each is entered one way only."""
+    return sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), (size, size))
 
 
 def components(ends: Ints, size: int) -> Ints:
     """Label the nodes that the edges, given as rows of two nodes, join together."""
-    graph = sparse.coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
-    labels: Ints = connected_components(graph, directed=False)[1]
+    labels: Ints = connected_components(adjacency(ends, size), directed=False)[1]
     return labels

@@ -1,4 +1,4 @@
-"""The published test cases, as pandapower networks."""
+"""The grids that are known by name: the published test cases, and pandapower's own networks."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandapower
 import pandapower.networks
+from pandapower.pypower.idx_bus import BASE_KV
+from pandapower.pypower.idx_gen import VG
 
 from testbed.errors import InputError, suggest
 from testbed.grid.conversion.admittances import quietly
@@ -19,8 +21,6 @@ from testbed.grid.formats.matpower import case_from_tables
 from testbed.grid.formats.tap_tables import fit_tap_changers
 from testbed.grid.model import Grid
 from testbed.grid_names import NAMED_GRIDS, PANDAPOWER_PREFIX
-
-_KV_COLUMN, _SETPOINT_COLUMN = 9, 5
 
 
 @lru_cache(maxsize=16)
@@ -61,18 +61,21 @@ def _needs_no_arguments(maker: Any) -> bool:
 
 
 def _from_pypower(case_name: str) -> Any:
-    """pandapower's copies of the 57, 118 and 300-bus cases differ from the published ones."""
+    """Build a case from PYPOWER's tables.
+
+    pandapower's copies of the 57, 118 and 300-bus cases differ from the published ones.
+    """
     case = getattr(importlib.import_module(f"pypower.{case_name}"), case_name)()
     case["gen"] = case["gen"].astype(float)
     if case_name == "case9":
-        case["gen"][:, _SETPOINT_COLUMN] = 1.04, 1.025, 1.025
-    if not np.all(case["bus"][:, _KV_COLUMN]):
-        case["bus"][:, _KV_COLUMN] = getattr(pandapower.networks, case_name)().bus.vn_kv
+        case["gen"][:, VG] = 1.04, 1.025, 1.025  # The published set-points.
+    if not np.all(case["bus"][:, BASE_KV]):
+        case["bus"][:, BASE_KV] = getattr(pandapower.networks, case_name)().bus.vn_kv
     return build(case_from_tables(case, case_name))
 
 
 def _ieee30() -> Any:
-    """pandapower's copy has its reactive limits in the load's sign convention."""
+    """Return pandapower's copy, whose reactive limits have a load's signs and must be swapped."""
     net = _from_pandapower("case_ieee30")
     for units in (net.gen, net.ext_grid):
         units["min_q_mvar"], units["max_q_mvar"] = -units.max_q_mvar, -units.min_q_mvar
@@ -80,14 +83,15 @@ def _ieee30() -> Any:
 
 
 def _from_pandapower(case_name: str) -> Any:
-    """These are right, but name each bus one too low and hold negative loads as generators."""
+    """Return pandapower's copy of a case, with its published bus numbers and loads.
+
+    The copy names each bus one too low, and holds negative loads as static generators.
+    """
     net = getattr(pandapower.networks, case_name)()
     net.bus["name"] = net.bus.name.astype(int) + 1
     net.bus["bus_number"] = net.bus.name
-    negative = net.sgen
-    pandapower.create_loads(
-        net, negative.bus, -negative.p_mw.to_numpy(), -negative.q_mvar.to_numpy()
-    )
-    net.sgen = negative.iloc[:0]
+    sgen = net.sgen
+    pandapower.create_loads(net, sgen.bus, -sgen.p_mw.to_numpy(), -sgen.q_mvar.to_numpy())
+    net.sgen = sgen.iloc[:0]
     fit_tap_changers(net)
     return net

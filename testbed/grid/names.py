@@ -1,4 +1,4 @@
-"""From what users call things to where those are in a grid's arrays."""
+"""Finding buses, branches and generators in a grid's arrays by what users call them."""
 
 from __future__ import annotations
 
@@ -20,22 +20,28 @@ _NUMBER = re.compile(r"\s*\d{1,18}\s*")
 
 
 def _plain(name: str) -> str:
-    """Letter case and the blanks that pad a name in a file do not count."""
+    """Return a name in lower case, and without the blanks that pad it in a file."""
     return " ".join(name.lower().split())
 
 
 def _with_and_without_suffix(name: str) -> list[tuple[str, str]]:
+    """Return the ways to read a name: whole, and with its last ``/…`` as a circuit or a unit."""
     stem, slash, suffix = name.rpartition("/")
-    return [(name, ""), *[(stem, slash + suffix)] * bool(slash)]
+    return [(name, ""), (stem, slash + suffix)] if slash else [(name, "")]
 
 
 class Names:
     """Looks up buses (``16``), branches (``15-16``, ``15-16/2``) and generators (``30/2``).
 
-    A bus's name may stand for its number anywhere, if no other bus has that name.
+    A bus's name may stand for its number anywhere, if no other bus has that name. Each look-up
+    raises an `InputError` with a hint if the grid has no such thing.
+
+    Attributes:
+        branch_labels: The name of each branch, with its circuit where that is needed.
     """
 
     NO_BUS = -1
+    """Stands for the bus of a generator that users cannot name, such as a DC terminal."""
 
     def __init__(
         self,
@@ -65,7 +71,10 @@ class Names:
         ]
 
     def _add(self, pair: Iterable[int], branches: list[int], circuit: str) -> str:
-        """A circuit with no name of its own, or one that is taken, gets the first free number."""
+        """Enter a circuit between two buses, and return its id.
+
+        A circuit with no id, or with one that is taken, gets the first free number.
+        """
         taken, circuit = self._circuits[frozenset(pair)], circuit.upper().replace(" ", "")
         if not circuit or circuit in taken:
             circuit = next(str(number) for number in count(1) if str(number) not in taken)
@@ -98,6 +107,7 @@ class Names:
         return f"Its buses are numbered from {min(self._buses)} to {max(self._buses)}."
 
     def buses(self, numbers: Iterable[int | str]) -> Ints:
+        """Return the places in ``grid.buses`` of buses given by number or by name."""
         wanted = [self.number(bus) if isinstance(bus, str) else bus for bus in numbers]
         if unknown := [bus for bus in wanted if bus not in self._buses]:
             raise InputError(f"{self._grid} has no {name_buses(unknown)}", self._span())
@@ -120,6 +130,7 @@ class Names:
         return bool(_NUMBER.fullmatch(text)) or _plain(text) in self._numbers_by_name
 
     def _numbered_branch(self, name: str) -> str:
+        """Replace the names of a branch's buses by their numbers."""
         if _BRANCH.fullmatch(name) or not (readings := self._named_ends(name)):
             return name
         if len(readings) > 1 and readings[1][2] == readings[0][2]:
@@ -128,6 +139,7 @@ class Names:
         return f"{self.number(start)}-{self.number(end)}{circuit}"
 
     def _numbered_generator(self, name: str) -> str:
+        """Replace the name of a generator's bus by its number."""
         if not _GENERATOR.fullmatch(name):
             for bus, unit in _with_and_without_suffix(name):
                 if self._is_bus(bus):
@@ -138,10 +150,8 @@ class Names:
         """Return one branch, or the three windings of the transformer between two buses."""
         match = _BRANCH.fullmatch(self._numbered_branch(str(name)))
         if not match:
-            raise InputError(
-                f"'{name}' is not a branch",
-                "Write its buses' numbers or names as 15-16, a second circuit as 15-16/2.",
-            )
+            fix = "Write its buses' numbers or names as 15-16, a second circuit as 15-16/2."
+            raise InputError(f"'{name}' is not a branch", fix)
         start, end, circuit = int(match[1]), int(match[2]), (match[3] or "1").upper()
         circuits = self._circuits.get(frozenset((start, end)))
         if not circuits:
@@ -151,34 +161,28 @@ class Names:
             if self._are_coupled(start, end):
                 fix = "A switch couples them, and it can be operated only if it has a z_ohm."
             raise InputError(f"{self._grid} has no branch {start}-{end}", fix)
-        if circuit not in circuits and (
-            match[3] is None or (circuit == "1" and len(circuits) == 1)
-        ):
+        if circuit in circuits:
+            return circuits[circuit]
+        if match[3] is None or (circuit == "1" and len(circuits) == 1):
             return next(iter(circuits.values()))
-        if circuit not in circuits:
-            cause = f"{self._grid} has no circuit {circuit} of {start}-{end}"
-            raise InputError(cause, f"It has {listing(circuits)}.")
-        return circuits[circuit]
+        cause = f"{self._grid} has no circuit {circuit} of {start}-{end}"
+        raise InputError(cause, f"It has {listing(circuits)}.")
 
     def _are_coupled(self, start: int, end: int) -> bool:
         return len(set(self._node_of_bus[self.buses([start, end])].tolist())) == 1 and start != end
 
     def generators(self, name: int | str) -> Ints:
-        """Return every unit at a bus, or one of them."""
+        """Return the indices of every unit at a bus, as for ``30``, or of one, as for ``30/2``."""
         match = _GENERATOR.fullmatch(self._numbered_generator(str(name)))
         if not match:
-            raise InputError(
-                f"'{name}' is not a generator",
-                "Write its bus's number or name, as 30, and a second unit there as 30/2.",
-            )
+            fix = "Write its bus's number or name, as 30, and a second unit there as 30/2."
+            raise InputError(f"'{name}' is not a generator", fix)
         bus = int(match[1])
         units = np.flatnonzero(self._generator_buses == bus)
         if not len(units):
             known = sorted(set(self._generator_buses.tolist()) - {self.NO_BUS})
-            raise InputError(
-                f"{self._grid} has no generator at bus {bus}",
-                f"Its generators are at {name_buses(known)}.",
-            )
+            fix = f"Its generators are at {name_buses(known)}."
+            raise InputError(f"{self._grid} has no generator at bus {bus}", fix)
         if match[2] is None:
             return units
         if not 1 <= (unit := int(match[2])) <= len(units):

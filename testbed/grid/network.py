@@ -15,7 +15,13 @@ from testbed.grid.model import Grid
 class Settings:
     """Breakers, taps, shunts and generator controls, as named views of one vector.
 
-    The vector is what telemetry reports and what a recording keeps.
+    Attributes:
+        vector: All settings. This is what telemetry reports and what a recording keeps.
+        closed: For each branch, 1 or 0 for its from end and its to end.
+        tap: For each branch, its tap position.
+        shunt: For each bus, the conductance and the susceptance of its connected banks, in pu.
+        running: For each generator, 1 or 0.
+        setpoint: For each generator, the voltage that it holds in pu; 0 if it does not regulate.
     """
 
     def __init__(self, grid: Grid, vector: Floats) -> None:
@@ -25,10 +31,10 @@ class Settings:
         self.vector = vector
         self.closed = closed.reshape(-1, 2)
         self.shunt = shunt.reshape(-1, 2)
-        """For each bus, conductance and susceptance."""
 
     @classmethod
     def base(cls, grid: Grid) -> Settings:
+        """Return the settings of a grid's base case."""
         branches, units = grid.branches, grid.generators
         shunt = grid.shunts.connected.view(float)
         parts = [branches.closed.ravel(), branches.tap, shunt, units.running, units.setpoint]
@@ -38,7 +44,19 @@ class Settings:
 class Network:
     """A grid with its breakers, taps, shunts and generators set one way.
 
-    It is immutable, so solvers keep their factors for as long as they get the same object.
+    It never changes, so solvers keep their factors for as long as they get the same object. A
+    `Change` gives a new network, as in ``Trip(branch="15-16").applied_to(network)``.
+
+    Args:
+        grid: The grid.
+        settings: How it is switched; by default as in its base case. Do not edit them afterwards.
+
+    Attributes:
+        grid: The grid.
+        settings: Its breakers, taps, shunts and generator controls.
+        running: For each generator, whether it is in service.
+        closed: For each branch, whether its from end and its to end are closed.
+        conducting: For each branch, whether both ends are closed.
     """
 
     def __init__(self, grid: Grid, settings: Settings | None = None) -> None:
@@ -49,17 +67,23 @@ class Network:
         self.conducting: Bools = self.closed[:, 0] & self.closed[:, 1]
 
     def copy_settings(self) -> Settings:
-        """Return settings to edit and make another network from."""
+        """Copy the settings.
+
+        Returns:
+            Settings that may be edited, to make another network from.
+        """
         return Settings(self.grid, self.settings.vector.copy())
 
     @cached_property
     def branch_admittance(self) -> Complexes:
+        """For each branch as it is switched, its 2 × 2 admittance matrix in pu."""
         branches = self.grid.branches
         y = branches.admittance.copy()
         for branch in np.flatnonzero(self.settings.tap != branches.tap):
             y[branch] = self.grid.source.tapped(int(branch), float(self.settings.tap[branch]))
         switched = y * self.conducting[:, None, None]
-        # A branch that is open at one end still draws charging current at the other.
+        # A branch that is open at one end still draws charging current at the other. No current
+        # leaves the open end, so that end's voltage can be eliminated.
         for near, far in ((0, 1), (1, 0)):
             stub = self.closed[:, near] & ~self.closed[:, far]
             through = y[stub, near, far] * y[stub, far, near] / y[stub, far, far]
@@ -68,18 +92,22 @@ class Network:
 
     @cached_property
     def admittance(self) -> Sparse:
-        """The bus admittance matrix, shunts included."""
+        """The sparse bus admittance matrix in pu, with the shunts. It has a row for each node."""
         banks = self.grid.at_nodes(self.settings.shunt @ np.array([1, 1j]))
         return self.grid.pattern.assemble(self.branch_admittance, self.grid.shunts.fixed + banks)
 
     @cached_property
     def currents(self) -> Sparse:
-        """The matrix from voltages to the current into each terminal, then into each node."""
+        """The sparse matrix from the nodes' voltages to currents, in pu.
+
+        Rows ``2 * branch`` and ``2 * branch + 1`` give the current into a branch's from end and to
+        end. The rows after those give the current that each node injects.
+        """
         ends = self.grid.branches.nodes
+        # Each terminal's row has two entries, at the nodes of its branch.
         columns, starts = np.repeat(ends, 2, axis=0).ravel(), np.arange(0, 2 * ends.size + 1, 2)
-        terminals = sparse.csr_array(
-            (self.branch_admittance.ravel(), columns, starts), (ends.size, self.grid.size)
-        )
+        entries = self.branch_admittance.ravel(), columns, starts
+        terminals = sparse.csr_array(entries, (ends.size, self.grid.size))
         return sparse.vstack([terminals, self.admittance], format="csr")
 
     @cached_property
@@ -90,19 +118,41 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """What each bus draws and each generator is asked for, in per unit."""
+    """What each bus draws and what each generator is asked for.
+
+    Attributes:
+        load: The complex power of each bus's load in pu, in the order of ``grid.buses``.
+        generation: The active output of each generator in pu, in the order of
+            ``grid.generators``. A slack gives whatever balances its island on top of that.
+    """
 
     load: Complexes
     generation: Floats
 
     @classmethod
     def base(cls, grid: Grid, factor: float = 1.0) -> Dispatch:
-        """Return the base case, with all loads times a factor, and all plants but wind and PV."""
+        """Make the dispatch of a grid's base case, or a multiple of it.
+
+        Args:
+            grid: The grid.
+            factor: Multiplies every load, and the output of every plant but wind and PV.
+
+        Returns:
+            The dispatch.
+        """
         units = grid.generators
         return cls(factor * grid.load, np.where(units.follows_load, factor, 1.0) * units.p)
 
     def injection(self, network: Network) -> Complexes:
-        """Return each node's net injection, less the reactive power of regulating units."""
+        """Add up what is scheduled at each node.
+
+        Args:
+            network: The network, which says which generators run.
+
+        Returns:
+            Each node's generation less its load, as complex power in pu. The reactive power of
+            regulating generators is left out, as only a power flow can find it.
+        """
         grid = network.grid
         output = (self.generation + 1j * grid.generators.q) * network.running
         generated = sum_at(grid.generators.node, output, grid.size)
@@ -111,41 +161,44 @@ class Dispatch:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The voltages of a network, true or estimated."""
+    """The voltages of a network, true or estimated.
+
+    Attributes:
+        network: The network that they belong to.
+        voltage: The complex voltage of each node, in pu: 0 where dead, NaN where unknown.
+    """
 
     network: Network
     voltage: Complexes
-    """For each node, in per unit: 0 where dead, NaN where unknown."""
 
     @property
     def vm(self) -> Floats:
-        """Magnitudes in per unit, in the order of ``grid.buses``."""
+        """The voltage magnitudes in pu, in the order of ``grid.buses``."""
         return np.abs(self.voltage[self.network.grid.node_of_bus])
 
     @property
     def va(self) -> Floats:
-        """Angles in degrees, in the order of ``grid.buses``."""
+        """The voltage angles in degrees, in the order of ``grid.buses``."""
         return np.angle(self.voltage[self.network.grid.node_of_bus], deg=True)
 
     @property
     def injection(self) -> Complexes:
-        """The power into each node, in per unit; NaN unless it and its neighbours are known."""
+        """The complex power into each node in pu; NaN unless it and its neighbours are known."""
         is_unknown = np.isnan(self.voltage)
         voltage = np.where(is_unknown, 0, self.voltage)
         power: Complexes = voltage * np.conj(self.network.admittance @ voltage)
         if is_unknown.any():
             ends = self.network.grid.branches.nodes[self.network.conducting]
-            power[np.r_[ends[is_unknown[ends].any(axis=1)].ravel(), np.flatnonzero(is_unknown)]] = (
-                np.nan + 1j * np.nan
-            )
+            beside_unknown = ends[is_unknown[ends].any(axis=1)]
+            power[is_unknown] = power[beside_unknown] = complex(np.nan, np.nan)
         return power
 
     @property
     def dead(self) -> list[int]:
-        """The buses without voltage."""
+        """The numbers of the buses without voltage."""
         return self.network.grid.buses_at(self.voltage == 0)
 
     @property
     def unobserved(self) -> list[int]:
-        """The buses whose voltage is unknown."""
+        """The numbers of the buses whose voltage is unknown."""
         return self.network.grid.buses_at(np.isnan(self.voltage))

@@ -1,4 +1,4 @@
-"""The currents that equipment is made for, and how much of them a state uses."""
+"""The currents and the ratings of branches, and how much of its rating each one uses."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ from testbed.grid.network import Network, State
 
 
 def sized_currents(base: State, factor: float = 2.0) -> Floats:
-    """Size each row of `Network.currents` by its base case, but no less than a typical one.
+    """Return a plausible rated current, in pu, for each row of `Network.currents`.
 
-    The ratings in grid files are too often placeholders to size an instrument by.
+    It is ``factor`` times the base case's current, but at least the median of those that flow. The
+    ratings in grid files are too often placeholders to size an instrument by.
     """
     current = np.abs(base.network.currents @ base.voltage)
     flowing = current[current > 1e-9]
@@ -32,7 +33,7 @@ def rerated(grid: Grid, ratings_mva: Mapping[int, float]) -> Grid:
 
 
 def branch_currents(network: Network, voltage: Complexes, branches: Ints | slice) -> Complexes:
-    """Return the current into both ends of some branches. Voltages may come in rows."""
+    """Return the current into both ends of some branches, in pu, for each row of voltages."""
     at_ends = voltage[..., network.grid.branches.nodes[branches]]
     admittance = network.branch_admittance[branches]
     return admittance[..., 0] * at_ends[..., :1] + admittance[..., 1] * at_ends[..., 1:]

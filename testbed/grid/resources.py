@@ -1,4 +1,4 @@
-"""Telling wind and PV plants, whose output the weather sets, by how grids mark them."""
+"""Recognising wind and PV plants, whose output the weather sets, by their labels in a grid."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _SAYS_NOTHING = ("", "wye", "delta")
 
 
 def resource_of(*marks: object) -> str:
-    """Return ``wind`` or ``pv`` by the first of some labels that tells, or else nothing.
+    """Return ``wind`` or ``pv`` from the first label that names either, or else an empty text.
 
     Only whole words count, as in "Wind_MV" or "OffshoreWind2", and not "Swindon".
     """
@@ -32,10 +32,10 @@ def resource_of(*marks: object) -> str:
 
 
 def resources_in(kind: str, table: Any) -> list[tuple[str, bool]]:
-    """Return each resource in a pandapower table, and whether it is a guess.
+    """Return the resource of each unit in a pandapower table, and whether that is a guess.
 
-    A name counts only for a static generator with no type: a machine named "PV 2" is at a PV bus.
-    That may be meant by a machine's type too.
+    A name counts only for a static generator with no type, because a machine named "PV 2" is
+    usually one at a PV bus. A machine's type "PV" may mean the same, so it counts as a guess.
     """
     found = []
     for type_, profile, name in table.reindex(columns=["type", "profile", "name"]).to_numpy(object):

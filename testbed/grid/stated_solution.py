@@ -14,11 +14,11 @@ from testbed.grid.solvers.first_guess import stated_solution
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 
 SAME_SOLUTION_PU = 2e-3
-"""Some files give magnitudes to three decimals, and angles to two."""
+"""Two solutions this near are the same. Some files give magnitudes to only three decimals."""
 
 
 def solution_notices(grid: Grid) -> Iterator[str]:
-    """Say so if the file holds a solution and ours is another."""
+    """Yield a notice if the grid's file holds a solution, and ours differs from it."""
     if grid.source.needs_runpp or (stated := stated_solution(grid)) is None:
         return
     gaps = {}
@@ -43,10 +43,12 @@ def solution_notices(grid: Grid) -> Iterator[str]:
 
 
 def _largest_gap(ours: State, stated: Complexes) -> tuple[float, int]:
-    """Return it in pu, with its bus. An angle that a whole island shares does not count."""
+    """Return the largest difference between two solutions in pu, and the bus that has it.
+
+    A rotation of a whole island does not count.
+    """
     grid, islands = ours.network.grid, ours.network.islands
-    turn = np.angle(sum_at(islands, ours.voltage * stated.conj(), grid.size))[islands]
-    gaps = (np.abs(ours.voltage - stated * np.exp(1j * turn)) * (ours.voltage != 0))[
-        grid.node_of_bus
-    ]
+    rotation = np.angle(sum_at(islands, ours.voltage * stated.conj(), grid.size))[islands]
+    at_nodes = np.abs(ours.voltage - stated * np.exp(1j * rotation)) * (ours.voltage != 0)
+    gaps = at_nodes[grid.node_of_bus]
     return float(gaps.max()), int(grid.buses[gaps.argmax()])

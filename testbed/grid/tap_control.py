@@ -5,37 +5,47 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from testbed.errors import InputError
+from testbed.grid.arrays import adjacency
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
 from testbed.grid.ratings import branch_name
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 
 CONTROL_COLUMNS = ("held_bus", "holds_own_side", "held_vm_lower_pu", "held_vm_upper_pu")
-"""Of the transformers of a file that has control data. ``held_bus`` is empty for a fixed tap."""
+"""The columns in which our readers keep a file's control data, in the tables of transformers.
+``held_bus`` is empty for a tap that does not regulate."""
 LEAST_GAIN = 1e-5
-PROBING_MOVE, LEAST_INFLUENCE = 0.5, 0.02
-"""A move of so many positions must shift a held voltage by this share of the ratio's change."""
+"""A position that changes the voltage by a smaller share, as a phase shifter's does, holds none."""
+PROBING_MOVE = 0.5
+"""By how many positions a tap is moved to test its influence on a bus."""
+LEAST_INFLUENCE = 0.02
+"""The held voltage must then change by at least this share of the ratio's change."""
 
 
 @dataclass(frozen=True)
 class TapControl:
+    """The automatic voltage control of one transformer."""
+
     branch: int
     node: int
-    """The one whose voltage it holds."""
+    """The node whose voltage it holds."""
     gain: float
     """By what share one position raises that voltage."""
     target: float
+    """The voltage to hold, in pu."""
     deadband: float | None = None
-    """As a share of the target. This and the times are the scenario's usual ones where None."""
+    """As a share of the target. Where this or a time is None, the scenario's common one applies."""
     delay: float | None = None
+    """The seconds before the first step."""
     interval: float | None = None
+    """The seconds between further steps."""
     stride: float = 1.0
     """How many of the grid's positions one step moves."""
 
@@ -43,10 +53,11 @@ class TapControl:
 def tap_controls(
     base: State, branches: Sequence[str] | None, settings: Mapping[str, Mapping[str, Any]]
 ) -> list[TapControl]:
-    """Return the transformers that regulate, with what a scenario sets for single ones.
+    """Return the controls of the transformers that regulate.
 
-    They are those that are named or else, by default, those that the grid's file has regulating.
-    Where it has no control data, they are all that can.
+    ``branches`` names them. If it is None, they are those that regulate in the grid's file or, if
+    that has no control data, all that can. ``settings`` holds what a scenario sets for single
+    transformers, and those regulate in any case.
     """
     grid, stated = base.network.grid, dict(_stated(base.network.grid))
     own = {tapped_branch(grid, name): keys for name, keys in settings.items()}
@@ -79,7 +90,7 @@ def tapped_branch(grid: Grid, name: str) -> int:
 
 
 def with_tap_ranges(grid: Grid, ranges: Mapping[int, float]) -> Grid:
-    """Return a grid on which some taps reach so large a share either way from where they are."""
+    """Return a grid on which some taps can change their ratio by a given share, up and down."""
     limits = grid.branches.tap_range.copy()
     for branch, share in ranges.items():
         reach = round(share / _step_size(grid, branch), 6)
@@ -96,16 +107,21 @@ def _cannot_hold(grid: Grid, branch: int) -> InputError:
 
 
 def _stated(grid: Grid) -> Iterator[tuple[int, Sequence[float]]]:
+    """Yield each transformer branch that has control data, with its `CONTROL_COLUMNS`."""
     for kind in ("trafo", "trafo3w"):
         if CONTROL_COLUMNS[0] in (table := grid.source.net[kind]) and len(table):
             rows, span = table[list(CONTROL_COLUMNS)].to_numpy(float), grid.source.spans[kind]
-            for branch in range(span.start, span.stop):
-                yield branch, rows[(branch - span.start) % len(rows)]
+            # The three windings of a transformer share its row.
+            yield from zip(range(span.start, span.stop), cycle(rows))
 
 
 def _control(
     base: State, branch: int, stated: Sequence[float] | None, own: Mapping[str, Any]
 ) -> TapControl | None:
+    """Return a transformer's control, or None if it can hold no voltage.
+
+    The held bus is the scenario's, or else the file's, or else that of the transformer's load side.
+    """
     network, grid, target, deadband = base.network, base.network.grid, None, None
     if own.get("bus") is not None:
         node = int(grid.nodes([own["bus"]])[0])
@@ -114,7 +130,8 @@ def _control(
     elif stated is not None and not np.isnan(stated[0]):
         node, (lower, upper) = int(grid.nodes([int(stated[0])])[0]), stated[2:]
         ends, own_side = grid.branches.nodes[branch].tolist(), _outer_side(grid, branch)
-        side = ends.index(node) if node in ends else own_side ^ (not stated[1])
+        remote_side = own_side if stated[1] else 1 - own_side
+        side = ends.index(node) if node in ends else remote_side
         target, deadband = (lower + upper) / 2, (upper - lower) / (upper + lower)
     else:
         side = None if branch in grid.branches.three_winding else _held_side(network, branch)
@@ -122,25 +139,21 @@ def _control(
     if side is None or abs(gain := _gain(grid, branch, side)) < LEAST_GAIN:
         return None
     given = {key: own[key] for key in ("deadband", "delay", "interval") if own.get(key) is not None}
-    control = TapControl(
-        branch, node, gain, own.get("vm") or target or abs(base.voltage[node]) or 1.0, deadband
-    )
+    target = own.get("vm") or target or abs(base.voltage[node]) or 1.0
     stride = round(own["step"] / _step_size(grid, branch), 9) if own.get("step") else 1.0
-    return replace(control, stride=stride, **given)
+    return replace(TapControl(branch, node, gain, target, deadband, stride=stride), **given)
 
 
 def _check_influence(base: State, branch: int, bus: int) -> None:
-    """A tap that cannot move the voltage that it holds would run to the end of its range."""
+    """Refuse a bus whose voltage the tap hardly moves, as it would run to the end of its range."""
     grid, settings = base.network.grid, base.network.copy_settings()
     if not (base.network.conducting[branch] and base.voltage[node := grid.nodes([bus])[0]]):
         return
     settings.tap[branch] += PROBING_MOVE
     flow = PowerFlow(grid, q_limits=False)
     with suppress(Collapse):
-        before, after = (
-            abs(flow.solve(network).voltage[node])
-            for network in (base.network, Network(grid, settings))
-        )
+        before = abs(flow.solve(base.network).voltage[node])
+        after = abs(flow.solve(Network(grid, settings)).voltage[node])
         if abs(after - before) < LEAST_INFLUENCE * PROBING_MOVE * _step_size(grid, branch):
             cause = f"the tap of {branch_name(grid, branch)} hardly moves the voltage of bus {bus}"
             raise InputError(cause, "Name a bus behind it whose voltage no generator holds.")
@@ -155,17 +168,20 @@ def _side_towards(network: Network, branch: int, node: int) -> int:
     """Return the end of a transformer that is fewer branches from a node, not counting itself."""
     grid, others = network.grid, network.conducting.copy()
     others[branch] = False
-    ends = grid.branches.nodes[others]
-    graph = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), (grid.size, grid.size))
+    graph = adjacency(grid.branches.nodes[others], grid.size)
     hops = dijkstra(graph, directed=False, indices=node, unweighted=True)
     return int(hops[grid.branches.nodes[branch]].argmin())
 
 
 def _held_side(network: Network, branch: int) -> int | None:
+    """Return the end with the lower base voltage or, at equal voltages, the only one with a load.
+
+    Return None if neither rule decides, or if a generator holds the voltage there.
+    """
     grid, units = network.grid, network.grid.generators
     nodes = grid.branches.nodes[branch]
     kv, is_loaded = grid.base_kv[nodes], grid.at_nodes(grid.load)[nodes].real > 0
-    is_regulated = np.isin(nodes, units.node[network.running & (units.setpoint > 0)])
+    is_regulated = np.isin(nodes, units.node[network.running & units.regulates])
     if kv[0] == kv[1] and (is_loaded.sum() != 1 or is_regulated.any()):
         return None
     side = int(kv.argmin() if kv[0] != kv[1] else is_loaded.argmax())

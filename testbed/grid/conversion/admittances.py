@@ -22,7 +22,8 @@ from testbed.grid.arrays import Complexes, Floats, Ints
 from testbed.grid.conversion.idle_equipment import fill_idle_equipment
 from testbed.grid.conversion.runpp_options import model_options
 
-BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "xward", "switch")
+SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
+"""For a table of branches, the ``et`` of the switches at their ends."""
 UNMODELLED_TABLES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 ZIP_LOADS = "voltage-dependent loads"
 _TAPPING = threading.Lock()

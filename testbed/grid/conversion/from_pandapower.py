@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Floats, Ints, sum_at
-from testbed.grid.conversion.admittances import PandapowerModel, quietly
+from testbed.grid.conversion.admittances import SWITCH_KINDS, PandapowerModel, quietly
 from testbed.grid.conversion.capability_curves import restore_curves
 from testbed.grid.conversion.injectors import Injectors
 from testbed.grid.conversion.notices import conversion_notices
@@ -25,7 +25,6 @@ _END_COLUMNS = {
     "impedance": ("from_bus", "to_bus"),
     "switch": ("bus", "element"),
 }
-_SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 _INNER = -1
 
 
@@ -164,7 +163,7 @@ def _end_buses(table: str, elements: Any) -> Ints:
 def _open_switches(net: Any, table: str, elements: Any, ends: Ints) -> Bools:
     is_open = np.zeros(ends.shape, bool)
     index = np.resize(elements.index.to_numpy(), len(ends))
-    opened = net.switch[~net.switch.closed & (net.switch.et == _SWITCH_KINDS.get(table))]
+    opened = net.switch[~net.switch.closed & (net.switch.et == SWITCH_KINDS.get(table))]
     for element, bus in zip(opened.element, opened.bus, strict=True):
         is_open[(index == element)[:, None] & (ends == bus)] = True
     return is_open

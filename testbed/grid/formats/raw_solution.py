@@ -21,7 +21,7 @@ from testbed.grid.formats.raw_records import RawFile
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
 from testbed.grid.solvers.choice import solve_as_given
-from testbed.grid.solvers.first_guess import MOSTLY, stated_voltages
+from testbed.grid.solvers.first_guess import BALANCED_SHARE, stated_voltages
 
 BALANCED = 1e-4
 """A bus's mismatch may be this share of its admittance, as the file's digits are few."""
@@ -56,7 +56,7 @@ def _grid(raw: RawFile, name: str) -> Grid:
     bare = from_pandapower(build(replace(case, notices=[])), name)
     drawn, unexplained = _balance(case, bare, [end.bus for end in terminals + opaque])
     has_angles = len({bus.va for bus in case.buses}) > 1
-    is_solved = has_angles and (unexplained == 0).mean() >= MOSTLY
+    is_solved = has_angles and (unexplained == 0).mean() >= BALANCED_SHARE
     if is_solved:
         _follow_solution(case, bare, terminals + opaque, drawn)
     elif opaque:

@@ -1,4 +1,4 @@
-"""A direction in which a grid is loaded (Nuqui 4.5–4.7)."""
+"""Which loads grow on the way to a margin, and which generators supply them (Nuqui 4.5–4.7)."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ from testbed.errors import InputError, suggest
 from testbed.grid.arrays import Floats
 from testbed.grid.changes import load_buses
 from testbed.grid.network import Dispatch, Network
+from testbed.grid_names import PICKUPS
 
-PICKUPS = ("proportional", "capacity", "slack")
 Growing = Sequence[int] | Mapping[int, float] | None
+"""The buses whose loads grow, or a weight for each of them. None stands for all loads."""
 
 
 class Growth:
-    """At a loading λ, a load that grows with the weight w is 1 + w (λ − 1) times its base.
+    """The dispatch of a network as a function of the loading λ.
 
-    Generators pick that up by their base output, or by their capacity until they reach it. The
+    A load that grows with the weight w is 1 + w (λ − 1) times its base. The generators pick that up
+    in proportion to their base output, or to their capacity until they reach it, or not at all. The
     slack has no limit, and takes what is left. Wind and PV plants stay as they are.
     """
 
@@ -36,26 +38,30 @@ class Growth:
         if not (np.isfinite(weight) & (weight >= 0)).all():
             raise InputError("the weights of the growth must be finite, and none negative")
         self.load = grid.load * weight
-        """What one unit of loading adds."""
+        """What one unit of loading adds at each bus, in pu."""
         self._power, total, units = self.load.real.sum(), grid.load.real.sum(), grid.generators
         self._room: Floats = np.full(len(units), np.inf)
         self._rate: Floats = units.p * units.follows_load * (self._power / total if total else 1.0)
         self._rate *= pickup == "proportional"
         self.corners: list[float] = []
         """The loadings at which generators reach their capacity."""
+        # Each generator adds its rate times a common reach, until its room is used up. The reach is
+        # λ − 1 until the first is full, and then grows faster. These are its values at λ = 1 and at
+        # each corner.
         self._reach = [0.0]
         if pickup == "capacity":
             self._share_by_capacity(network)
 
     def dispatch(self, loading: float) -> Dispatch:
+        """Return the loads and the generation at a loading. The base case is at 1."""
         grid, reach = self._grid, loading - 1
         if self.corners and reach > 0:
-            known = [1.0, *self.corners]
-            reach = float(np.interp(loading, known, self._reach))
+            reach = float(np.interp(loading, [1.0, *self.corners], self._reach))
         picked_up = np.minimum(self._rate * reach, self._room)
         return Dispatch(grid.load + (loading - 1) * self.load, grid.generators.p + picked_up)
 
     def _share_by_capacity(self, network: Network) -> None:
+        """Set rates in proportion to the capacities, and find where each generator is full."""
         units = self._grid.generators
         takes_part = network.running & units.follows_load & ((units.p > 0) | units.slack)
         capacity = np.clip(units.capacity, 0, 1e6) * takes_part

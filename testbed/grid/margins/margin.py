@@ -1,4 +1,4 @@
-"""How much more load a grid can carry."""
+"""How much more load a grid can carry before its voltages collapse, and its PV curves."""
 
 from __future__ import annotations
 
@@ -18,10 +18,16 @@ from testbed.grid.margins.growth import Growing, Growth
 from testbed.grid.network import Network, Settings, State
 from testbed.grid.solvers.choice import Solver, solver_for
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
+from testbed.grid_names import DEFAULT_PICKUP
 
 TOLERANCE = 1e-6
-LIGHTER_LOADS = (1.0, 0.9, 0.75, 0.5, 0.25, 0.1, 0.01)
-WEAKEST, CURVE_POINTS = 5, 40
+"""The share of the maximum loading to which the continuation finds it."""
+STARTING_LOADINGS = (1.0, 0.9, 0.75, 0.5, 0.25, 0.1, 0.01)
+"""The search starts from the first of these loadings that has a solution."""
+WEAKEST_BUSES = 5
+"""How many of the weakest buses a `Margin` names."""
+CURVE_POINTS = 40
+"""How many points a `PvCurve` has before its nose."""
 _GENERATOR = re.compile(
     r"\s*(?:(?:g|gen|generator)\s*(?=\d)|(?:gen|generator)\s+)(.*)", re.IGNORECASE
 )
@@ -29,24 +35,38 @@ _GENERATOR = re.compile(
 
 @dataclass(frozen=True)
 class Margin:
+    """The distance to voltage collapse.
+
+    Attributes:
+        max_loading: The highest loading with a power-flow solution, as a factor on the growing
+            loads. The base case is at 1.
+        margin_mw: The load that can be added to the base case, in MW. It is negative if the base
+            case is already beyond the nose.
+        state: The voltages at the maximum.
+        weakest: The numbers of up to five buses whose voltages fall fastest there, fastest first.
+    """
+
     max_loading: float
-    """The factor on the growing loads at which the power flow ends."""
     margin_mw: float
-    """The load that can be added to the base case; negative if that is already too much."""
     state: State
-    """The voltages at the maximum."""
     weakest: list[int]
-    """The buses whose voltages fall fastest there."""
 
 
 @dataclass(frozen=True, eq=False)
 class PvCurve:
-    """The upper half of the curve, up to its nose."""
+    """The upper half of every bus's PV curve, up to the nose.
+
+    Attributes:
+        loading: The factor on the growing loads at each point, in rising order.
+        load_mw: The total load that has supply at each point, in MW.
+        vm: The voltage magnitudes in pu. There is a row for each point, and the columns are in the
+            order of ``grid.buses``.
+        margin: The margin at the nose, which is the last point.
+    """
 
     loading: Floats
     load_mw: Floats
     vm: Floats
-    """A row for each loading, in the order of ``grid.buses``."""
     margin: Margin
 
 
@@ -64,9 +84,27 @@ def find_margin(
     q_limits: bool = True,
     outages: Iterable[str] = (),
     grow: Growing = None,
-    pickup: str = "proportional",
+    pickup: str = DEFAULT_PICKUP,
 ) -> Margin:
-    """Grow all loads, or those of some buses, with some equipment out, until the end."""
+    """Find how far the loads can grow before the power flow has no solution.
+
+    Args:
+        grid: A `Grid`, or anything else that `load_grid` takes.
+        q_limits: Whether generators keep to their reactive limits. The slack has no limits.
+        outages: What is out of service: branches as ``"15-16"``, plants as
+            ``"gen 30"``, or several joined by ``+``.
+        grow: The buses whose loads grow, each at its power factor; by default all. A mapping gives
+            each bus a weight w, and its load is then 1 + w (λ − 1) times its base at the loading λ.
+        pickup: How the generators share the added load: ``"proportional"`` to their base output,
+            by ``"capacity"`` until each is full, or all by the ``"slack"``.
+
+    Returns:
+        The maximum loading, the margin in MW, the voltages there, and the weakest buses.
+
+    Raises:
+        InputError: The grid, an outage, a bus or the pickup is unknown; no growing load has
+            supply or can cause a collapse; or the power flow has no solution at any load.
+    """
     grid = load_grid(grid)
     network = with_outages(Network(grid), outages)
     growth = Growth(network, grow, pickup)
@@ -79,6 +117,7 @@ def find_margin(
 
 
 def margin_along(network: Network, growth: Growth, q_limits: bool) -> Margin:
+    """Return the margin of a network as it is switched, in one direction of growth."""
     grid = network.grid
     solver, loading, state = _solvable_start(network, growth, q_limits)
     if isinstance(solver, PowerFlow):
@@ -89,7 +128,8 @@ def margin_along(network: Network, growth: Growth, q_limits: bool) -> Margin:
     if np.isinf(loading):
         raise InputError(f"{grid.name} has no load that could bring it to collapse")
     served = growth.load.real[state.vm > 0].sum() * grid.base_mva
-    weakest = np.argsort(-fall, kind="stable")[: min(WEAKEST, np.count_nonzero(fall > 0))]
+    fastest_first = np.argsort(-fall, kind="stable")
+    weakest = fastest_first[fall[fastest_first] > 0][:WEAKEST_BUSES]
     return Margin(loading, float((loading - 1) * served), state, grid.buses[weakest].tolist())
 
 
@@ -99,28 +139,46 @@ def pv_curve(
     q_limits: bool = True,
     outages: Iterable[str] = (),
     grow: Growing = None,
-    pickup: str = "proportional",
+    pickup: str = DEFAULT_PICKUP,
 ) -> PvCurve:
-    """Return the voltages on the way to `find_margin`'s maximum, most densely near it."""
-    grid = load_grid(grid)
+    """Trace the voltages on the way to the maximum that `find_margin` finds.
+
+    Args:
+        grid: A `Grid`, or anything else that `load_grid` takes.
+        q_limits: Whether generators keep to their reactive limits. The slack has no limits.
+        outages: What is out of service: branches as ``"15-16"``, plants as
+            ``"gen 30"``, or several joined by ``+``.
+        grow: The buses whose loads grow, each at its power factor; by default all. A mapping gives
+            each bus a weight w, and its load is then 1 + w (λ − 1) times its base at the loading λ.
+        pickup: How the generators share the added load: ``"proportional"`` to their base output,
+            by ``"capacity"`` until each is full, or all by the ``"slack"``.
+
+    Returns:
+        The curves, with their points closest together near the nose. They start at the base case,
+        or at a lighter load if that has no solution.
+
+    Raises:
+        InputError: For the same reasons as `find_margin`.
+    """
     margin = find_margin(grid, q_limits=q_limits, outages=outages, grow=grow, pickup=pickup)
     network, points = margin.state.network, []
     growth = Growth(network, grow, pickup)
     solver, first, _ = _solvable_start(network, growth, q_limits)
+    # Near the nose a voltage goes with the square root of the loading that is left.
     for left in np.linspace(1, 0, CURVE_POINTS, endpoint=False) ** 2:
         with suppress(Collapse):
             loading = margin.max_loading - left * (margin.max_loading - first)
             points.append((loading, solver.solve(network, growth.dispatch(loading)).vm))
     loadings, vm = map(np.array, zip(*points, (margin.max_loading, margin.state.vm), strict=True))
     served = [growth.dispatch(loading).load.real[margin.state.vm > 0].sum() for loading in loadings]
-    return PvCurve(loadings, np.array(served) * grid.base_mva, vm, margin)
+    return PvCurve(loadings, np.array(served) * network.grid.base_mva, vm, margin)
 
 
 def _solvable_start(
     network: Network, growth: Growth, q_limits: bool
 ) -> tuple[Solver, float, State]:
     """Solve at the base load or, where an outage has put that out of reach, at a lighter one."""
-    for loading in LIGHTER_LOADS:
+    for loading in STARTING_LOADINGS:
         solver, dispatch = solver_for(network.grid, q_limits), growth.dispatch(loading)
         try:
             # Islands that an outage splits off live on only if they were alive before it.
@@ -139,7 +197,11 @@ def _solvable_start(
 def _continue(
     flow: PowerFlow, growth: Growth, loading: float, network: Network
 ) -> tuple[float, State, Floats]:
-    """Pass the corners of the direction that can be reached, then follow it to the nose."""
+    """Return the maximum loading, the state there, and how fast each bus's voltage falls.
+
+    The direction of growth changes wherever a generator reaches its capacity. Ordinary power flows
+    pass as many of those corners as they can, and the continuation follows the last straight piece.
+    """
     ahead = loading + 1
     for corner in sorted({1.0, *growth.corners}) if growth.corners else ():
         if corner > loading + TOLERANCE:
@@ -160,6 +222,7 @@ def _continue(
 def _bisect_loading(
     solver: Solver, growth: Growth, loading: float, state: State
 ) -> tuple[float, State]:
+    """Find the maximum loading to about 0.01 % by trial, with a solver that has no continuation."""
     network, step = state.network, 0.5
     if not np.any(growth.load):
         return np.inf, state

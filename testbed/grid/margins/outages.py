@@ -10,31 +10,31 @@ from typing import Any
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.grid.loading import GridSource, load_grid
+from testbed.grid.arrays import Bools
+from testbed.grid.loading import GridSource
 from testbed.grid.margins.growth import Growing, Growth
 from testbed.grid.margins.margin import find_margin, margin_along, with_outages
-from testbed.grid.model import Grid
 from testbed.grid.network import Network
-from testbed.grid_names import ALL_BRANCHES, ALL_PLANTS
+from testbed.grid.ratings import branch_name
+from testbed.grid_names import ALL_BRANCHES, ALL_PLANTS, DEFAULT_AMONG, DEFAULT_PICKUP
 from testbed.parallel import Progress, spread
 
-AMONG = 50
+AMONG = DEFAULT_AMONG
 
 
 def single_outages(network: Network, generators: bool) -> list[str]:
-    """Name each branch in service, and if asked each plant but the slack's."""
+    """Name each branch in service and, if asked, each regulating plant but the slack's."""
     grid, units = network.grid, network.grid.generators
     windings = grid.branches.three_winding
-    outer = np.isin(grid.branches.buses, grid.buses).all(axis=1)
-    names = np.array(grid.names.branch_labels)[network.conducting & outer].tolist()
-    for high, middle, _ in windings[network.conducting[windings].all(axis=1)]:
-        names.append(f"{grid.branches.buses[high, 0]}-{grid.branches.buses[middle, 1]}")
-    plants = units.bus[network.running & units.machine & (units.setpoint > 0) & generators]
+    joins_buses = np.isin(grid.branches.buses, grid.buses).all(axis=1)
+    names = np.array(grid.names.branch_labels)[network.conducting & joins_buses].tolist()
+    names += [branch_name(grid, each[0]) for each in windings if network.conducting[each].all()]
+    plants = units.bus[network.running & units.machine & units.regulates & generators]
     return [*names, *(f"gen {bus}" for bus in np.setdiff1d(plants, units.bus[units.slack]))]
 
 
 def spelt_out(network: Network, outages: Iterable[str]) -> list[str]:
-    """Put the names of all branches for ``n-1``, and those of all plants for ``generators``."""
+    """Replace ``n-1`` by the names of all branches, and ``generators`` by those of all plants."""
     names = []
     for outage in outages:
         if (word := str(outage).strip().lower()) in (ALL_BRANCHES, ALL_PLANTS):
@@ -50,43 +50,66 @@ def rank_outages(
     order: int = 1,
     *,
     generators: bool = False,
-    among: int = AMONG,
+    among: int = DEFAULT_AMONG,
     q_limits: bool = True,
     outages: tuple[str, ...] | list[str] = (),
     grow: Growing = None,
-    pickup: str = "proportional",
+    pickup: str = DEFAULT_PICKUP,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
-    """Return every single outage, or every pair ``among`` so many of the worst, the worst first.
+    """Rank single outages, or pairs of them, by the margin that each leaves.
 
-    Each has its ``outage``, ``max_loading``, ``margin_mw``, the ``lost_mw`` of the buses that it
-    cuts off, and the ``weakest`` buses. Where no load at all has a solution, the loading is 0.
+    A long ranking is spread over all cores.
+
+    Args:
+        grid: A `Grid`, or anything else that `load_grid` takes.
+        order: 1 for every single outage, or 2 for pairs.
+        generators: Whether plants are taken out as well as branches. The slack's never is.
+        among: Pairs are formed among this many of the worst single outages.
+        q_limits: Whether generators keep to their reactive limits. The slack has no limits.
+        outages: What is out of service throughout: branches as ``"15-16"``, plants as
+            ``"gen 30"``, or several joined by ``+``.
+        grow: The buses whose loads grow, each at its power factor; by default all. A mapping gives
+            each bus a weight w, and its load is then 1 + w (λ − 1) times its base at the loading λ.
+        pickup: How the generators share the added load: ``"proportional"`` to their base output,
+            by ``"capacity"`` until each is full, or all by the ``"slack"``.
+        progress: Is called with how many outages are done, and of how many. For pairs it counts
+            the single outages first, and then starts again.
+
+    Returns:
+        A dictionary for each outage, the worst first. It has the ``outage``'s name; the
+        ``max_loading``, ``margin_mw`` and ``weakest`` of its `Margin`; and ``lost_mw``, the load
+        that it cuts off. Where no margin can be found, as when no load at all has a solution,
+        ``max_loading`` is 0 and both powers are None.
+
+    Raises:
+        InputError: ``order`` is not 1 or 2, ``among`` is below 2, or `find_margin` refuses the
+            grid before any further outage.
     """
     if order not in (1, 2) or among < 2:
         raise InputError("outages are ranked singly, or in pairs among at least two")
-    grid = load_grid(grid)
-    options: dict[str, Any] = {"q_limits": q_limits, "grow": grow, "pickup": pickup}
-    before = find_margin(grid, outages=outages, **options).state.vm > 0
-    judge = partial(_judge, grid, list(outages), options, before)
+    before = find_margin(grid, q_limits=q_limits, outages=outages, grow=grow, pickup=pickup).state
+    network = before.network
+    judge = partial(_judge, network, grow, pickup, q_limits, before.vm > 0)
 
     def ranked(names: list[str]) -> list[dict[str, Any]]:
         return sorted(spread(judge, names, progress), key=lambda row: row["max_loading"])
 
-    singles = ranked(single_outages(with_outages(Network(grid), outages), generators))
+    singles = ranked(single_outages(network, generators))
     worst = [row["outage"] for row in singles[:among]]
     return singles if order == 1 else ranked([" + ".join(pair) for pair in combinations(worst, 2)])
 
 
 def _judge(
-    grid: Grid, standing: list[str], options: dict[str, Any], was_live: Any, outage: str
+    network: Network, grow: Growing, pickup: str, q_limits: bool, was_live: Bools, outage: str
 ) -> dict[str, Any]:
+    """Return the ranking's row for one more outage."""
     try:
-        network = with_outages(Network(grid), [*standing, outage])
-        growth = Growth(network, options["grow"], options["pickup"])
-        margin = margin_along(network, growth, options["q_limits"])
+        network = with_outages(network, [outage])
+        margin = margin_along(network, Growth(network, grow, pickup), q_limits)
     except InputError:
         unknown: dict[str, Any] = {"margin_mw": None, "lost_mw": None, "weakest": []}
         return {"outage": outage, "max_loading": 0.0, **unknown}
-    lost = grid.load.real[was_live & (margin.state.vm == 0)].sum() * grid.base_mva
+    lost = network.grid.load.real[was_live & (margin.state.vm == 0)].sum() * network.grid.base_mva
     figures = {"max_loading": margin.max_loading, "margin_mw": margin.margin_mw}
     return {"outage": outage, **figures, "lost_mw": float(lost), "weakest": margin.weakest}

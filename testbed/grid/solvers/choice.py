@@ -1,4 +1,7 @@
-"""The choice between the fast solver and pandapower's, for grids that only it can model."""
+"""Choosing a grid's solver, and solving its base case.
+
+The fast `PowerFlow` is used unless the grid has equipment that only pandapower models.
+"""
 
 from __future__ import annotations
 
@@ -12,19 +15,26 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 
-LIGHT_LOAD, FINE_TOLERANCE = 0.1, 1e-11
-"""A feeder on a large base has impedances so high that the usual mismatch shows in its voltages."""
+LIGHT_LOAD_PU = 0.1
+"""A grid with less load is a feeder on a large base. Its impedances in pu are so high that the
+usual mismatch would show in its voltages."""
+FINE_TOLERANCE_PU = 1e-11
+"""The mismatch to which the base case of such a grid is solved."""
 
 
 class Solver(Protocol):
+    """What `PowerFlow` and `RunppFlow` have in common."""
+
     @property
     def island_slacks(self) -> Ints:
         """The generators that balanced their islands in the last solution."""
 
-    def solve(self, network: Network, dispatch: Dispatch) -> State: ...
+    def solve(self, network: Network, dispatch: Dispatch) -> State:
+        """Return the solved voltages, or raise `Collapse`."""
 
 
 def solver_for(grid: Grid, q_limits: bool) -> Solver:
+    """Return a new solver that models all of a grid's equipment."""
     if grid.source.needs_runpp:
         # Importing pandapower takes seconds, so only a grid that needs it does so.
         from testbed.grid.solvers.runpp_flow import RunppFlow
@@ -40,8 +50,8 @@ def solve_as_given(grid: Grid, q_limits: bool) -> State:
         state = solver.solve(Network(grid), Dispatch.base(grid))
     except Collapse:
         raise _no_solution(grid, q_limits) from None
-    if isinstance(solver, PowerFlow) and abs(grid.load).sum() < LIGHT_LOAD:
-        return solver.refined(state, FINE_TOLERANCE)
+    if isinstance(solver, PowerFlow) and abs(grid.load).sum() < LIGHT_LOAD_PU:
+        return solver.refined(state, FINE_TOLERANCE_PU)
     return state
 
 
@@ -64,7 +74,10 @@ def _no_solution(grid: Grid, q_limits: bool) -> InputError:
 
 @lru_cache(maxsize=1)
 def base_state(grid: Grid) -> State:
-    """Return the planning model's own solution, which a control centre has."""
+    """Return the solved base case, with reactive limits if it has a solution within them.
+
+    A control centre knows it from its planning data, so estimators and monitors may use it.
+    """
     try:
         return solve_as_given(grid, q_limits=True)
     except InputError:

@@ -9,25 +9,29 @@ from testbed.grid.arrays import Complexes, Floats
 
 @dataclass(frozen=True, eq=False)
 class LoadResponse:
-    """For each node, what it draws beyond its dispatch, as a polynomial in |V|."""
+    """What each node draws beyond its dispatched load, in pu, as a polynomial in |V|."""
 
     constant: Complexes
     linear: Complexes
     quadratic: Complexes
 
     def drawn(self, vm: Floats) -> Complexes:
+        """Return that power at the given voltage magnitudes."""
         return self.constant + vm * (self.linear + vm * self.quadratic)
 
     def slope(self, vm: Floats) -> Complexes:
-        """Return its derivative by ln|V|."""
+        """Return the derivative of that power with respect to ln|V|."""
         return vm * (self.linear + 2 * vm * self.quadratic)
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
+    """What one power flow must take into account besides its network and its dispatch."""
+
     loads: LoadResponse | None = None
+    """How the loads depend on their voltage. Without it they draw constant power."""
     headroom: Floats | None = None
-    """For each node, the reactive power that its generators may give beyond their limit."""
+    """For each node, the reactive power in pu that its generators may give above their limit."""
     curve_shift: Floats | None = None
     """For each node, how far capability curves have moved its lower and its upper limit."""
     rides_through: bool = False
@@ -35,3 +39,4 @@ class Conditions:
 
 
 STEADY = Conditions()
+"""The conditions of an ordinary power flow."""

@@ -12,15 +12,21 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 
 STATED = ["stated_vm_pu", "stated_va_degree"]
-"""The columns of a network's buses that keep the voltages which its file gave.
-A pandapower network has them in its results."""
-ROUGHLY_BALANCED, MOSTLY = 2e-3, 0.9
-"""Voltages are a solution if, at this share of the buses, the mismatch is no more than the first
-share of the bus's own admittance."""
+"""The columns of the bus table in which our readers keep the voltages that a file gave.
+A network from pandapower itself has them in its results instead."""
+BALANCED_MISMATCH = 2e-3
+"""A node balances if its mismatch is at most this share of its self-admittance. An error of that
+many pu in its voltage, as from a file's few digits, would cause as much."""
+BALANCED_SHARE = 0.9
+"""A file's voltages count as a solution if this share of the live nodes balance."""
 
 
 def stated_voltages(network: Network) -> Complexes | None:
-    """Return the file's voltage at each node, if it gave any. Star points follow their buses."""
+    """Return the voltage at each node as the grid's file gives it, or None if it gives none.
+
+    Files hold no voltage for an inner node such as a star point. It gets the voltage at which no
+    current enters it.
+    """
     grid = network.grid
     net = grid.source.net
     try:
@@ -41,19 +47,22 @@ def stated_solution(grid: Grid) -> Complexes | None:
     """Return the file's voltages if they are a solution of it, as far as few digits can tell."""
     network, units = Network(grid), grid.generators
     voltage = stated_voltages(network)
+    # A file in which all angles are the same holds a flat start.
     if voltage is None or len(np.unique(np.angle(voltage[grid.node_of_bus]).round(9))) < 2:
         return None
     mismatch = State(network, voltage).injection - Dispatch.base(grid).injection(network)
-    mismatch.imag[units.node[units.running & (units.setpoint > 0)]] = 0
+    mismatch.imag[units.node[units.running & units.regulates]] = 0
     mismatch[units.node[units.running & (units.slack | (units.slack_weight != 0))]] = 0
-    is_balanced = np.abs(mismatch) <= ROUGHLY_BALANCED * np.abs(network.admittance.diagonal())
-    return voltage if is_balanced[voltage != 0].mean() >= MOSTLY else None
+    is_balanced = np.abs(mismatch) <= BALANCED_MISMATCH * np.abs(network.admittance.diagonal())
+    return voltage if is_balanced[voltage != 0].mean() >= BALANCED_SHARE else None
 
 
 def spread_angles(network: Network, angle: Floats, unknown: Bools, power: Floats) -> Floats:
     """Fill in the unknown angles by a DC power flow, which also carries them across phase shifts.
 
-    Every unknown node must be connected to a known one.
+    A branch carries b (θ_from − θ_to − shift), where b is the size of its transfer admittance, and
+    each unknown node must send out its active ``power``. Every unknown node must be connected to a
+    known one.
     """
     if not unknown.any():
         return angle
@@ -61,13 +70,14 @@ def spread_angles(network: Network, angle: Floats, unknown: Bools, power: Floats
     transfer, (near, far) = network.branch_admittance[:, 0, 1], branches.nodes.T
     # A series capacitor has a negative reactance, which hides behind the phase shift.
     capacitive = (transfer * np.exp(-1j * branches.shift)).imag < 0
-    strength = np.where(capacitive, -1.0, 1.0) * np.abs(transfer) * on
+    susceptance = np.where(capacitive, -1.0, 1.0) * np.abs(transfer) * on
 
+    # Start the unknown angles at a known one, and correct them by the power that is left over.
     filled = np.where(unknown, angle[unknown.argmin()], angle)
-    flow, size = strength * (filled[near] - filled[far] - branches.shift), len(angle)
+    flow, size = susceptance * (filled[near] - filled[far] - branches.shift), len(angle)
     surplus = (power - np.bincount(near, flow, size) + np.bincount(far, flow, size))[unknown]
     if surplus.any():
-        pattern, terms = network.grid.pattern, strength[:, None, None] * (2 * np.eye(2) - 1)
+        pattern, terms = network.grid.pattern, susceptance[:, None, None] * [[1, -1], [-1, 1]]
         laplacian = pattern.assemble(terms, np.zeros(size, complex)).real[unknown][:, unknown]
         filled[unknown] += spsolve(laplacian, surplus)
     return np.nan_to_num(filled)

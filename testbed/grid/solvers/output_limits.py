@@ -1,4 +1,4 @@
-"""What moves with a dispatch besides the power: reactive limits, and the slack's shares."""
+"""What a dispatch changes besides the scheduled power: reactive limits and the slack's shares."""
 
 from __future__ import annotations
 
@@ -10,17 +10,21 @@ from testbed.grid.network import Dispatch, Network
 
 
 def curve_shift(network: Network, dispatch: Dispatch) -> Floats:
-    """Return how far each node's lower and upper reactive limit are from the base case's."""
+    """Return how far capability curves move each node's lower and upper reactive limit, in pu."""
     grid, units = network.grid, network.grid.generators
-    shift, holding = np.zeros((grid.size, 2)), network.running & (units.setpoint > 0)
+    shift, holding = np.zeros((grid.size, 2)), network.running & units.regulates
     np.add.at(shift, units.node[holding], _moves_along_curves(grid, dispatch)[holding])
     return shift
 
 
 def static_output_change(network: Network, dispatch: Dispatch, q_limits: bool) -> Floats:
-    """Return the reactive power that static generators give at each node beyond their ``q``."""
+    """Return the reactive power that static generators give at each node beyond their ``q``, in pu.
+
+    Without limits they give all that the grid's data state. With limits, their capability curves
+    may allow more or less of it than in the base case.
+    """
     grid, units = network.grid, network.grid.generators
-    change = units.q_beyond_limits.copy() if not q_limits else np.zeros(len(units))
+    change = np.zeros(len(units)) if q_limits else units.q_beyond_limits
     moves = _moves_along_curves(grid, dispatch)
     for unit, curve in units.with_curves if q_limits else ():
         if not units.setpoint[unit] and curve.scaling:
@@ -39,6 +43,7 @@ def slack_shares(network: Network) -> Floats:
 
 
 def _moves_along_curves(grid: Grid, dispatch: Dispatch) -> Floats:
+    """Return how far each unit's lower and upper limit are from the base case's, in pu."""
     units, moves = grid.generators, np.zeros((len(grid.generators), 2))
     for unit, curve in units.with_curves:
         outputs_mw = grid.base_mva * dispatch.generation[unit], grid.base_mva * units.p[unit]

@@ -1,4 +1,20 @@
-"""A power flow that follows a grid from one moment to the next."""
+"""A power flow that follows a grid from one moment to the next.
+
+**Kept factors.** A `Network` never changes. As long as `PowerFlow` is given the same object, it
+keeps the same `Newton`, with its factors and its trend, and starts from the last solution. Another
+network gets new equations. Its nodes start from their last voltages, or from a DC power flow if
+they were dead.
+
+**Steps that fail.** Newton's method may diverge on a long step, or land on the low-voltage
+solution. Any starting state x₀ is the exact solution of the network for some injection S₀, even
+just after a trip. The solver therefore follows the solutions for
+
+    S(μ) = S₀ + μ (S − S₀),    with μ from 0 to 1
+
+It halves a step in μ that fails, and doubles one that succeeds. Only when the step has become tiny
+is there no solution. A split-off island may then black out so that the rest goes on. Otherwise the
+grid has collapsed.
+"""
 
 from __future__ import annotations
 
@@ -11,20 +27,30 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.solvers.conditions import STEADY, Conditions
 from testbed.grid.solvers.first_guess import spread_angles, stated_solution, stated_voltages
-from testbed.grid.solvers.newton import Newton, Point
+from testbed.grid.solvers.newton import Iterate, Newton
 from testbed.grid.solvers.output_limits import curve_shift, slack_shares, static_output_change
 from testbed.grid.supply import Supply, find_supply
 
-ROUGH_TOLERANCE = 1e-3
-"""Of a solution that only serves as a start."""
+ROUGH_TOLERANCE_PU = 1e-3
+"""The mismatch of a solution that only serves as the start of another."""
 SMALLEST_STEP = 2.0**-12
+"""A step in μ that fails at this size is a collapse, which is thus located to about 0.02 %."""
 MOST_SHARING_ROUNDS = 200
-LARGEST_MOVE = 0.15
-"""A step that moves ln|V| further is split, lest it land on the low-voltage solution."""
+"""How often a distributed slack may be shared out anew. A few rounds are usual."""
+LARGEST_VOLTAGE_MOVE = 0.15
+"""A step that moves any ln|V| further is split, as it may have reached a low-voltage solution."""
 
 
 class Collapse(ArithmeticError):
-    """The power flow has no solution. ``reached`` is the share of the step that still had one."""
+    """The power flow has no solution.
+
+    Args:
+        reason: The message.
+        reached: See the attribute.
+
+    Attributes:
+        reached: The share, from 0 to 1, of the step from the last solution that still had one.
+    """
 
     def __init__(self, reason: str, reached: float = 0.0) -> None:
         super().__init__(reason)
@@ -32,17 +58,28 @@ class Collapse(ArithmeticError):
 
 
 class PowerFlow:
-    """Solves one state after another, each from the last and with its factors.
+    """An AC power flow that solves each state from the last one, and keeps its factors.
 
-    The slack has no limits. A step that fails is bisected; only if that ends short is it a
-    `Collapse`, which leaves the solver at the last state that it returned.
+    A step that fails is split into shorter ones. If those fail too, `Collapse` is raised, and the
+    solver stays at the last state that it returned. It ignores what only pandapower models, which
+    the grid's notices name; `solve_base_case` and `find_margin` take that into account.
+
+    Args:
+        grid: The grid.
+        q_limits: Whether generators keep to their reactive limits. The slack has no limits.
+        tolerance: The largest power mismatch at any node, in pu. It is multiplied by
+            `Grid.power_scale`, and is never finer than rounding allows.
+
+    Attributes:
+        point: The last solution, in the solver's own terms.
+        newton: The equations of the last network, or None before the first solution.
     """
 
     def __init__(self, grid: Grid, *, q_limits: bool = True, tolerance: float = 1e-8) -> None:
         self._base = Network(grid)
         self._q_limits, self._tolerance = q_limits, tolerance
         self._live: Bools = np.zeros(grid.size, bool)
-        self.point = Point(np.zeros(grid.size, complex), np.zeros(grid.size, np.int8))
+        self.point = Iterate(np.zeros(grid.size, complex), np.zeros(grid.size, np.int8))
         self.newton: Newton | None = None
         self._injection: Complexes | None = None
         self._conditions = STEADY
@@ -52,13 +89,17 @@ class PowerFlow:
 
     @property
     def island_slacks(self) -> Ints:
-        """The generators that balanced their islands in the last solution."""
-        return self.newton.supply.references if self.newton else np.zeros(0, int)
+        """The indices of the generators that balanced their islands in the last solution."""
+        return self.newton.supply.island_slacks if self.newton else np.zeros(0, int)
 
     def start_from(self, voltage: Complexes) -> None:
-        """Take voltages as the next solve's guess: 0 where dead, NaN where unknown."""
+        """Start the next solution from given voltages, and forget the factors.
+
+        Args:
+            voltage: The complex voltage of each node in pu: 0 where dead, NaN where unknown.
+        """
         self._live = np.abs(voltage) > 0
-        self.point = Point(np.log(np.where(self._live, voltage, 1.0)), self.point.at_limit)
+        self.point = Iterate(np.log(np.where(self._live, voltage, 1.0)), self.point.at_limit)
         self.newton = self._injection = None
 
     def solve(
@@ -67,7 +108,20 @@ class PowerFlow:
         dispatch: Dispatch | None = None,
         conditions: Conditions = STEADY,
     ) -> State:
-        """Solve a network under a dispatch; both default to the base case."""
+        """Solve a network under a dispatch.
+
+        Args:
+            network: The grid as it is switched; by default as in the base case. Give the same
+                object again to keep the factors.
+            dispatch: The loads and the generation; by default those of the base case.
+            conditions: What the slow dynamics add, such as loads that depend on their voltage.
+
+        Returns:
+            The solved voltages.
+
+        Raises:
+            Collapse: There is no solution, or no generator is left.
+        """
         network = network or self._base
         dispatch = dispatch or Dispatch.base(network.grid)
         self._conditions = conditions
@@ -80,7 +134,16 @@ class PowerFlow:
         return self.solve_injection(network, injection, dispatch.load)
 
     def injection(self, network: Network, dispatch: Dispatch) -> Complexes:
-        """Return what it would solve for, with a distributed slack as it was last shared."""
+        """Return the injection that `solve` would solve for.
+
+        Args:
+            network: The grid as it is switched.
+            dispatch: The loads and the generation.
+
+        Returns:
+            The scheduled complex power into each node, in pu. A distributed slack is included as
+            it was last shared out.
+        """
         return np.asarray(self._scheduled(network, dispatch) + self._shared)
 
     def _scheduled(self, network: Network, dispatch: Dispatch) -> Complexes:
@@ -90,9 +153,10 @@ class PowerFlow:
         return injection
 
     def _solve_distributed(self, network: Network, injection: Complexes, load: Complexes) -> State:
-        """Hand what the slack takes beyond its share to the others, until nothing is left.
+        """Solve with a distributed slack, by sharing out each island's imbalance again and again.
 
-        Each round leaves only the change of the losses, a few per cent of the round before.
+        After a round, the slack is left with only the change of the losses. That is a few per cent
+        of what the round shared out.
         """
         shares, drawn = slack_shares(network), self._conditions.loads
         self._shared = shares * np.bincount(network.islands, self._shared)[network.islands]
@@ -107,6 +171,20 @@ class PowerFlow:
         raise Collapse("the distributed slack does not settle")
 
     def solve_injection(self, network: Network, injection: Complexes, load: Complexes) -> State:
+        """Solve a network for given injections, under the conditions of the last `solve`.
+
+        Args:
+            network: The grid as it is switched.
+            injection: The scheduled complex power into each node, in pu, without the reactive
+                power of regulating generators.
+            load: The load of each bus, in pu. It only decides which islands can carry their load.
+
+        Returns:
+            The solved voltages.
+
+        Raises:
+            Collapse: There is no solution, or no generator is left.
+        """
         if self.newton and self.newton.network is network:
             newton, guess = self.newton, self.point
             newton.use(self._conditions)
@@ -118,13 +196,21 @@ class PowerFlow:
         try:
             point = self._reach(newton, guess, injection)
         except Collapse as collapse:
-            newton, point = self._abandon_islands(newton, injection, collapse)
+            newton, point = self._black_out_islands(newton, injection, collapse)
         self.newton, self.point, self._live = newton, point, newton.supply.live
         self._injection = injection
         return State(network, newton.voltage(point) * self._live)
 
     def refined(self, state: State, tolerance: float) -> State:
-        """Return the last solution at a finer tolerance, if rounding allows one."""
+        """Solve the last power flow again, more exactly. The solver's own state does not change.
+
+        Args:
+            state: The state that the solver last returned.
+            tolerance: The largest power mismatch, in pu.
+
+        Returns:
+            The more exact state, or ``state`` itself if that tolerance cannot be reached.
+        """
         if self.newton is None or self._injection is None:
             return state
         newton = Newton(state.network, self.newton.supply, self._q_limits, tolerance)
@@ -132,25 +218,26 @@ class PowerFlow:
         point = newton.solve(self.point, self._injection)
         return State(state.network, np.exp(point.x) * self._live) if point else state
 
-    def _reach(self, newton: Newton, guess: Point, injection: Complexes) -> Point:
+    def _reach(self, newton: Newton, guess: Iterate, injection: Complexes) -> Iterate:
+        """Solve from the last state if there is one, and from a cold start if need be."""
         if newton is self.newton:
             return _bisect(newton, guess, injection, self._injection)
         if not self._live.any():
-            return self._from_nothing(newton, injection, guess)
+            return self._cold_start(newton, injection, guess)
         try:
             return _bisect(newton, guess, injection, self._injection)
         except Collapse:
             # The last state can be a poor guess, as when two islands are joined out of step.
             nowhere = np.zeros_like(self._live)
             _, guess = self._prepare(newton.network, newton.supply, injection, nowhere)
-            return self._from_nothing(newton, injection, guess)
+            return self._cold_start(newton, injection, guess)
 
-    def _from_nothing(self, newton: Newton, injection: Complexes, guess: Point) -> Point:
+    def _cold_start(self, newton: Newton, injection: Complexes, guess: Iterate) -> Iterate:
         """Solve without limits from DC angles, then bring the limits in.
 
         A power flow may have several solutions. Where the grid's file holds one, that is the start.
         """
-        unlimited = Newton(newton.network, newton.supply, False, ROUGH_TOLERANCE)
+        unlimited = Newton(newton.network, newton.supply, False, ROUGH_TOLERANCE_PU)
         unlimited.use(self._conditions)
         guess = unlimited.on_setpoints(guess)
         has_solution = stated_solution(newton.network.grid) is not None
@@ -164,27 +251,27 @@ class PowerFlow:
 
     def _prepare(
         self, network: Network, supply: Supply, injection: Complexes, known: Bools
-    ) -> tuple[Newton, Point]:
+    ) -> tuple[Newton, Iterate]:
         """Set up the equations of a new network, and carry the known voltages over to it."""
         newton = Newton(network, supply, self._q_limits, self._tolerance)
         newton.use(self._conditions)
-        units, island_slacks = network.grid.generators, supply.references
+        units, island_slacks = network.grid.generators, supply.island_slacks
         known = known & supply.live
         angle = self.point.x.imag.copy()
         slacks = island_slacks[units.slack[island_slacks]]
         for node, held in zip(units.node[slacks], units.slack_angle[slacks], strict=True):
-            if known[node]:  # A slack that is back in service turns its whole island.
+            if known[node]:  # A slack that is back in service rotates its whole island.
                 angle[network.islands == network.islands[node]] += held - angle[node]
         angle[units.node[slacks]] = units.slack_angle[slacks]
         unknown = supply.live & ~known
         unknown[units.node[island_slacks]] = False
-        angle = spread_angles(network, angle, unknown, _less_losses(network, injection))
+        angle = spread_angles(network, angle, unknown, _less_shunts(network, injection))
         x = np.where(known, self.point.x.real, 0.0) + 1j * angle
-        return newton, newton.on_setpoints(Point(x, self.point.at_limit))
+        return newton, newton.on_setpoints(Iterate(x, self.point.at_limit))
 
-    def _abandon_islands(
+    def _black_out_islands(
         self, newton: Newton, injection: Complexes, collapse: Collapse
-    ) -> tuple[Newton, Point]:
+    ) -> tuple[Newton, Iterate]:
         """Look for a split-off island whose blackout lets the rest go on."""
         islands = list(newton.supply.expendable)
         if len(islands) > 1:
@@ -200,41 +287,44 @@ class PowerFlow:
         raise collapse
 
 
-def _from_stated(newton: Newton, guess: Point, injection: Complexes) -> Point | None:
-    """Some large grids converge only from the voltages in their file."""
+def _from_stated(newton: Newton, guess: Iterate, injection: Complexes) -> Iterate | None:
+    """Solve from the voltages in the grid's file, as some large grids converge from no others.
+
+    Each island is first rotated so that its slack has the angle that the guess gives it.
+    """
     if (stated := stated_voltages(newton.network)) is None:
         return None
-    units, island_slacks = newton.network.grid.generators, newton.supply.references
     x = np.log(np.where((stated != 0) & newton.supply.live, stated, 1.0))
-    islands, held = newton.network.islands, units.node[island_slacks]
+    islands = newton.network.islands
+    held = newton.network.grid.generators.node[newton.supply.island_slacks]
     for node in held:
         x.imag[islands == islands[node]] += guess.x.imag[node] - x.imag[node]
     x.imag[held] = guess.x.imag[held]
     newton.discard_factors()
-    point = newton.solve(newton.on_setpoints(Point(x, guess.at_limit)), injection)
+    point = newton.solve(newton.on_setpoints(Iterate(x, guess.at_limit)), injection)
     newton.discard_factors()
     return point
 
 
-def _less_losses(network: Network, injection: Complexes) -> Floats:
-    """Return the active injections, without what the shunts draw."""
+def _less_shunts(network: Network, injection: Complexes) -> Floats:
+    """Return the active injections, less what the shunts draw at 1 pu."""
     drawn = network.grid.shunts.fixed + network.grid.at_nodes(network.settings.shunt[:, 0])
     return np.asarray(injection.real - drawn.real)
 
 
 def _bisect(
-    newton: Newton, start: Point, injection: Complexes, before: Complexes | None = None
-) -> Point:
+    newton: Newton, start: Iterate, injection: Complexes, before: Complexes | None = None
+) -> Iterate:
     """Go from a point to the solution for an injection, in as many steps as it takes.
 
-    Any point solves the network for some injection, so one path serves a ramp and a trip alike.
+    The whole step is tried first. ``before`` is the injection of the last solution, if any.
     """
     point, origin, reached, step = start, None, 0.0, 1.0
     while reached < 1:
         share = min(reached + step, 1.0)
         target = injection if origin is None else origin + share * (injection - origin)
         solved = newton.solve(point, target)
-        if solved and np.abs(solved.x.real - point.x.real).max() < LARGEST_MOVE:
+        if solved and np.abs(solved.x.real - point.x.real).max() < LARGEST_VOLTAGE_MOVE:
             point, reached, step = solved, share, 2 * (share - reached)
             continue
         newton.discard_factors()

@@ -1,17 +1,17 @@
-"""The slow path: every step through ``pandapower.runpp``."""
+"""Turning a `Network` back into a pandapower network, and solving it with ``pandapower.runpp``."""
 
 from __future__ import annotations
 
 import copy
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandapower
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools
-from testbed.grid.conversion.admittances import ZIP_LOADS, PandapowerModel, quietly, solved_voltages
+from testbed.grid.conversion.admittances import SWITCH_KINDS, ZIP_LOADS, quietly, solved_voltages
 from testbed.grid.conversion.from_pandapower import from_pandapower
 from testbed.grid.conversion.injectors import GENERATOR_TABLES
 from testbed.grid.conversion.runpp_options import model_options
@@ -20,8 +20,8 @@ from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.solvers.power_flow import Collapse
 
 BISECTIONS = 8
+"""How often a failed step is halved to locate the collapse. Each takes a whole ``runpp``."""
 _LOAD_TABLES = ("load", "motor", "asymmetric_load")
-_SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
 
 class RunppFlow:
@@ -37,6 +37,7 @@ class RunppFlow:
         self.island_slacks = np.flatnonzero(grid.generators.slack)
 
     def solve(self, network: Network, dispatch: Dispatch) -> State:
+        """Return the solved voltages, or raise `Collapse`."""
         net = to_pandapower(network, dispatch)
         if not _converges(net, self._q_limits):
             raise Collapse("the power flow has no solution", self._reach(network, dispatch))
@@ -68,14 +69,11 @@ def with_constant_power_loads(grid: Grid, q_limits: bool) -> Grid:
 
     Each load then draws what it does in the base case.
     """
-    model = cast(PandapowerModel, grid.source)
-    net = copy.deepcopy(model.net) if model.unmodelled == [ZIP_LOADS] else None
+    net = copy.deepcopy(grid.source.net) if grid.source.unmodelled == [ZIP_LOADS] else None
     if net is None or not _converges(net, q_limits):
         return grid
-    net.load[["p_mw", "q_mvar"]], net.load["scaling"] = (
-        net.res_load[["p_mw", "q_mvar"]].fillna(0),
-        1.0,
-    )
+    net.load[["p_mw", "q_mvar"]] = net.res_load[["p_mw", "q_mvar"]].fillna(0)
+    net.load["scaling"] = 1.0
     net.load[net.load.filter(regex="^const_[zi]_").columns] = 0.0
     plain = from_pandapower(net, grid.name)
     notice = (
@@ -86,6 +84,7 @@ def with_constant_power_loads(grid: Grid, q_limits: bool) -> Grid:
 
 
 def _converges(net: Any, q_limits: bool) -> bool:
+    """Run pandapower's power flow, which leaves its results in the network."""
     net.user_pf_options = model_options(net)
     try:
         with quietly():
@@ -98,7 +97,16 @@ def _converges(net: Any, q_limits: bool) -> bool:
 
 
 def to_pandapower(network: Network | Grid, dispatch: Dispatch | None = None) -> Any:
-    """Return a new pandapower network that is switched and loaded as given."""
+    """Return a new pandapower network that is switched and loaded as given.
+
+    Args:
+        network: A network, or a grid as it is switched in its base case.
+        dispatch: The loads and the generation; by default those of the base case. The loads at a
+            bus are scaled together, so they keep their power factors.
+
+    Returns:
+        A copy of the pandapower network behind the grid. It has not been solved anew.
+    """
     network = Network(network) if isinstance(network, Grid) else network
     grid = network.grid
     net = copy.deepcopy(grid.source.net)
@@ -113,16 +121,15 @@ def to_pandapower(network: Network | Grid, dispatch: Dispatch | None = None) -> 
 
 
 def _write_branches(net: Any, network: Network) -> None:
-    branches, settings = network.grid.branches, network.settings
-    model = cast(PandapowerModel, network.grid.source)
+    branches, settings, source = network.grid.branches, network.settings, network.grid.source
     for branch in np.flatnonzero((settings.closed != branches.closed).any(axis=1)):
-        table, index = model.element(int(branch))
+        table, index = source.element(int(branch))
         closed = bool(settings.closed[branch].all())
         net[table].loc[index, "closed" if table == "switch" else "in_service"] = closed
-        own = (net.switch.et == _SWITCH_KINDS.get(table)) & (net.switch.element == index)
+        own = (net.switch.et == SWITCH_KINDS.get(table)) & (net.switch.element == index)
         net.switch.loc[own, "closed"] = True
     for branch in np.flatnonzero(settings.tap != branches.tap):
-        table, index = model.element(int(branch))
+        table, index = source.element(int(branch))
         net[table]["tap_pos"] = net[table]["tap_pos"].astype(float)
         net[table].loc[index, "tap_pos"] = settings.tap[branch]
 
@@ -145,7 +152,8 @@ def _write_generators(net: Any, network: Network, dispatch: Dispatch) -> None:
             table["vm_pu"] = network.settings.setpoint[units]
         if kind != "ext_grid":
             megawatts = dispatch.generation[units] * network.grid.base_mva
-            # pandapower applies limits and curves before the scaling, so such units keep theirs.
+            # pandapower applies limits and curves before the scaling, so a unit that has any keeps
+            # its scaling. A unit whose output has not changed keeps its very numbers.
             scaling = np.where(_has_limits(network.grid)[units], table.scaling, 1.0)
             is_as_stated = (scaling == table.scaling) & (megawatts == stated_mw[units])
             scaling[(scaling == 0) & ~is_as_stated] = 1.0
@@ -158,6 +166,7 @@ def _write_generators(net: Any, network: Network, dispatch: Dispatch) -> None:
 
 
 def _has_limits(grid: Grid) -> Bools:
+    """Mark the units with a limit that pandapower applies to their power before its scaling."""
     units = grid.generators
     has_curve = np.array([curve is not None for curve in units.curves], bool)
     is_static = units.setpoint == 0

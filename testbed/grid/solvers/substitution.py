@@ -1,10 +1,25 @@
-"""Forward substitution with a sparse triangle."""
+"""Fast triangular solves, for LU factors that are used many times.
+
+SuperLU's own substitution is made for dense blocks, and is slow on factors as sparse as a grid's.
+Here a triangular system is written as y = b + T y, with T strictly lower triangular. Row i of T
+needs only the entries of y above it. A sparse product y += T x that goes down the rows therefore
+solves the system in one pass, if x and y are the same array and start as b.
+
+To solve A x = b, SuperLU factorises the transpose: P_r Aᵀ P_c = L U, with permutations P_r and P_c.
+It stores L and U by columns, and those are the rows of Lᵀ and Uᵀ. With D the diagonal of U:
+
+    z = P_cᵀ b + (I − Uᵀ D⁻¹) z        forward
+    w = D⁻¹ z + (I − Lᵀ) w             backward
+    x = P_rᵀ w
+
+The backward pass is a forward pass with its rows and columns numbered from the end.
+"""
 
 from __future__ import annotations
 
 from contextlib import suppress
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +29,7 @@ from testbed.grid.arrays import Floats, Ints
 
 
 class Triangle(NamedTuple):
-    """A matrix T by rows, with nothing but zeros on its diagonal and above."""
+    """A strictly lower triangular matrix T, in compressed sparse rows. It may store zeros."""
 
     starts: Ints
     columns: Ints
@@ -23,10 +38,11 @@ class Triangle(NamedTuple):
     @classmethod
     def turned(cls, starts: Ints, columns: Ints, values: Floats) -> Triangle:
         """Take an upper triangle, and number its rows and columns backwards."""
-        return cls(len(values) - starts[::-1], len(starts) - 2 - columns[::-1], values[::-1].copy())
+        last = len(starts) - 2
+        return cls(len(values) - starts[::-1], last - columns[::-1], values[::-1].copy())
 
     def substitute(self, x: Floats) -> Floats:
-        """Solve y = x + T y for a vector, or for a column each. It may overwrite x."""
+        """Solve y = x + T y, where x is a vector or has one in each column. It may overwrite x."""
         if _works_in_place():
             return _add_product(self, x)
         matrix = sparse.csr_array((-self.values, self.columns, self.starts), (len(x), len(x)))
@@ -34,8 +50,41 @@ class Triangle(NamedTuple):
         return solution
 
 
+class LuSubstitution:
+    """Solves A x = b, given SuperLU's factors of Aᵀ."""
+
+    def __init__(self, factors: Any) -> None:
+        # Read by rows, U is the lower triangle Uᵀ, and L is the upper triangle Lᵀ.
+        lower, upper, size = factors.U, factors.L, factors.shape[0]
+        lower_diagonal, upper_diagonal = lower.indptr[1:] - 1, upper.indptr[:-1]
+        scale = 1 / lower.data[lower_diagonal]
+        forward, backward = lower.data * (-scale).take(lower.indices), -upper.data
+        forward[lower_diagonal] = backward[upper_diagonal] = 0
+        self._forward = Triangle(lower.indptr, lower.indices, forward)
+        self._backward = Triangle.turned(upper.indptr, upper.indices, backward)
+        self._scale, self._rows = scale[::-1].copy(), np.empty(size, int)
+        self._rows[factors.perm_c] = np.arange(size)
+        self._columns = size - 1 - factors.perm_r.astype(int)
+
+    @classmethod
+    def of(cls, factors: Any) -> LuSubstitution | None:
+        """Return None unless each column of U ends, and each of L starts, with its diagonal entry.
+
+        SciPy stores them so, but does not promise it.
+        """
+        lower, upper = factors.U, factors.L
+        ends = lower.indices[lower.indptr[1:] - 1], upper.indices[upper.indptr[:-1]]
+        return cls(factors) if (np.arange(factors.shape[0]) == np.stack(ends)).all() else None
+
+    def solve(self, right: Floats) -> Floats:
+        """Return x for the right-hand side b."""
+        halfway = self._forward.substitute(right[self._rows])
+        solution: Floats = self._backward.substitute(halfway[::-1] * self._scale)[self._columns]
+        return solution
+
+
 def _add_product(triangle: Triangle, x: Floats) -> Floats:
-    """SciPy's kernels for y += T x go down the rows, so with x and y one array they substitute."""
+    """Substitute in place, by SciPy's kernel for y += T x with one array as both x and y."""
     from scipy.sparse._sparsetools import csr_matvec, csr_matvecs
 
     (csr_matvec if x.ndim == 1 else csr_matvecs)(len(x), *x.shape, *triangle, x, x)
@@ -44,7 +93,7 @@ def _add_product(triangle: Triangle, x: Floats) -> Floats:
 
 @cache
 def _works_in_place() -> bool:
-    """That is no promise of SciPy's, so it is tried on a running sum."""
+    """Test SciPy's kernels on a running sum, as they are private and may change in any release."""
     size = 100
     rows = np.arange(size, dtype=np.int32)
     below = Triangle(np.insert(rows, 0, 0), rows[:-1], np.ones(size - 1))
