@@ -3,26 +3,55 @@
 ::
 
     @declares_options
-    class VoltageMonitor:
-        grid: Grid = field(kw_only=False)
-        low: PerUnit = 0.9
-        '''The voltage below which the monitor alarms.'''
+    class FrequencyMonitor(BuiltInMethod):
+        beyond: Annotated[Hertz, Field(gt=0, le=10)] = 0.2
+        '''The monitor alarms when the frequency is this far from nominal.'''
 
 The annotation gives the type, the unit and the range, and the docstring gives the meaning. The
-constructor, ``help()``, the scenario's schema and the manual's tables all come from this.
+constructor, ``help()``, the scenario's schema and the manual's tables all come from this. Only a
+scenario's values are held to the range: the constructor takes what it is given.
 """
 
 from __future__ import annotations
 
 import ast
 import inspect
+import re
 import textwrap
-from dataclasses import dataclass, field, fields
-from functools import cache
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache, partial, wraps
 from itertools import pairwise
-from typing import Any, TypeVar, dataclass_transform
+from typing import Annotated, Any, TypeVar, dataclass_transform, get_type_hints
+
+from pydantic import Field, create_model
+from pydantic.fields import FieldInfo
+
+from testbed.declarations.section import Section
+from testbed.declarations.values import ONE_OR_MANY, Buses, BusList, Text
 
 Declared = TypeVar("Declared", bound=type)
+
+
+@dataclass(frozen=True, eq=False)
+class InScenario:
+    """Marks an option that a scenario writes in another form than the constructor takes."""
+
+    kind: Any
+    """The type of the scenario's key."""
+    default: Any = ...
+    """The key's default, if it is not that of the option."""
+    to_option: Callable[[Any], Any] = lambda value: value
+    """Turns the key's value into the constructor's argument."""
+
+
+Names = Annotated[list[Text], ONE_OR_MANY]
+OptionalBuses = Annotated[Sequence[int] | None, InScenario(BusList | None)]
+BusesOrAll = Annotated[
+    Sequence[int] | None, InScenario(Buses, "all", lambda buses: None if buses == "all" else buses)
+]
+"""A list of buses. All buses are 'all' in a scenario, and None in Python."""
 
 
 @cache
@@ -31,19 +60,27 @@ def meanings_of(declared: type) -> dict[str, str]:
     meanings = {}
     for base in reversed(declared.__mro__):
         if "__dataclass_fields__" in vars(base):
-            definition: Any = ast.parse(textwrap.dedent(inspect.getsource(base))).body[0]
-            for statement, following in pairwise(definition.body):
+            for statement, following in pairwise(_statements_of(base)):
                 match statement, following:
                     case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(meaning))):
                         meanings[name] = " ".join(meaning.split())
     return meanings
 
 
-class _DocstringWithOptions:
+@cache
+def _statements_of(declared: type) -> list[ast.stmt]:
+    """Return the body of a class. One that was typed into an interpreter has no source."""
+    with suppress(OSError, TypeError):
+        definition: Any = ast.parse(textwrap.dedent(inspect.getsource(declared))).body[0]
+        return list(definition.body)
+    return []
+
+
+class _DocstringWithFields:
     """Stands in for ``__doc__``, so that the source is parsed only when someone asks for help."""
 
-    def __init__(self, docstring: str | None) -> None:
-        self._docstring = inspect.cleandoc(docstring or "")
+    def __init__(self, declared: type, heading: str) -> None:
+        self._docstring, self._heading = inspect.cleandoc(declared.__doc__ or ""), heading
 
     def __get__(self, instance: object, declared: type) -> str:
         meanings = meanings_of(declared)
@@ -54,18 +91,89 @@ class _DocstringWithOptions:
             for each in fields(declared)
             if each.init
         )
-        description, heading, errors = self._docstring.partition("\n\nRaises:")
+        description, *rest = re.split(r"(?=\n\n(?:Attributes|Raises):)", self._docstring)
         listing = textwrap.indent("\n".join(arguments), "    ")
-        return f"{description}\n\nArgs:\n{listing}{heading}{errors}"
+        return f"{description}\n\n{self._heading}:\n{listing}{''.join(rest)}"
+
+
+def documents_fields(declared: Declared) -> Declared:
+    """List the fields of a dataclass, with their meanings, in its docstring."""
+    declared.__doc__ = _DocstringWithFields(declared, "Attributes")  # type: ignore[assignment]
+    return declared
 
 
 @dataclass_transform(eq_default=False, kw_only_default=True, field_specifiers=(field,))
 def declares_options(declared: Declared) -> Declared:
     """Make a class's annotated fields its keyword arguments, and list them in its docstring.
 
-    The class prepares its own state in ``__post_init__``.
+    The class prepares its own state in ``__post_init__``. A subclass may declare more options in
+    the same way, or write its own ``__init__`` and call ``super().__init__``.
     """
-    docstring: Any = _DocstringWithOptions(declared.__doc__)
-    dataclass(eq=False, repr=False, kw_only=True)(declared)
-    declared.__doc__ = docstring
+    docstring = _DocstringWithFields(declared, "Args")
+    made: Any = dataclass(eq=False, repr=False, kw_only=True)(declared)
+    set_options = made.__init__
+
+    @wraps(set_options)
+    def initialise(self: Any, *args: Any, **options: Any) -> None:
+        if self.__dataclass_fields__ is not made.__dataclass_fields__:
+            # A user's dataclass calls this from its own __post_init__, which must not run again.
+            self.__post_init__ = partial(made.__post_init__, self)
+        set_options(self, *args, **options)
+
+    made.__doc__, made.__init__ = docstring, initialise
     return declared
+
+
+@cache
+def _options_of(declared: type) -> dict[str, InScenario]:
+    """Return how a scenario writes each option of a class. The grid is not an option."""
+    hints, options = get_type_hints(declared, include_extras=True), {}
+    for option in fields(declared):
+        if option.init and option.name != "grid":
+            hint = hints[option.name]
+            marks = getattr(hint, "__metadata__", ())
+            form = next((mark for mark in marks if isinstance(mark, InScenario)), InScenario(hint))
+            default = option.default if form.default is ... else form.default
+            options[option.name] = InScenario(form.kind, default, form.to_option)
+    return options
+
+
+def keys_of(declared: type, **kinds: Any) -> dict[str, Any]:
+    """Return the options of a class as fields for pydantic's ``create_model``.
+
+    ``kinds`` replaces the types of the options that it names.
+    """
+    meanings = meanings_of(declared)
+    return {
+        name: (
+            Annotated[
+                _own_range_first(kinds.get(name, form.kind)), Field(description=meanings.get(name))
+            ],
+            ... if form.default is MISSING else form.default,
+        )
+        for name, form in _options_of(declared).items()
+    }
+
+
+def _own_range_first(kind: Any) -> Any:
+    """Check an option's own range before the wider one of its kind, so that a refusal names it."""
+    marks, own = list(getattr(kind, "__metadata__", ())), list[FieldInfo]()
+    while marks and isinstance(marks[-1], FieldInfo):
+        own.append(marks.pop())
+    return Annotated[(kind.__origin__, *own, *marks)] if own else kind
+
+
+def options_in(section: Section, declared: type) -> dict[str, Any]:
+    """Return the constructor's arguments from a section that has the `keys_of` a class."""
+    forms = _options_of(declared).items()
+    return {name: form.to_option(getattr(section, name)) for name, form in forms}
+
+
+def section_for(declared: type) -> type[Section]:
+    """Return the section in which a scenario writes a plain dataclass, such as a stage."""
+    return create_model(f"{declared.__name__}Section", __base__=Section, **keys_of(declared))
+
+
+def each_as(declared: type) -> Callable[[Any], Any]:
+    """Return the ``to_option`` that turns a list of such sections into instances."""
+    return lambda sections: sections and [declared(**options_in(s, declared)) for s in sections]

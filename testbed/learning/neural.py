@@ -2,8 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import field
+
 import numpy as np
 
+from testbed.declarations.options import (
+    declares_options,
+)
+from testbed.declarations.values import (
+    Seconds,
+)
 from testbed.errors import InputError, listing
 from testbed.estimation.bad_data.findings import UNFAMILIAR, Finding, meters_of
 from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
@@ -11,21 +19,39 @@ from testbed.estimation.measurements import VM, Points, Q
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
-from testbed.learning.model import ModelSource, load_model
+from testbed.learning.model import load_model
+from testbed.learning.monitors import ModelOption
 from testbed.learning.perceptron import Perceptron
 
 
+@declares_options
 class NeuralEstimator:
-    """A lost input keeps its last value for ``hold`` seconds.
+    """Estimates the state with a trained perceptron, from a few of the RTUs' values.
 
-    Inputs unlike its training cases, or a branch switched otherwise, are a finding.
+    It reports the finding ``unfamiliar`` if its inputs are unlike its training cases, or if a
+    branch is switched otherwise than in those.
+
+    Attributes:
+        feed: ``"rtu"``: it runs on each scan.
+        meters: The meters whose values are its inputs.
+
+    Raises:
+        InputError: The model is damaged, of another kind, or trained on another grid.
     """
 
-    feed = "rtu"
+    grid: Grid = field(kw_only=False)
+    """The grid whose state is estimated."""
+    model: ModelOption
+    """This is a file that `testbed train` wrote, or from Python a `Model`."""
+    hold: Seconds = 10.0
+    """A lost input keeps its last value for this long."""
 
-    def __init__(self, grid: Grid, *, model: ModelSource, hold: float = 10.0) -> None:
-        loaded = load_model(model)
-        loaded.check_fit("neural", grid)
+    feed = reads = "rtu"
+    model_kind = "neural"
+
+    def __post_init__(self) -> None:
+        loaded, grid = load_model(self.model), self.grid
+        loaded.check_fit(self.model_kind, grid)
         columns = loaded.array("inputs", None, 4, whole=True).T
         self._inputs = inputs = Points(*columns)
         if not (
@@ -34,33 +60,59 @@ class NeuralEstimator:
         ):
             raise loaded.damage("inputs")
         self._perceptron = Perceptron.of(loaded, len(inputs), 2 * grid.size)
-        self.meters, self._file, self._hold = meters_of(grid, inputs), loaded.file, hold
+        self.meters, self._file = meters_of(grid, inputs), loaded.file
         self._trained_on = Network(grid).conducting
         self._values, self._heard = np.zeros(len(inputs)), np.full(len(inputs), -np.inf)
         self._found: tuple[Points, Ints] | None = None
 
     def estimate(self, snapshot: Snapshot) -> Estimate:
+        """Estimate the state from one scan.
+
+        Args:
+            snapshot: The scan's measurements, with its time and the network model.
+
+        Returns:
+            The estimate. It has no `Health`, as nothing is fitted.
+
+        Raises:
+            EstimationFailed: An input has been missing for longer than ``hold``.
+        """
         if not (given := snapshot.measurements):
             raise EstimationFailed("there are no measurements")
         places = self._places(given.points)
         values: Floats = np.where(places >= 0, given.value[places], np.nan)
         self._values = np.where(np.isfinite(values), values, self._values)
         self._heard[np.isfinite(values)] = snapshot.time
-        if (lost := ~(np.abs(snapshot.time - self._heard) <= self._hold)).any():
+        if (lost := ~(np.abs(snapshot.time - self._heard) <= self.hold)).any():
             raise EstimationFailed(f"it lacks {self._names(lost)}")
         vm, va = self._perceptron(self._values).reshape(2, -1)
         voltage = np.where(vm > 1e-6, vm * np.exp(1j * va), 0)
         return Estimate(
-            snapshot.network, voltage, snapshot.time, findings=self._doubts(snapshot.network)
+            snapshot.network, voltage, snapshot.time, findings=self._unfamiliar(snapshot.network)
         )
 
     def visible(self, network: Network, meters: Points | None, phasors: Points | None) -> Bools:
+        """Say which nodes it can estimate from a metering plan.
+
+        Args:
+            network: The network model.
+            meters: The points that the RTUs measure, if there are any.
+            phasors: The points that the PMUs measure. They are not used.
+
+        Returns:
+            True for every node.
+
+        Raises:
+            InputError: No RTU measures one of its inputs.
+        """
         if meters and (absent := self._places(meters) < 0).any():
             cause = f"this model needs {self._names(absent)}, which no RTU measures"
             raise InputError(cause, "Add RTUs there, or train it on other inputs.", self._file)
         return np.ones(network.grid.size, bool)
 
     def _places(self, points: Points) -> Ints:
+        """Return the place of each input among some points, or -1 where it is missing."""
+
         def keys(of: Points) -> list[tuple[int, int]]:
             where = np.where(of.kind == VM, of.node, of.row)
             return list(zip(of.kind.tolist(), where.tolist(), strict=True))
@@ -73,9 +125,9 @@ class NeuralEstimator:
     def _names(self, marks: Bools) -> str:
         return listing((self.meters[place] for place in np.flatnonzero(marks)), 6)
 
-    def _doubts(self, network: Network) -> list[Finding]:
+    def _unfamiliar(self, network: Network) -> list[Finding]:
         switched = np.flatnonzero(network.conducting != self._trained_on)
         labels = network.grid.names.branch_labels
-        doubts = [Finding(UNFAMILIAR, f"the status of {labels[branch]}") for branch in switched]
+        findings = [Finding(UNFAMILIAR, f"the status of {labels[branch]}") for branch in switched]
         strangeness = float(self._perceptron.strangeness(self._values))
-        return doubts + [Finding(UNFAMILIAR, "the inputs", strangeness)] * (strangeness > 1)
+        return findings + [Finding(UNFAMILIAR, "the inputs", strangeness)] * (strangeness > 1)

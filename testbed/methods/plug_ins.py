@@ -25,6 +25,7 @@ from testbed.methods import validation as vetting
 from testbed.methods.calls import Abandoned, Calls
 from testbed.methods.copies import Copies
 from testbed.security import Assessment, Situation
+from testbed.security.traits import Traits
 
 SHORTEST_WAIT = 0.001
 """A controller that was always due a moment later would hold the run at one instant."""
@@ -64,7 +65,7 @@ def guarded(plug_in: Any, action: str, copies: Copies, name: str, calls: Calls) 
     return kind(plug_in, copies, name, calls)
 
 
-class _Guard:
+class _Guard(Traits):
     remark = ""
 
     def __init__(self, plug_in: Any, copies: Copies, name: str, calls: Calls) -> None:

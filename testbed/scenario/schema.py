@@ -17,18 +17,22 @@ from testbed.declarations.values import (
     Whole,
     choice,
 )
-from testbed.grid_names import is_file
+from testbed.grid_names import DEFAULT_PICKUP, PICKUPS, is_file
 from testbed.scenario.origin import Origin
-from testbed.scenario.sections.controllers import AnyController, Relay
 from testbed.scenario.sections.dynamics import Ratings, SwitchedDynamics
-from testbed.scenario.sections.estimators import AnyEstimator
 from testbed.scenario.sections.events import Event, event_files
 from testbed.scenario.sections.exercise import Exercise, Operator
 from testbed.scenario.sections.expectation import Expectation
 from testbed.scenario.sections.hardware import Serve
 from testbed.scenario.sections.instruments import ConcentratorSection, PmuGroup, RtuGroup
-from testbed.scenario.sections.learned import Learned
-from testbed.scenario.sections.monitors import AnyMonitor, OnPhasors
+from testbed.scenario.sections.methods import (
+    AnyController,
+    AnyEstimator,
+    AnyMonitor,
+    LearnedSection,
+    MonitorSection,
+    RelaySection,
+)
 
 VERSION = 1
 FRAMES = "pmus"
@@ -38,7 +42,7 @@ if TYPE_CHECKING:
     Pickup = str
     Nominal = str
 else:
-    Pickup = choice("a way to pick up load", ["proportional", "capacity", "slack"])
+    Pickup = choice("a way to pick up load", PICKUPS)
     Nominal = choice("a nominal frequency", ["50", "60"])
 
 
@@ -66,7 +70,7 @@ class Scenario(Section):
     step: Period = 1.0
     """The longest time between power flows. Each sample and event has its own as well."""
     q_limits: bool = True
-    pickup: Pickup = "proportional"
+    pickup: Pickup = DEFAULT_PICKUP
     """Who follows a change of load: all plants by their output or their capacity, or the slack."""
     ratings: Ratings = Field(default_factory=dict)
     """In MVA at 1 pu, for the branches whose rating in the grid is missing or wrong."""
@@ -127,30 +131,30 @@ class Scenario(Section):
         return [*groups, *(key for key in ("c37118", "modbus") if getattr(self.serve, key))]
 
     def source_of(self, monitor: str) -> str:
-        return self._source(
-            self.monitors[monitor].source, isinstance(self.monitors[monitor], OnPhasors)
-        )
+        """Return what a monitor reads: an estimator's name, or `FRAMES`."""
+        return self._source(self.monitors[monitor])
 
     def relay_source(self, controller: str) -> str | None:
         """Return what a controller reads if it needs no monitor."""
         section = self.controllers[controller]
-        if not isinstance(section, Relay) or section.when:
+        if not isinstance(section, RelaySection) or section.when:
             return None
-        return self._source(section.source, section.method == "underfrequency")
+        return self._source(section)
 
-    def _source(self, named: str | None, prefers_frames: bool) -> str:
-        """It is empty where there is no one that could be meant."""
+    def _source(self, section: MonitorSection | RelaySection) -> str:
+        """Return the named source or the default one, or "" if no single one can be meant."""
+        named, prefers_frames = section.source, section.declared and section.declared.prefers_frames
         if named or (self.pmus and (prefers_frames or not self.estimators)):
             return named or FRAMES
         return next(iter(self.estimators)) if len(self.estimators) == 1 else ""
 
-    def learned(self) -> dict[tuple[str, str], Learned]:
+    def learned(self) -> dict[tuple[str, str], LearnedSection]:
         """Return the sections that rest on a model, by their kind and name."""
         return {
             (kind, name): section
             for kind in ("estimators", "monitors")
             for name, section in getattr(self, kind).items()
-            if isinstance(section, Learned)
+            if isinstance(section, LearnedSection)
         }
 
     def monitor_of(self, controller: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from testbed.grid.changes import Change, Redispatch, Shed, Switching
+from testbed.grid.changes import BlockTaps, Change, Redispatch, Shed, Switching, unhandled
 from testbed.grid.network import State
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.security.operating_point import OperatingPoint
@@ -43,7 +43,9 @@ def _after(point: OperatingPoint, change: Change) -> OperatingPoint:
             more += change.to_mw / grid.base_mva - output.real[nodes].sum()
         injection[nodes] += more / len(nodes)
         return replace(point, injection=injection)
-    return point
+    if isinstance(change, BlockTaps | Redispatch):
+        return point
+    raise unhandled(change)
 
 
 def _outlook(point: OperatingPoint, q_limits: bool) -> Outlook:

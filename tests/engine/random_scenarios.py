@@ -3,7 +3,7 @@
 from testbed.scenario.sections.controllers import CONTROLLERS
 from testbed.scenario.sections.dynamics import PARTS
 from testbed.scenario.sections.estimators import ESTIMATORS
-from testbed.scenario.sections.learned import Learned
+from testbed.scenario.sections.methods import LearnedSection, section_of
 from testbed.scenario.sections.monitors import MONITORS
 from tests.engine.random_events import COMMANDS, DISASTERS, EVENTS, Dice, EventAuthor
 
@@ -11,7 +11,7 @@ SMALL_GRIDS = ("ieee9", "ieee14", "ieee30", "ieee39")
 NETWORKS = ("example_simple", "example_multivoltage", "create_cigre_network_mv", "case24_ieee_rts")
 GRIDS = (*SMALL_GRIDS * 3, "ieee57", "ieee118", *(f"pandapower:{name}" for name in NETWORKS))
 METHODS = {
-    kind: [name for name, section in known.items() if not issubclass(section, Learned)]
+    kind: [name for name in known if not issubclass(section_of(name), LearnedSection)]
     for kind, known in (
         ("estimators", ESTIMATORS),
         ("monitors", MONITORS),

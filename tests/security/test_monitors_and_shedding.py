@@ -1,12 +1,8 @@
-import inspect
-
 import numpy as np
 import pytest
 
-from testbed.engine.centre.method_factory import BUILT_IN
 from testbed.estimation import Estimate
 from testbed.grid import Dispatch, Network, PowerFlow, Shed, Trip, load_grid
-from testbed.scenario.sections import controllers, estimators, monitors
 from testbed.security import (
     Assessment,
     LoadabilityMonitor,
@@ -87,19 +83,3 @@ def test_stages_fire_in_turn_and_their_wait_restarts_when_the_alarm_clears():
         5: [Shed(fraction=0.1)],
         11: [Shed(fraction=0.2, buses=[9])],
     }
-
-
-SECTIONS = estimators.ESTIMATORS | monitors.MONITORS | controllers.CONTROLLERS
-
-
-@pytest.mark.parametrize("name", sorted(SECTIONS.keys() - {"shed"}))
-def test_a_scenario_has_the_same_defaults_as_the_class(name):
-    fields = SECTIONS[name].model_fields
-    defaults = {
-        option.name: option.default
-        for maker in reversed(BUILT_IN[name].__mro__[:-1])
-        for option in inspect.signature(maker.__init__).parameters.values()
-        if option.default is not option.empty and option.name in fields.keys() - {"buses", "pseudo"}
-    }
-    assert defaults
-    assert defaults == {key: fields[key].default for key in defaults}

@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import partial
 
 from testbed.engine.centre.commanding import CommandSender
-from testbed.engine.centre.method_factory import describe
 from testbed.engine.centre.remarks import Remarks
 from testbed.engine.time.clock import Clock, ticks
 from testbed.engine.time.executors import Executor, at_once
 from testbed.estimation import Estimate, EstimationFailed
 from testbed.grid.changes import Change
 from testbed.grid.model import Grid
+from testbed.methods.loading import describe
 from testbed.results.recording.recorder import Recorder
 from testbed.security import Assessment, Controller, Situation
 

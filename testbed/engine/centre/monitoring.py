@@ -8,15 +8,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from testbed.engine.centre.method_factory import describe
 from testbed.engine.centre.remarks import Remarks
 from testbed.engine.time.clock import SECOND, Clock, ticks
 from testbed.engine.time.executors import Executor, at_once
 from testbed.estimation import Estimate, EstimationFailed
+from testbed.methods.loading import describe
 from testbed.methods.validation import vetted_assessment
 from testbed.results.recording.alarm_list import LOW
 from testbed.results.recording.recorder import Recorder
-from testbed.scenario.sections import monitors
+from testbed.scenario.sections.methods import MonitorSection
 from testbed.security import Assessment, Monitor
 
 STALE_INTERVALS = 3
@@ -99,7 +99,7 @@ class Monitoring:
     def __init__(
         self,
         name: str,
-        section: monitors.Monitor,
+        section: MonitorSection,
         monitor: Monitor,
         source_interval: float,
         source_wait: float,

@@ -19,7 +19,7 @@ from testbed.grid.model import Grid
 from testbed.learning.model import Model, identity, load_model
 from testbed.parallel import Progress
 from testbed.scenario.origin import Origin
-from testbed.scenario.sections.learned import Learned
+from testbed.scenario.sections.methods import LearnedSection
 from testbed.scenario.sections.training import Training, TreeTraining
 
 USUAL_PMUS = 6
@@ -67,13 +67,11 @@ class Models:
         self.missing: dict[str, partial[Model]] = {}
         self._loaded: dict[str, Model] = {}
 
-    def get(
-        self, section: Learned, kind: str, grid: Grid, folder: Path, pmus: Sequence[int]
-    ) -> Model:
+    def get(self, section: LearnedSection, grid: Grid, folder: Path, pmus: Sequence[int]) -> Model:
         if section.model is not None:
             file = str(Origin(folder=folder).resolve(section.model))
             return self._loaded.get(file) or self._loaded.setdefault(file, load_model(file))
-        training = section.train
+        training, kind = section.train, section.declared.model_kind
         assert training
         if isinstance(training, TreeTraining) and training.pmus is None:
             # It chooses among the scenario's PMUs, unless they are so few that it takes them all.

@@ -4,30 +4,52 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+from testbed.declarations.options import (
+    declares_options,
+)
+from testbed.declarations.values import (
+    Period,
+    Seconds,
+)
 from testbed.estimation.interface import Estimate
 from testbed.grid.changes import Change
 from testbed.security.interface import Situation
+from testbed.security.traits import BuiltInMethod
 
 TOO_LITTLE_SEEN = "half the load or more is unseen"
 
 
-class Persistent(ABC):
-    """Moves once an alarm has stood for ``after``, and then ``every`` so many seconds."""
+@declares_options
+class Persistent(BuiltInMethod, ABC):
+    """Moves once an alarm has stood for ``after`` seconds, and again ``every`` so many seconds."""
 
-    def __init__(self, after: float, every: float) -> None:
-        self._after, self._every, self._rested = after, every, 0.0
+    after: Seconds = 2.0
+    """The controller first acts when the alarm has stood for this long."""
+    every: Period = 5.0
+    """The controller acts again at this interval while the alarm stands."""
+
+    def __post_init__(self) -> None:
+        self.first_wait, self._not_before = self.after, 0.0
         self.due: float | None = None
         self.remark = ""
 
     def decide(self, situation: Situation) -> list[Change]:
+        """Make the next move if the alarm stands and the move is due.
+
+        Args:
+            situation: The time, its monitor's last assessment and estimate, and the lost commands.
+
+        Returns:
+            The commands to send now.
+        """
         if not (situation.assessment and situation.assessment.alarm and situation.estimate):
             self.due, self.remark = None, ""
             return []
         if self.due is None:
-            self.due = round(max(situation.time + self._after, self._rested), 9)
+            self.due = round(max(situation.time + self.after, self._not_before), 9)
         if situation.time < self.due:
             return []
-        self.due = self._rested = round(situation.time + self._every, 9)
+        self.due = self._not_before = round(situation.time + self.every, 9)
         self.remark = ""
         return self._move(situation.estimate)
 
@@ -36,4 +58,5 @@ class Persistent(ABC):
         return []
 
     @abstractmethod
-    def _move(self, estimate: Estimate) -> list[Change]: ...
+    def _move(self, estimate: Estimate) -> list[Change]:
+        """Return the commands of one move, or `_idle` with the reason for making none."""

@@ -1,118 +1,195 @@
-"""Shedding where the voltage or the frequency is low.
+"""Relays that shed load, bus by bus, where the voltage or the frequency is low.
 
-Each goes by its own levels. Behind a monitor, it also needs that to be in alarm.
+A relay goes by its own levels, and needs no monitor. If it has one, that must be in alarm too.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
+from testbed.declarations.options import (
+    BusesOrAll,
+    InScenario,
+    declares_options,
+    documents_fields,
+    each_as,
+    section_for,
+)
+from testbed.declarations.values import (
+    Hertz,
+    PerUnit,
+    Seconds,
+    Share,
+)
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Complexes, Floats
 from testbed.grid.changes import Change, Shed
-from testbed.grid.model import Grid
 from testbed.security.interface import Situation
 from testbed.security.monitors.last_seen import LastSeen
+from testbed.security.traits import BuiltInMethod, RunConditions
 
 ROUNDING = 1e-9
+"""Times and shares that differ by less than this count as equal."""
 
 
+@documents_fields
 @dataclass(frozen=True)
 class FrequencyStage:
-    below: float
-    """In Hz."""
-    shed: float
-    after: float = 0.1
+    """One stage of an `UnderfrequencyController`."""
+
+    below: Hertz
+    """The stage sheds at a bus whose frequency is below this many Hz."""
+    shed: Annotated[Share, Field(gt=0)]
+    """This share of the bus's load is shed."""
+    after: Seconds = 0.1
+    """The frequency must stay low for this many seconds."""
 
 
-class _Relay:
-    """A timer runs on through a short gap, but only a bus that is seen is shed."""
+FrequencyStageSection: Any = section_for(FrequencyStage)
+_STAGES_IN_SCENARIO = InScenario(
+    Annotated[list[FrequencyStageSection], Field(min_length=1, max_length=100)] | None,
+    to_option=each_as(FrequencyStage),
+)
 
-    def __init__(self, grid: Grid, buses: Sequence[int] | None, stages: int) -> None:
-        places = Shed(fraction=0, buses=buses).loads(grid)
-        self.buses, self._nodes = grid.buses[places], grid.node_of_bus[places]
+
+@declares_options
+class _Relay(BuiltInMethod):
+    """Keeps a timer for each stage at each bus.
+
+    A timer runs on through a short gap in the data, but only a bus that is seen is shed.
+    """
+
+    buses: BusesOrAll = None
+    """The loads at these buses have a relay, or by default all loads."""
+
+    needs_monitor = False
+
+    def _set_up_timers(self, stages: int) -> None:
+        places = Shed(fraction=0, buses=self.buses).loads(self.grid)
+        self._buses, self._nodes = self.grid.buses[places], self.grid.node_of_bus[places]
+        self.buses = self._buses  # type: ignore[assignment]
         self._since = np.full((stages, len(places)), np.inf)
         self._seen, self._is_seen = LastSeen(len(places)), np.zeros(len(places), bool)
 
     def _levels(self, situation: Situation, measured: Floats | Complexes | None) -> Floats:
         """Return each bus's level, or NaN where its timers must start again."""
-        unknown = np.full(len(self.buses), np.nan)
+        unknown = np.full(len(self._buses), np.nan)
         if situation.assessment and not situation.assessment.alarm:
-            self._seen = LastSeen(len(self.buses))
+            self._seen = LastSeen(len(self._buses))
             return unknown
         levels = unknown if measured is None else np.abs(measured[self._nodes])
         self._is_seen = ~np.isnan(levels)
         return self._seen.bridged(levels, situation.time)
 
     def _timed_out(self, stage: int, is_low: Bools, time: float, after: float) -> Bools:
+        """Return the buses that have been low for ``after`` seconds, and restart their timers."""
         since = self._since[stage] = np.where(is_low, np.minimum(self._since[stage], time), np.inf)
         due: Bools = (time - since >= after - ROUNDING) & self._is_seen
         self._since[stage, due] = time
         return due
 
     def _order(self, due: Bools, fraction: float) -> list[Change]:
-        return [Shed(fraction=fraction, buses=self.buses[due].tolist())] * bool(due.any())
+        return [Shed(fraction=fraction, buses=self._buses[due].tolist())] * bool(due.any())
 
 
+@declares_options
 class UndervoltageController(_Relay):
-    """Sheds a share at each bus whose voltage has been low for a while, and again, up to a most.
+    """Sheds a share of the load at each bus whose voltage has been low for a while, repeatedly.
 
-    By default those are 5 % and 30 %, or what the other one allows.
+    Attributes:
+        buses: The buses that have a relay, as an array.
+
+    Raises:
+        InputError: With these levels it could never shed, or a bus is unknown.
     """
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        below: float = 0.9,
-        after: float = 3.0,
-        shed: float | None = None,
-        most: float | None = None,
-        buses: Sequence[int] | None = None,
-    ) -> None:
-        super().__init__(grid, buses, 1)
-        most = max(0.3, shed or 0) if most is None else most
-        shed = min(0.05, most) if shed is None else shed
-        if not (below > 0 and 0 < shed <= most):
+    below: Annotated[PerUnit, Field(gt=0)] = 0.9
+    """A bus's timer runs while its voltage is below this."""
+    after: Seconds = 3.0
+    """A bus sheds each time that its voltage has been low for this long."""
+    shed: Annotated[Share | None, Field(gt=0)] = None
+    """A bus sheds this share of its load each time. The default is 5 %, or `most` if that is
+    less."""
+    most: Annotated[Share | None, Field(gt=0)] = None
+    """A bus sheds no more than this share of its load in all. The default is 30 %, or `shed` if
+    that is more."""
+
+    def __post_init__(self) -> None:
+        self._set_up_timers(1)
+        most = max(0.3, self.shed or 0) if self.most is None else self.most
+        self._share = min(0.05, most) if self.shed is None else self.shed
+        if not (self.below > 0 and 0 < self._share <= most):
             fix = "Keep 'below' and 'shed' above 0, and 'most' at 'shed' or more."
             raise InputError("with these levels it could never shed", fix)
-        self._below, self._after, self._share = below, after, shed
-        self._left = np.full(len(self.buses), most)
+        self._left = np.full(len(self._buses), most)
+        self.first_wait, self.watched_buses = self.after, self._buses.tolist()
 
     def decide(self, situation: Situation) -> list[Change]:
-        for share, missed in situation.lost_sheds(self.buses):
+        """Run the timers on the latest voltages, and shed where one has run out.
+
+        Args:
+            situation: The time, its monitor's last assessment and estimate, and the lost commands.
+
+        Returns:
+            The commands to send now.
+        """
+        for share, missed in situation.lost_sheds(self._buses):
             self._left += share * missed
         vm = self._levels(situation, situation.estimate.voltage if situation.estimate else None)
-        is_low = (vm > 0) & (vm < self._below) & (self._left > self._share - ROUNDING)
-        due = self._timed_out(0, is_low, situation.time, self._after)
+        is_low = (vm > 0) & (vm < self.below) & (self._left > self._share - ROUNDING)
+        due = self._timed_out(0, is_low, situation.time, self.after)
         self._left -= self._share * due
         return self._order(due, self._share)
 
 
+@declares_options
 class UnderfrequencyController(_Relay):
-    """Each stage sheds once at each bus. By default, 10 % at 98.8, 98.2 and 97.5 % of nominal."""
+    """Sheds load in stages as the frequency falls. Each stage sheds once at each bus.
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        stages: Sequence[FrequencyStage] | None = None,
-        buses: Sequence[int] | None = None,
-    ) -> None:
+    Attributes:
+        buses: The buses that have a relay, as an array.
+
+    Raises:
+        InputError: A stage's level is not within 80 % to 100 % of nominal, or a bus is unknown.
+    """
+
+    stages: Annotated[Sequence[FrequencyStage] | None, _STAGES_IN_SCENARIO] = None
+    """These are the relays' stages. The default is 10 % at each of 98.8, 98.2 and 97.5 % of the
+    nominal frequency."""
+
+    prefers_frames = needs_frequency = True
+
+    def __post_init__(self) -> None:
+        grid = self.grid
         usual = [FrequencyStage(share * grid.frequency, 0.1) for share in (0.988, 0.982, 0.975)]
-        self._stages = list(stages or usual)
-        super().__init__(grid, buses, len(self._stages))
+        self._stages = list(self.stages or usual)
+        self.first_wait = min(stage.after for stage in self._stages) if self.stages else 0.0
+        self._set_up_timers(len(self._stages))
         for stage in self._stages:
             if not 0.8 < stage.below / grid.frequency < 1:
                 fix = f"Give one a little under {grid.frequency:g} Hz."
                 raise InputError(f"{stage.below:g} Hz is no level to shed at", fix)
         self._unused = np.ones(self._since.shape, bool)
 
+    def notices(self, name: str, run: RunConditions) -> Iterator[str]:
+        if not run.frequency_can_move:
+            yield f"Without 'frequency' under 'dynamics', the frequency never falls for {name}."
+
     def decide(self, situation: Situation) -> list[Change]:
-        for share, missed in situation.lost_sheds(self.buses):
+        """Run the timers on the latest frequencies, and shed where one has run out.
+
+        Args:
+            situation: The time, its monitor's last assessment and estimate, and the lost commands.
+
+        Returns:
+            The commands to send now.
+        """
+        for share, missed in situation.lost_sheds(self._buses):
             self._rearm(share, missed)
         commands: list[Change] = []
         hertz = self._levels(
@@ -126,7 +203,10 @@ class UnderfrequencyController(_Relay):
         return commands
 
     def _rearm(self, share: float, missed: Bools) -> None:
-        """Stages of one size are alike, so the last that was used stands for the lost one."""
+        """Give back a stage whose command was lost, at the buses that missed it.
+
+        The command tells only its share, so the last used stage of that size is given back.
+        """
         for stage, unused in zip(self._stages[::-1], self._unused[::-1], strict=True):
             if stage.shed == share:
                 unused[:], missed = unused | missed, missed & unused

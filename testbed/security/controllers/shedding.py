@@ -2,36 +2,68 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Annotated, Any
 
-from testbed.grid.changes import Shed
-from testbed.grid.model import Grid
+from pydantic import Field
+
+from testbed.declarations.options import (
+    BusesOrAll,
+    InScenario,
+    declares_options,
+    documents_fields,
+    each_as,
+    section_for,
+)
+from testbed.declarations.values import (
+    Seconds,
+    Share,
+)
+from testbed.grid.changes import Change, Shed
 from testbed.security.controllers.staging import StagedController
 
 
+@documents_fields
 @dataclass(frozen=True)
 class Stage:
-    after: float
-    """For how many seconds the alarm must stand, from its start or from the stage before."""
-    shed: float
-    buses: Sequence[int] | None = None
+    """One stage of a `ShedController`."""
+
+    after: Seconds
+    """The alarm must stand for this many seconds, from its start or from the stage before."""
+    shed: Annotated[Share, Field(gt=0)]
+    """This share of the load is shed."""
+    buses: BusesOrAll = None
+    """The load is shed at these buses, or by default at the controller's."""
 
 
 DEFAULT_STAGES = (Stage(1, 0.05), Stage(5, 0.05), Stage(5, 0.05))
+StageSection: Any = section_for(Stage)
+_STAGES_IN_SCENARIO = InScenario(
+    Annotated[list[StageSection], Field(min_length=1)],
+    Field(
+        default_factory=lambda: [StageSection(after=s.after, shed=s.shed) for s in DEFAULT_STAGES]
+    ),
+    each_as(Stage),
+)
 
 
+@declares_options
 class ShedController(StagedController):
-    """Sheds one stage after another while the alarm stands. Each stage is used once."""
+    """Sheds load in one stage after another while an alarm stands. Each stage is used once.
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        stages: Sequence[Stage] = DEFAULT_STAGES,
-        buses: Sequence[int] | None = None,
-    ) -> None:
-        plan = (
-            (stage.after, Shed(fraction=stage.shed, buses=stage.buses or buses)) for stage in stages
-        )
-        super().__init__(grid, plan)
+    Attributes:
+        due: The time, in seconds, at which it next wants to be asked, or None.
+
+    Raises:
+        InputError: A bus is unknown, or the buses have no load.
+    """
+
+    stages: Annotated[Sequence[Stage], _STAGES_IN_SCENARIO] = DEFAULT_STAGES
+    """These stages are shed in order. The default is 5 % after 1 s, and twice more after 5 s."""
+    buses: BusesOrAll = None
+    """A stage that lists no buses sheds at these, or by default at all."""
+
+    def _plan(self) -> Iterable[tuple[float, Change]]:
+        for stage in self.stages:
+            yield stage.after, Shed(fraction=stage.shed, buses=stage.buses or self.buses)

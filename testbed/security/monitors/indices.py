@@ -1,18 +1,23 @@
-"""Monitors that judge a whole estimated state, without following it to the collapse."""
+"""Monitors of voltage stability indices, which need a whole state but no continuation."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from testbed.declarations.options import (
+    OptionalBuses,
+    declares_options,
+)
+from testbed.declarations.values import (
+    Factor,
+    Share,
+)
 from testbed.errors import InputError
 from testbed.estimation.interface import Estimate
 from testbed.estimation.least_squares.condition import Spectrum
 from testbed.estimation.reference import led_islands
-from testbed.grid.model import Grid
 from testbed.grid.network import State
 from testbed.grid.solvers.choice import base_state
 from testbed.grid.solvers.jacobian import Jacobian
@@ -20,10 +25,11 @@ from testbed.security.interface import Assessment
 from testbed.security.monitors.threshold import ceiling, floor
 from testbed.security.operating_point import OperatingPoint
 from testbed.security.stress import Excitation, stand_in_caveat, stand_ins
+from testbed.security.traits import BuiltInMethod
 
 
-class _Limits:
-    """Follows which generators are at their limits, from one whole state to the next."""
+class _ReactiveLimits:
+    """Follows which generators are at their reactive limits, from one whole state to the next."""
 
     def __init__(self) -> None:
         self._last: Excitation | None = None
@@ -35,17 +41,44 @@ class _Limits:
         return self._last
 
 
-class SingularValueMonitor:
-    """The smallest singular value of the power-flow Jacobian, as a share of the base case's."""
+@declares_options
+class SingularValueMonitor(BuiltInMethod):
+    """Alarms when the power-flow Jacobian comes close to singular.
+
+    Its value is the Jacobian's smallest singular value, as a share of the base case's. A generator
+    at its reactive limit counts as a load.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+
+    Raises:
+        InputError: With these limits an alarm could never come, or never clear.
+    """
+
+    below: Share = 0.6
+    """The monitor alarms when the singular value is below this share of the base case's."""
+    hysteresis: Share | None = None
+    """The alarm clears once the value is this far above its limit. The default is 5 %, or half
+    the room that the limit leaves if that is less."""
 
     quantity = "Smallest singular value (share of the base)"
+    default_period, needs_estimator = 1.0, True
 
-    def __init__(self, grid: Grid, *, below: float = 0.6, hysteresis: float | None = None) -> None:
-        self.threshold, self._alarm = below, floor(below, hysteresis, 0.05)
-        self._spectrum, self._limits = Spectrum(), _Limits()
-        self._base = self._smallest(base_state(grid))
+    def __post_init__(self) -> None:
+        self.threshold, self._alarm = self.below, floor(self.below, self.hysteresis, 0.05)
+        self._spectrum, self._limits = Spectrum(), _ReactiveLimits()
+        self._base = self._smallest(base_state(self.grid))
 
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Find the smallest singular value at an estimate.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None if some bus is unseen.
+        """
         if (smallest := self._smallest(estimate)) is None or not self._base:
             return None
         share = smallest / self._base
@@ -63,32 +96,54 @@ class SingularValueMonitor:
             return None
         if not jacobian.factorise(state.network.admittance, state.voltage):
             return 0.0
+        # The largest eigenvalue of (Jᵀ J)⁻¹ is 1 over the square of the smallest singular value.
         of_inverse = self._spectrum.dominant(
             "inverse", lambda v: jacobian.solve(jacobian.solve(v, True)), len(jacobian.unknowns)
         )
         return float(of_inverse**-0.5) if of_inverse > 0 else None
 
 
-class LIndexMonitor:
-    """Kessel and Glavitsch's L = |1 − V₀ / V|, where V₀ is a bus's voltage with no load anywhere.
+@declares_options
+class LIndexMonitor(BuiltInMethod):
+    """Alarms when Kessel and Glavitsch's L-index is too large at some load.
 
-    A generator at its limit counts as a load.
+    Its value is the largest L = |1 − V₀ / V|, where V₀ is a bus's voltage with no load anywhere.
+    A generator at its reactive limit counts as a load.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+
+    Raises:
+        InputError: With these limits an alarm could never come, or never clear.
     """
 
-    quantity = "Largest L-index"
+    above: Factor = 0.5
+    """The monitor alarms when the largest index is above this."""
+    hysteresis: Share | None = None
+    """The alarm clears once the value is this far below its limit. The default is 0.03, or half
+    the room that the limit leaves if that is less."""
 
-    def __init__(self, grid: Grid, *, above: float = 0.5, hysteresis: float | None = None) -> None:
-        self.threshold, self._alarm = above, ceiling(above, hysteresis, 0.03)
-        self._limits = _Limits()
+    quantity = "Largest L-index"
+    default_period, needs_estimator = 1.0, True
+
+    def __post_init__(self) -> None:
+        self.threshold, self._alarm = self.above, ceiling(self.above, self.hysteresis, 0.03)
+        self._limits = _ReactiveLimits()
 
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Find the largest L-index at an estimate.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None if some bus is unseen or no load is supplied.
+        """
         if not (excitation := self._limits.of(estimate)):
             return None
-        grid, voltage, sources = (
-            estimate.network.grid,
-            estimate.voltage,
-            excitation.holds_voltage.copy(),
-        )
+        grid, voltage = estimate.network.grid, estimate.voltage
+        sources = excitation.holds_voltage.copy()
         sources[[island.nodes[0] for island in led_islands(estimate.network)]] = True
         loads = np.flatnonzero((voltage != 0) & ~sources)
         is_loaded = grid.at_nodes(grid.load)[loads].real > 0
@@ -105,25 +160,39 @@ class LIndexMonitor:
         return Assessment(worst, self._alarm.passed(worst), detail)
 
 
-class ReserveMonitor:
-    """What some generators could still give in reactive power, as a share of the base case's."""
+@declares_options
+class ReserveMonitor(BuiltInMethod):
+    """Alarms when generators have too little reactive power left.
+
+    Its value is their reactive reserve, as a share of the base case's.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+        remark: A caveat on the last assessment, or "". Each new text is logged.
+
+    Raises:
+        InputError: The generators are unknown or have no reserve in the base case, or an alarm
+            could never come.
+    """
+
+    generators: OptionalBuses = None
+    """The reserve is that of the generators at these buses, or by default of all."""
+    below: Share = 0.25
+    """The monitor alarms when the reserve is below this share of the base case's."""
+    hysteresis: Share | None = None
+    """The alarm clears once the value is this far above its limit. The default is 5 %, or half
+    the room that the limit leaves if that is less."""
 
     quantity = "Reactive reserve (share of the base)"
+    default_period, needs_estimator = 1.0, True
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        generators: Sequence[int] | None = None,
-        below: float = 0.25,
-        hysteresis: float | None = None,
-    ) -> None:
-        self.threshold, self._alarm = below, floor(below, hysteresis, 0.05)
-        for bus in generators or ():
-            grid.names.generators(bus)
-        self._nodes = (
-            np.arange(grid.size) if generators is None else np.unique(grid.nodes(generators))
-        )
+    def __post_init__(self) -> None:
+        grid, buses = self.grid, self.generators
+        self.threshold, self._alarm = self.below, floor(self.below, self.hysteresis, 0.05)
+        for bus in buses or ():
+            grid.names.generators(bus)  # This refuses a bus that has none.
+        self._nodes = np.arange(grid.size) if buses is None else np.unique(grid.nodes(buses))
         self._base, self.remark = self._reserve(base_state(grid)), ""
         if not self._base:
             raise InputError(
@@ -131,6 +200,14 @@ class ReserveMonitor:
             )
 
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Add up the reactive reserve at an estimate.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None if a generator's output or half the load is unseen.
+        """
         if (reserve := self._reserve(estimate)) is None or not self._base:
             return None
         caveat = stand_in_caveat(estimate.network.grid.node_numbers[stand_ins(estimate)].tolist())
@@ -142,6 +219,7 @@ class ReserveMonitor:
         if not (point := OperatingPoint.of(state)):
             return None
         excitation = Excitation.of(point)
-        counted = self._nodes[(np.isfinite(excitation.limit) & (state.voltage != 0))[self._nodes]]
+        is_limited = np.isfinite(excitation.limit) & (state.voltage != 0)
+        counted = self._nodes[is_limited[self._nodes]]
         reserve = np.maximum(excitation.limit - excitation.output, 0)[counted].sum()
         return None if np.isnan(reserve) else float(reserve)

@@ -1,4 +1,4 @@
-"""Bridging the gaps that lost frames and scans leave."""
+"""Bridges the short gaps that lost frames and scans leave in a series of values."""
 
 from __future__ import annotations
 
@@ -6,7 +6,10 @@ import numpy as np
 
 from testbed.grid.arrays import Floats
 
-HOLD_SECONDS, HOLD_ESTIMATES = 1.0, 3
+HOLD_SECONDS = 1.0
+"""A value is held this long, which outlasts a short burst of lost PMU frames."""
+HOLD_ESTIMATES = 3
+"""A value is also held for this many estimates, as one lost SCADA scan can take seconds."""
 
 
 class LastSeen:
@@ -14,10 +17,11 @@ class LastSeen:
 
     def __init__(self, count: int) -> None:
         self.values: Floats = np.full(count, np.nan)
-        """However old."""
+        """The last value seen in each place, however old it is."""
         self._time, self._missed = np.full(count, -np.inf), np.zeros(count, int)
 
     def bridged(self, values: Floats, time: float) -> Floats:
+        """Return the values at a time, each NaN replaced by the last one seen if that is recent."""
         unseen = np.isnan(values)
         if not unseen.any():
             self.values, self._time[:], self._missed[:] = values, time, 0

@@ -3,43 +3,94 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
+from testbed.declarations.options import (
+    InScenario,
+    declares_options,
+)
+from testbed.declarations.values import (
+    Bus,
+    Factor,
+    PerUnit,
+    Share,
+)
 from testbed.errors import listing
 from testbed.estimation.interface import Estimate
 from testbed.grid.model import Grid
 from testbed.grid.network import State
 from testbed.security.interface import Assessment
 from testbed.security.monitors.threshold import Threshold, check_floor
+from testbed.security.monitors.voltage import VOLTAGE_HYSTERESIS
 from testbed.security.operating_point import OperatingPoint
 from testbed.security.stress import NO_SOLUTION, RELIEFS, Gauge
+from testbed.security.traits import BuiltInMethod, RunConditions
 
-VOLTAGE_HYSTERESIS = 0.005
-TOLERATED_ERROR, TOLERATED_SHARE = 0.03, 0.1
-"""A margin is told if it is known to within the larger of the first and this share of itself."""
-CONFIDENCE = 2.0
-"""So many σ must fit into that."""
+TOLERATED_ERROR = 0.03
+"""A margin is given if its error is at most this share of the load."""
+TOLERATED_SHARE = 0.1
+"""A wide margin is also given if its error is at most this share of the margin itself."""
+ERROR_IN_SIGMAS = 2.0
+"""A margin's error is taken to be this many σ, which covers 95 % of cases."""
+
+Margin = Annotated[Factor, Field(le=5)]
+"""A margin to voltage collapse, as a share of a load."""
 
 
-class LoadabilityMonitor:
-    """Alarms when the margin, as a share of the present load, is too small."""
+@declares_options
+class LoadabilityMonitor(BuiltInMethod):
+    """Alarms when the margin to voltage collapse is too small.
+
+    Its value is the margin, as a share of the present load, from a continuation power flow.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+        remark: A caveat on the last assessment, or "". Each new text is logged.
+
+    Raises:
+        InputError: ``below`` is 0 or less, so it could never alarm.
+    """
+
+    below: Margin = 0.125
+    """The monitor alarms when the margin is below this share of the present load."""
+    hysteresis: Share = 0.02
+    """The alarm clears once the margin is this far above its limit."""
+    q_limits: bool = True
+    """The generators keep to their steady reactive limits while the margin is sought."""
 
     quantity = "Margin (share of the load)"
+    default_period, needs_estimator = 1.0, True
     _alarms_at_zero = False
     """Whether it can still alarm with ``below`` at 0."""
 
-    def __init__(
-        self, grid: Grid, *, below: float = 0.125, hysteresis: float = 0.02, q_limits: bool = True
-    ) -> None:
+    def __post_init__(self) -> None:
         if not self._alarms_at_zero:
-            check_floor(below)
-        self.threshold, self._gauge = below, Gauge(grid, q_limits)
-        self._alarm, self.remark = Threshold(below, hysteresis, is_floor=True), ""
+            check_floor(self.below)
+        self.threshold, self._gauge = self.below, Gauge(self.grid, self.q_limits)
+        self._alarm, self.remark = Threshold(self.below, self.hysteresis, is_floor=True), ""
         self._last_point: OperatingPoint | None = None
 
+    def notices(self, name: str, run: RunConditions) -> Iterator[str]:
+        if self.q_limits and not run.q_limits:
+            yield (
+                f"{name} keeps to the reactive limits that this run ignores, so its margin may be "
+                "negative. Give it 'q_limits: false' to ignore them too."
+            )
+
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Find the margin at an estimate.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None if half the load is unseen or the margin is too uncertain.
+        """
         if not (point := self._point_of(estimate)):
             return None
         margin, sigma = self._margin(point)
@@ -57,14 +108,14 @@ class LoadabilityMonitor:
         return margin, self._gauge.uncertainty(point, margin)
 
     def _assessment(self, margin: float, sigma: float, detail: str) -> Assessment | None:
-        """Give no figure that may be far off, but alarm if even its best case is too narrow."""
-        if CONFIDENCE * sigma <= max(TOLERATED_ERROR, TOLERATED_SHARE * abs(margin)):
+        """Withhold a margin that may be far off, but alarm if even its best case is too narrow."""
+        if ERROR_IN_SIGMAS * sigma <= max(TOLERATED_ERROR, TOLERATED_SHARE * abs(margin)):
             return Assessment(margin, self._alarm.passed(margin), detail)
         self.remark = (
             "Cannot tell the margin: the measurements leave the injections too uncertain. "
             "Meter more branches, or take a source that has the RTUs' injections."
         )
-        if not self._alarm.would_pass(widest := margin + CONFIDENCE * sigma):
+        if not self._alarm.would_pass(widest := margin + ERROR_IN_SIGMAS * sigma):
             return None
         detail = f"margin uncertain, but under {100 * widest:.0f} %"
         return Assessment(math.nan, self._alarm.passed(widest), detail)
@@ -82,6 +133,7 @@ def describe_margin(margin: float, of_what: str = "") -> str:
 
 
 def opened_remark(point: OperatingPoint) -> str:
+    """Name the branches that are taken as open although they show closed, or return ""."""
     labels = [point.network.grid.names.branch_labels[branch] for branch in point.opened]
     remark = f"Takes {listing(labels)} as open, as the injections at both ends say so"
     return remark if labels else ""
@@ -100,37 +152,50 @@ class Floors:
         return float(room.min()), int(room.argmin())
 
 
+@declares_options
 class CriterionMonitor(LoadabilityMonitor):
-    """Nuqui's criterion (§4.4): voltages above their floors, and a margin of the base load."""
+    """Alarms when a voltage or the margin is too low, which is Nuqui's criterion (§4.4).
+
+    Its value is the margin to voltage collapse, as a share of the base load.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+        remark: A caveat on the last assessment, or "". Each new text is logged.
+
+    Raises:
+        InputError: A bus of ``plants`` is unknown.
+    """
+
+    below: Margin = LoadabilityMonitor.below
+    """The monitor alarms when the margin is below this share of the base load."""
+    low: PerUnit = 0.92
+    """The monitor alarms when a bus is below this voltage."""
+    plants: Annotated[Mapping[int, float] | None, InScenario(dict[Bus, PerUnit] | None)] = None
+    """These buses each have their own minimum voltage, where that is above `low`."""
 
     quantity = "Margin (share of the base load)"
     _alarms_at_zero = True
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        low: float = 0.92,
-        plants: Mapping[int, float] | None = None,
-        below: float = 0.125,
-        hysteresis: float = 0.02,
-        q_limits: bool = True,
-    ) -> None:
-        super().__init__(grid, below=below, hysteresis=hysteresis, q_limits=q_limits)
-        self._floors, self._sagging = (
-            Floors(grid, low, plants),
-            Threshold(0, VOLTAGE_HYSTERESIS, is_floor=True),
-        )
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._floors = Floors(self.grid, self.low, self.plants)
+        self._sagging = Threshold(0, VOLTAGE_HYSTERESIS, is_floor=True)
 
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Find the margin at an estimate, and compare the voltages with their minimums.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None if half the load is unseen or the margin is too uncertain.
+        """
         if not (point := self._point_of(estimate)):
             return None
-        (margin, sigma), (room, place) = self._margin(point), self._floors.nearest(estimate)
-        margin, sigma, is_low = (
-            margin * point.level,
-            sigma * point.level,
-            self._sagging.passed(room),
-        )
+        margin, sigma = (of_present_load * point.level for of_present_load in self._margin(point))
+        room, place = self._floors.nearest(estimate)
+        is_low = self._sagging.passed(room)
         bus, vm = estimate.network.grid.buses[place], estimate.vm[place]
         lowest = f"bus {bus} at {vm:.3f} pu"
         found = self._assessment(margin, sigma, describe_margin(margin, "of the base load"))

@@ -1,81 +1,132 @@
-"""Monitors that need a few PMUs, and no estimator. ``needs`` lists the buses that each reads."""
+"""Monitors that need only a few PMUs, and no estimator."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
+from testbed.declarations.options import (
+    InScenario,
+    OptionalBuses,
+    declares_options,
+)
+from testbed.declarations.values import (
+    Bus,
+    Degrees,
+    Factor,
+    Hertz,
+    Period,
+    Share,
+)
 from testbed.errors import InputError
 from testbed.estimation.direct import outflow
 from testbed.estimation.interface import Estimate
 from testbed.estimation.observability_analysis.numerical import DEAD_BELOW
 from testbed.grid.arrays import Complexes, Floats
-from testbed.grid.model import Grid
 from testbed.grid.network import Network
 from testbed.grid.solvers.first_guess import spread_angles
 from testbed.security.expected_injections import regulated
 from testbed.security.interface import Assessment
 from testbed.security.monitors.threshold import ceiling
+from testbed.security.traits import BuiltInMethod, RunConditions
 
 MOST_WINDOWS = 300
-FEWEST_SAMPLES, MOST_SAMPLES = 10, 300
-"""From which the noise is judged."""
+"""The Thevenin monitor remembers this many windows, which is five minutes by default."""
+FEWEST_SAMPLES = 10
+"""With fewer samples of the current than this, its noise is taken as unknown."""
+MOST_SAMPLES = 300
+"""The noise is judged from this many of the latest samples."""
 CLEAR_OF_NOISE = 6.0
-"""In σ. Each window is compared with hundreds of others."""
+"""Two windows' currents must differ by this many σ. It is large because each window is compared
+with hundreds of others."""
+SIGMA_PER_MEDIAN = 1.4826
+"""The σ of a normal distribution over the median of its absolute values."""
 
 
-class TheveninMonitor:
-    """The impedance z of the grid behind one bus, over that of its load: 1 at the collapse.
+@declares_options
+class TheveninMonitor(BuiltInMethod):
+    """Alarms when the grid's impedance behind one bus comes close to that of the bus's load.
 
-    With the impedance's angle φ taken as known, and the load P + jQ drawing the current I,
+    Its value is the ratio of the two, which is 1 at the collapse. Let the grid be a source E behind
+    an impedance z whose angle φ is known, and let the load P + jQ draw the current I at V. Then
 
         E² = V² + 2 z (P cos φ + Q sin φ) + z² I²
 
-    holds no phase, so it outlasts a turning reference. Two windows with the same E give z.
+    This has no phase angle in it, so it holds while the PMUs' reference turns. Two windows with the
+    same E and different currents give z.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+        needs: The bus whose PMU it reads.
+
+    Raises:
+        InputError: The bus is unknown, has no load or has a regulating generator, or an alarm
+            could never clear.
     """
 
-    quantity = "Thevenin over load impedance"
+    bus: Bus
+    """The monitor reads the PMU at this bus, which must have a load and no regulating generator."""
+    angle: Annotated[Degrees, Field(ge=0, le=90)] = 85.0
+    """The angle of the grid's impedance is taken to be this."""
+    window: Period = 1.0
+    """The samples are averaged over windows of this length."""
+    change: Annotated[Share, Field(gt=0)] = 0.01
+    """A window is compared with the last one whose current differs by at least this share."""
+    above: Factor = 0.7
+    """The monitor alarms when the grid's impedance is above this share of the load's."""
+    hysteresis: Share | None = None
+    """The alarm clears once the value is this far below its limit. The default is 0.1, or half
+    the room that the limit leaves if that is less."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        bus: int,
-        angle: float = 85.0,
-        window: float = 1.0,
-        change: float = 0.01,
-        above: float = 0.7,
-        hysteresis: float | None = None,
-    ) -> None:
+    quantity = "Thevenin over load impedance"
+    prefers_frames = needs_currents = twin_sees_every_branch = True
+
+    def __post_init__(self) -> None:
+        grid, bus = self.grid, self.bus
         self.needs, self._nodes = [bus], grid.nodes([bus])
         if not grid.at_nodes(grid.load)[self._nodes[0]].real > 0:
             raise InputError(f"there is no load at bus {bus} to match")
         if regulated(Network(grid))[self._nodes[0]]:
             cause = f"a generator holds the voltage of bus {bus}, and hides its load from a PMU"
             raise InputError(cause, "Choose a bus with a load alone.")
-        self.threshold, self._alarm = above, ceiling(above, hysteresis, 0.1)
-        self._turn, self._window, self._change = np.exp(-1j * math.radians(angle)), window, change
+        self.threshold, self._alarm = self.above, ceiling(self.above, self.hysteresis, 0.1)
+        self._rotation = np.exp(-1j * math.radians(self.angle))
         self._windows: deque[Floats] = deque(maxlen=MOST_WINDOWS)
         self._currents: deque[float] = deque(maxlen=MOST_SAMPLES)
         self._samples: list[tuple[float, float, float]] = []
         self._opened, self._impedance, self._admittance = -math.inf, math.nan, math.nan
         self._network: Network | None = None
 
+    def notices(self, name: str, run: RunConditions) -> Iterator[str]:
+        if 2 * self.window >= run.duration:
+            yield f"{name} will never tell: the run ends before its second window."
+
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Add a sample of the bus's voltage and load, and compare the impedances.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None while the bus is unseen and until its load has moved.
+        """
         vm, load = abs(estimate.voltage[self._nodes[0]]), -outflow(estimate, self._nodes)[0]
         if not (vm > DEAD_BELOW and load.real > 0):
             return None
         if not self._is_same_grid(estimate.network):
             self._windows.clear()
             self._samples.clear()
-        if self._samples and estimate.time - self._opened >= self._window - 1e-9:
+        if self._samples and estimate.time - self._opened >= self.window - 1e-9:
             self._close_window()
         self._opened = self._opened if self._samples else estimate.time
-        self._samples.append((vm**2, (load * self._turn).real, abs(load / vm) ** 2))
+        self._samples.append((vm**2, (load * self._rotation).real, abs(load / vm) ** 2))
         self._currents.append(self._samples[-1][2])
         if math.isnan(index := self._impedance * self._admittance):
             return None
@@ -86,6 +137,10 @@ class TheveninMonitor:
         return before is network or bool(before and np.array_equal(before.closed, network.closed))
 
     def _close_window(self) -> None:
+        """Average the samples, and find the impedance from the last window that differs enough.
+
+        A window holds the means of V², of P cos φ + Q sin φ and of I², and its count of samples.
+        """
         count = len(self._samples)
         latest, self._samples = np.append(np.mean(self._samples, axis=0), count), []
         noise = CLEAR_OF_NOISE * self._noise()
@@ -93,7 +148,7 @@ class TheveninMonitor:
         for earlier in reversed(self._windows):
             voltage, power, current = (latest - earlier)[:3]
             blur = noise * math.sqrt(1 / count + 1 / earlier[3])
-            if abs(current) > max(2 * self._change * latest[2], blur):
+            if abs(current) > max(2 * self.change * latest[2], blur):
                 # A voltage that moves with the current has moved because of the grid, not the load.
                 if voltage * current < 0:
                     half = power / current
@@ -105,11 +160,13 @@ class TheveninMonitor:
         """Return the σ of one sample of I², in a way that neither a ramp nor a step inflates."""
         if len(self._currents) < FEWEST_SAMPLES:
             return math.inf
-        return 1.4826 * float(np.median(np.abs(np.diff(self._currents, 2)))) / math.sqrt(6)
+        # A second difference removes a ramp, and has 1² + 2² + 1² = 6 times a sample's variance.
+        second_differences = np.diff(self._currents, 2)
+        return SIGMA_PER_MEDIAN * float(np.median(np.abs(second_differences))) / math.sqrt(6)
 
 
-class _Culprits:
-    """The places that raised an alarm. Losing sight of them does not clear it."""
+class _AlarmPlaces:
+    """The places whose values raised the standing alarm. It cannot clear while they are unseen."""
 
     def __init__(self) -> None:
         self.places: list[int] = []
@@ -120,49 +177,80 @@ class _Culprits:
 
 @lru_cache(maxsize=4)
 def _unshift(network: Network) -> Complexes:
-    """Return the turn that takes each node's angle at no load to 0."""
+    """Return the phase rotation that undoes the transformers' shift of each node at no load."""
     zeros, unknown = np.zeros(network.grid.size), np.ones(network.grid.size, bool)
     unknown[np.unique(network.islands, return_index=True)[1]] = False
     unknown &= network.grid.branches.shift.any()
     return np.asarray(np.exp(-1j * spread_angles(network, zeros, unknown, zeros)))
 
 
-class AngleMonitor:
-    """Alarms when the angle across some pair of buses is too wide. By default, any two PMUs'.
+BusPair = Annotated[list[Bus], Field(min_length=2, max_length=2)]
 
-    What transformers shift at no load is left out.
+
+@declares_options
+class AngleMonitor(BuiltInMethod):
+    """Alarms when the voltage angle between two buses is too wide.
+
+    Its value is the widest angle, in degrees, less what transformers shift at no load.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+        needs: The buses whose PMUs it reads.
+
+    Raises:
+        InputError: There are not two different buses, a bus is unknown, or an alarm could never
+            clear.
     """
 
-    quantity = "Widest angle (°)"
+    buses: OptionalBuses = None
+    """The angle is taken between any two of these buses. The default is the buses of the scenario's
+    PMUs, or all buses if there are none."""
+    pairs: Annotated[Sequence[Sequence[int]] | None, InScenario(list[BusPair] | None)] = None
+    """The angle is taken across each of these pairs of buses, in place of `buses`."""
+    above: Annotated[Degrees, Field(gt=0, lt=180)] = 30.0
+    """The monitor alarms when an angle is wider than this."""
+    hysteresis: Annotated[Degrees | None, Field(ge=0, le=90)] = None
+    """The alarm clears once the value is this far below its limit. The default is 1°, or half
+    the room that the limit leaves if that is less."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        buses: Sequence[int] | None = None,
-        pairs: Sequence[Sequence[int]] | None = None,
-        above: float = 30.0,
-        hysteresis: float | None = None,
-    ) -> None:
-        self.threshold, self._alarm = above, ceiling(above, hysteresis, 1.0)
+    quantity = "Widest angle (°)"
+    prefers_frames = True
+
+    @staticmethod
+    def options_from_pmus(options: dict[str, Any], pmu_buses: Sequence[int]) -> dict[str, Any]:
+        return {} if options["buses"] or options["pairs"] else {"buses": list(pmu_buses) or None}
+
+    def __post_init__(self) -> None:
+        grid, buses, pairs = self.grid, self.buses, self.pairs
+        self.threshold, self._alarm = self.above, ceiling(self.above, self.hysteresis, 1.0)
         self.needs = [bus for pair in pairs for bus in pair] if pairs else list(buses or grid.buses)
         if len(set(self.needs)) < 2 or any(len(p) != 2 or p[0] == p[1] for p in pairs or ()):
             raise InputError("an angle is between two buses")
         self._nodes, self._is_paired = grid.nodes(self.needs), bool(pairs)
-        self._culprits = _Culprits()
+        self._alarm_places = _AlarmPlaces()
 
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Find the widest angle between live buses of one island.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None if it sees no such pair, or cannot tell that an alarm is over.
+        """
         voltage = (estimate.voltage * _unshift(estimate.network))[self._nodes]
         island = estimate.network.islands[self._nodes]
         is_live = np.abs(voltage) > DEAD_BELOW
         if self._is_paired:
             first, second = np.arange(len(voltage)).reshape(-1, 2).T
         else:
-            live = np.flatnonzero(is_live & (island == np.bincount(island, is_live).argmax()))
+            main_island = np.bincount(island, is_live).argmax()
+            live = np.flatnonzero(is_live & (island == main_island))
             if len(live) < 2:
                 return None
             angle = np.angle(voltage[live] * voltage[live].sum().conjugate())
-            first, second = live[[[angle.argmax()], [angle.argmin()]]]
+            first, second = live[[angle.argmax()]], live[[angle.argmin()]]
         counts = is_live[first] & is_live[second] & (island[first] == island[second])
         if not counts.any():
             return None
@@ -172,24 +260,50 @@ class AngleMonitor:
         worst, widest = across.argmax(), float(across.max())
         ends = self.needs[first[worst]], self.needs[second[worst]]
         detail = "{:.1f}° between buses {} and {}".format(widest, *ends)
-        if not self._alarm.would_pass(widest) and self._culprits.are_unseen(voltage):
+        if not self._alarm.would_pass(widest) and self._alarm_places.are_unseen(voltage):
             return None
         alarm = self._alarm.passed(widest)
-        self._culprits.places = [first[worst], second[worst]] * alarm
+        self._alarm_places.places = [first[worst], second[worst]] * alarm
         return Assessment(widest, alarm, detail)
 
 
-class FrequencyMonitor:
-    """Alarms when an island's frequency is too far from nominal. Its value is the furthest."""
+@declares_options
+class FrequencyMonitor(BuiltInMethod):
+    """Alarms when an island's frequency is too far from nominal.
+
+    Its value is the frequency that is furthest from nominal, in Hz.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+
+    Raises:
+        InputError: With these limits an alarm could never clear.
+    """
+
+    beyond: Annotated[Hertz, Field(gt=0, le=10)] = 0.2
+    """The monitor alarms when a frequency is further than this from nominal, either way."""
+    hysteresis: Annotated[Hertz | None, Field(ge=0, le=10)] = None
+    """The alarm clears once every frequency is this far inside the limit. The default is 0.05 Hz,
+    or half of `beyond` if that is less."""
 
     quantity = "Frequency (Hz)"
+    prefers_frames = needs_frequency = True
 
-    def __init__(self, grid: Grid, *, beyond: float = 0.2, hysteresis: float | None = None) -> None:
-        self._nominal, self.threshold = grid.frequency, grid.frequency - beyond
-        self._alarm = ceiling(beyond, hysteresis, 0.05)
-        self._culprits = _Culprits()
+    def __post_init__(self) -> None:
+        self._nominal, self.threshold = self.grid.frequency, self.grid.frequency - self.beyond
+        self._alarm = ceiling(self.beyond, self.hysteresis, 0.05)
+        self._alarm_places = _AlarmPlaces()
 
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Find the frequency that is furthest from nominal.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None if it sees no frequency, or cannot tell that an alarm is over.
+        """
         if estimate.frequency is None:
             return None
         hertz = estimate.frequency
@@ -198,9 +312,9 @@ class FrequencyMonitor:
             return None
         worst = live[np.abs(hertz[live] - self._nominal).argmax()]
         furthest, off = float(hertz[worst]), abs(hertz[worst] - self._nominal)
-        unseen = self._culprits.are_unseen(np.where(estimate.voltage == 0, 0, hertz))
+        unseen = self._alarm_places.are_unseen(np.where(estimate.voltage == 0, 0, hertz))
         if unseen and not self._alarm.would_pass(off):
             return None
         alarm = self._alarm.passed(off)
-        self._culprits.places = [worst] * alarm
+        self._alarm_places.places = [worst] * alarm
         return Assessment(furthest, alarm, f"{furthest:.3f} Hz")

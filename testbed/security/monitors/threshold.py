@@ -1,4 +1,4 @@
-"""An alarm with hysteresis."""
+"""Alarm limits with hysteresis, and the checks that an alarm can both come and clear."""
 
 from __future__ import annotations
 
@@ -13,22 +13,27 @@ class Threshold:
         self._alarm = False
 
     def would_pass(self, value: float) -> bool:
+        """Say whether a value would be in alarm, and leave the alarm's state as it is."""
         return bool(self._sign * (value - self._limit) > -self._hysteresis * self._alarm)
 
     def passed(self, value: float) -> bool:
+        """Update the alarm's state with a new value, and return that state."""
         self._alarm = self.would_pass(value)
         return self._alarm
 
 
 def ceiling(limit: float, hysteresis: float | None, usual: float) -> Threshold:
-    """Return an alarm on a value that is never negative."""
+    """Return an upper limit on a value that is never negative. See `hysteresis_within`."""
     if limit <= 0:
         raise InputError(f"with a limit of {limit:g}, an alarm could never clear", "Raise it.")
     return Threshold(limit, hysteresis_within(limit, hysteresis, usual), is_floor=False)
 
 
 def floor(limit: float, hysteresis: float | None, usual: float) -> Threshold:
-    """Return an alarm on a share of the base case. By default, it is clear when that is back."""
+    """Return a lower limit on a share of the base case.
+
+    The default hysteresis is small enough that the alarm clears when the base case is back.
+    """
     check_floor(limit)
     if hysteresis is None:
         hysteresis = hysteresis_within(1 - limit, None, usual)
@@ -36,12 +41,23 @@ def floor(limit: float, hysteresis: float | None, usual: float) -> Threshold:
 
 
 def check_floor(limit: float) -> None:
+    """Refuse a lower limit that a positive value can never pass."""
     if limit <= 0:
         raise InputError(f"it is never below {limit:g}, so it could never alarm", "Raise 'below'.")
 
 
+def check_band(low: float, high: float) -> None:
+    """Refuse an empty band of voltages."""
+    if low >= high:
+        raise InputError(f"low ({low:g}) is not below high ({high:g})")
+
+
 def hysteresis_within(room: float, given: float | None, usual: float) -> float:
-    """``room`` is how far from its limit a value can get. The default takes at most half."""
+    """Return the hysteresis to use, and refuse one with which an alarm could never clear.
+
+    ``room`` is how far the value can get from its limit on the safe side. If no hysteresis is
+    ``given``, it is the ``usual`` one, or half the room if that is less.
+    """
     if given is None:
         return min(usual, max(room, 0) / 2)
     if given and given >= room - 1e-12:

@@ -2,44 +2,88 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from testbed.errors import InputError
+from testbed.declarations.options import (
+    BusesOrAll,
+    declares_options,
+)
+from testbed.declarations.values import (
+    PerUnit,
+    Refusal,
+)
 from testbed.estimation.interface import Estimate
-from testbed.grid.model import Grid
 from testbed.security.interface import Assessment
 from testbed.security.monitors.last_seen import LastSeen
-from testbed.security.monitors.threshold import hysteresis_within
+from testbed.security.monitors.threshold import check_band, hysteresis_within
+from testbed.security.traits import BuiltInMethod
+
+VOLTAGE_HYSTERESIS = 0.005
+"""The usual hysteresis of a voltage limit, in pu. It is above the noise of an estimate."""
 
 
-class VoltageMonitor:
-    """Alarms when a live bus leaves its band. Its value is the lowest voltage.
+@declares_options
+class VoltageMonitor(BuiltInMethod):
+    """Alarms when a live bus leaves its band. Its value is the lowest voltage, in pu.
 
     It cannot tell that an alarm is over while a bus that was out of band stays unseen.
+
+    Attributes:
+        quantity: The name of its value, which labels its chart.
+        threshold: The limit that its chart shows.
+
+    Raises:
+        InputError: The band is empty, an alarm could never clear, or a bus is unknown.
     """
+
+    low: PerUnit = 0.9
+    """The monitor alarms when a bus is below this voltage."""
+    high: PerUnit = 1.1
+    """The monitor alarms when a bus is above this voltage."""
+    hysteresis: PerUnit | None = None
+    """The alarm clears once every bus is this far inside the band. The default is 0.005 pu, or a
+    quarter of the band if that is less."""
+    buses: BusesOrAll = None
+    """The monitor watches these buses, or by default all."""
 
     quantity = "Lowest voltage (pu)"
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        low: float = 0.9,
-        high: float = 1.1,
-        hysteresis: float | None = None,
-        buses: Sequence[int] | None = None,
-    ) -> None:
-        if low >= high:
-            raise InputError(f"low ({low:g}) is not below high ({high:g})")
-        self.threshold, self._high = low, high
-        self._hysteresis = hysteresis_within((high - low) / 2, hysteresis, 0.005)
-        self._buses = grid.buses if buses is None else np.array(buses)
-        self._nodes = grid.nodes(self._buses.tolist())
+    @staticmethod
+    def check_keys(keys: Any) -> None:
+        """Refuse an empty band, or too much hysteresis, as soon as a scenario is read.
+
+        Args:
+            keys: The monitor's section in the scenario.
+
+        Raises:
+            Refusal: It names the key that is wrong.
+        """
+        if keys.low >= keys.high:
+            raise Refusal(f"low ({keys.low:g}) is not below high ({keys.high:g})", key="low")
+        if 2 * (keys.hysteresis or 0) >= keys.high - keys.low:
+            fix = "Keep it under half the band."
+            raise Refusal("with this much, an alarm could never clear", fix, "hysteresis")
+
+    def __post_init__(self) -> None:
+        check_band(self.low, self.high)
+        self.threshold, room = self.low, (self.high - self.low) / 2
+        self._hysteresis = hysteresis_within(room, self.hysteresis, VOLTAGE_HYSTERESIS)
+        self._buses = self.grid.buses if self.buses is None else np.array(self.buses)
+        self._nodes = self.grid.nodes(self._buses.tolist())
+        self.watched_buses = [] if self.buses is None else self._buses.tolist()
         self._alarm, self._seen = False, LastSeen(len(self._nodes))
 
     def assess(self, estimate: Estimate) -> Assessment | None:
+        """Compare the voltages with the band.
+
+        Args:
+            estimate: The state to judge.
+
+        Returns:
+            The assessment, or None if it sees no live bus, or cannot tell that an alarm is over.
+        """
         measured, buses = np.abs(estimate.voltage[self._nodes]), self._buses
         vm = self._seen.bridged(measured, estimate.time)
         if not measured.min() > 0:
@@ -47,7 +91,7 @@ class VoltageMonitor:
                 return None
             vm, buses = vm[vm > 0], buses[vm > 0]
         lowest, highest = vm.argmin(), vm.argmax()
-        under, over = self.threshold - vm[lowest], vm[highest] - self._high
+        under, over = self.threshold - vm[lowest], vm[highest] - self.high
         alarm = bool(max(under, over) > -self._hysteresis * self._alarm)
         if self._alarm and not alarm and self._was_out_of_band():
             return None
@@ -56,4 +100,4 @@ class VoltageMonitor:
 
     def _was_out_of_band(self) -> bool:
         vm = self._seen.values[self._seen.values > 0]
-        return bool(np.maximum(self.threshold - vm, vm - self._high).max() > -self._hysteresis)
+        return bool(np.maximum(self.threshold - vm, vm - self.high).max() > -self._hysteresis)

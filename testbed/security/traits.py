@@ -1,0 +1,98 @@
+"""What a monitor or a controller says about itself, so that no other module need know its name.
+
+Each trait has a neutral default here, and a method overrides those that apply to it. The scenario's
+schema reads the traits of the class, and the control centre those of the instance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from testbed.declarations.options import declares_options
+from testbed.grid.model import Grid
+
+
+@dataclass(frozen=True)
+class RunConditions:
+    """The facts of a scenario that may leave a method with nothing to do."""
+
+    duration: float
+    """The length of the run, in seconds."""
+    q_limits: bool
+    """Whether the simulated generators keep to their reactive limits."""
+    has_tap_changers: bool
+    frequency_can_move: bool
+
+
+class Traits:
+    """The neutral traits. A plug-in has exactly these, whichever class it derives from."""
+
+    default_period = 0.0
+    """A monitor's ``period``, in seconds, if the scenario gives none."""
+    prefers_frames = False
+    """Whether it reads the PMU frames, and not the only estimator, if it is given no ``source``."""
+    needs_estimator = False
+    """Whether the PMU frames alone are of no use to a monitor."""
+    needs_monitor = True
+    """If this is false, a controller may read a ``source`` of its own."""
+    needs_frequency = False
+    """Whether it reads the frequency, which only PMUs measure."""
+    needs: Sequence[int] = ()
+    """The buses that must have a PMU if a monitor reads the frames."""
+    needs_currents = False
+    """Whether the PMUs at those buses must also measure the current in every branch."""
+    twin_sees_every_branch = False
+    """Whether a monitor's twin works out every current from the true voltages. If not, a twin that
+    reads the frames gets the true phasors at the PMUs alone."""
+    watched_buses: Sequence[int] = ()
+    """A notice names any of these buses whose voltage its source never shows."""
+    first_wait: float | None = None
+    """The least time, in seconds, that a controller waits before it acts. None is unknown."""
+    model_kind = ""
+    """The kind of trained model that it takes as its option ``model``, if it takes one."""
+
+    @staticmethod
+    def check_keys(keys: Any) -> None:
+        """Check its keys against each other, as soon as a scenario is read.
+
+        Args:
+            keys: Its section in the scenario.
+
+        Raises:
+            Refusal: The keys contradict each other.
+        """
+
+    @staticmethod
+    def options_from_pmus(options: dict[str, Any], pmu_buses: Sequence[int]) -> dict[str, Any]:
+        """Fill in the options whose default depends on where a scenario's PMUs are.
+
+        Args:
+            options: The options that the scenario gives.
+            pmu_buses: The buses that have a PMU.
+
+        Returns:
+            The options to replace.
+        """
+        return {}
+
+    def notices(self, name: str, run: RunConditions) -> Iterator[str]:
+        """Say what it cannot do in a run, or will do slowly.
+
+        Args:
+            name: Its name in the scenario.
+            run: The facts of the scenario.
+
+        Returns:
+            The notices, in whole sentences.
+        """
+        return iter(())
+
+
+@declares_options
+class BuiltInMethod(Traits):
+    """The base of the built-in monitors and controllers."""
+
+    grid: Grid = field(kw_only=False)
+    """The grid that it watches or controls."""
