@@ -1,4 +1,4 @@
-"""Where a margin means nothing, or less than it seems to."""
+"""Warns of the cases in which a margin means nothing, or less than it seems to."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Ranking = list[dict[str, Any]]
 
 
 def margin_caveats(margin: Margin, options: dict[str, Any]) -> list[str]:
-    """Say what a negative margin means, and what each stand-in for a slack gives."""
+    """Explain a negative margin, and warn of plants that stand in for an island's slack."""
     state, network, grid = margin.state, margin.state.network, margin.state.network.grid
     growth, units = Growth(network, options["grow"], options["pickup"]), grid.generators
     dispatch, caveats = growth.dispatch(margin.max_loading), []
@@ -46,10 +46,12 @@ def _against(output: float, limit: float, unit: str) -> str:
 
 
 def cuts_off_the_growth(row: dict[str, Any]) -> bool:
+    """Tell whether a ranked outage leaves no growing load with supply."""
     return bool(row["margin_mw"] == 0 and row["lost_mw"])
 
 
 def ranking_caveats(network: Network, ranking: Ranking, generators: bool) -> Iterator[str]:
+    """Yield notices about the outages that a ranking leaves out or may misjudge."""
     units = network.grid.generators
     if generators and len(slacks := np.unique(units.bus[units.slack & network.running])):
         yield f"The slack, at {name_buses(slacks.tolist())}, is not among the ranked plants."

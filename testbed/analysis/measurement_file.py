@@ -1,10 +1,11 @@
-"""A snapshot's measurements, from CSV."""
+"""Reads a snapshot's measurements from a CSV file."""
 
 from __future__ import annotations
 
 import difflib
 import os
 import re
+from bisect import bisect
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,19 +36,44 @@ from testbed.grid.network import Network
 HEADER = "kind,bus,to_bus,value,sigma"
 COLUMNS = (*HEADER.split(","), "circuit")
 MOST_PROBLEMS = 100
+"""Reading stops after this many problems, as the file is then probably of another kind."""
 SMALLEST_SIGMA, LARGEST_VALUE = 1e-12, 1e30
+"""The limits on a row's numbers, in its own unit. They keep the weighted squares finite."""
 _BLANKS = ("", "-", "nan", "na", "n/a", "none", "null")
+
+Reading = tuple[tuple[int, ...], tuple[float, float]]
+"""A measurement's place as the fields of `Points`, and its value and sigma in the user's unit."""
 
 
 @dataclass(frozen=True)
 class MeasurementFile:
+    """A snapshot, with the number of rows that it was read from and notices for the user."""
+
     snapshot: Snapshot
     rows: int
     notices: list[str]
 
 
 def read_snapshot(grid: Grid, file: str | os.PathLike[str]) -> Snapshot:
-    """Read a measurement file. Each angle makes a phasor with the nearest row of its magnitude."""
+    """Read a CSV file of measurements, as the snapshot that an estimator takes.
+
+    An angle makes a phasor with the nearest row that gives the magnitude at the same place. The
+    injections of buses that closed switches join are added up.
+
+    Args:
+        grid: The grid that was measured, as `testbed.grid.load_grid` gives it.
+        file: A CSV file with the columns ``kind``, ``bus``, ``to_bus``, ``value`` and ``sigma``,
+            and perhaps ``circuit``. The kinds are ``vm`` and ``im`` in pu, ``va`` and ``ia`` in
+            degrees, ``p`` in MW and ``q`` in Mvar. A power or a current is the flow from ``bus`` to
+            ``to_bus``, or without ``to_bus`` the bus's injection, with generation positive.
+
+    Returns:
+        The measurements and phasors in per unit and radians, on the grid as it is switched in its
+            base case.
+
+    Raises:
+        InputError: The file cannot be read, or has bad rows. Each problem names its line.
+    """
     return read_measurement_file(grid, Path(file)).snapshot
 
 
@@ -68,16 +94,15 @@ def read_measurement_file(grid: Grid, path: Path) -> MeasurementFile:
         raise InputError(problems)
     if not rows:
         raise table.error(table.header_line, "there are no measurements below the header")
-    points = Points(*np.array([place for place, _ in rows]).T)
-    value, sigma = np.array([numbers for _, numbers in rows]).T / user_unit(grid, points.kind)
-    return as_snapshot(grid, points, value, sigma, str(path), reader.notices)
+    return as_snapshot(grid, rows, str(path), reader.notices)
 
 
 def as_snapshot(
-    grid: Grid, points: Points, value: Floats, sigma: Floats, source: str, notices: list[str]
+    grid: Grid, rows: list[Reading], source: str, notices: list[str]
 ) -> MeasurementFile:
-    """Take values in per unit and radians. Each angle makes a phasor with its magnitude."""
-    rows = len(points)
+    """Convert readings to per unit and radians, and join magnitudes and angles into phasors."""
+    points = Points(*np.array([place for place, _ in rows]).T)
+    value, sigma = np.array([numbers for _, numbers in rows]).T / user_unit(grid, points.kind)
     if len(voltages := value[points.kind == VM]) and np.median(voltages) > 2:
         cause = f"the voltages are around {np.median(voltages):g}, which is not per unit"
         raise InputError(cause, "Divide each by its bus's base voltage.", source)
@@ -95,17 +120,21 @@ def as_snapshot(
     snapshot = Snapshot(
         Network(grid), measurements if len(alone) else None, phasors if len(size) else None
     )
-    return MeasurementFile(snapshot, rows, notices)
+    return MeasurementFile(snapshot, len(rows), notices)
 
 
 def _joined_at_couplers(
     grid: Grid, points: Points, value: Floats, sigma: Floats, notices: list[str]
 ) -> tuple[Points, Floats, Floats]:
-    """Add up the injections of buses that closed switches join: only their sum tells anything."""
+    """Add up the injections of buses that closed switches join, as only their sum can be used.
+
+    Several readings at one bus are first averaged, each weighted by 1 / σ².
+    """
     is_coupled = np.bincount(grid.node_of_bus, minlength=grid.size)[points.node] > 1
     injects = (grid.load != 0) | np.isin(grid.buses, grid.generators.bus)
     groups, kept, partial = defaultdict(list), np.ones(len(points), bool), set()
-    for place in np.flatnonzero(is_coupled & (points.row >= 2 * len(grid.branches))).tolist():
+    is_injection = points.row >= 2 * len(grid.branches)
+    for place in np.flatnonzero(is_coupled & is_injection).tolist():
         groups[points.kind[place], points.node[place]].append(place)
     for (kind, node), places in groups.items():
         buses, bus = np.unique(points.bus[places], return_inverse=True)
@@ -125,24 +154,24 @@ def _joined_at_couplers(
 
 
 def _pairs(points: Points) -> tuple[Ints, Ints]:
-    """Return the places of magnitudes and of their angles."""
+    """Pair each angle with the nearest free row of its magnitude, and return the rows of both."""
     magnitudes, pairs = defaultdict(list), []
     keys = list(zip(points.kind.tolist(), points.node.tolist(), points.row.tolist(), strict=True))
     for place, key in enumerate(keys):
         magnitudes[key].append(place)
     for place, (kind, node, row) in enumerate(keys):
         if kind in (VA, IA) and (free := magnitudes[VM if kind == VA else IM, node, row]):
-            before = int(np.searchsorted(free, place))
-            is_after = not before or (
-                before < len(free) and free[before] - place < place - free[before - 1]
-            )
-            pairs.append((free.pop(before - (not is_after)), place))
+            # Only the two rows on either side can be nearest. The earlier one wins a tie.
+            after = bisect(free, place)
+            sides = range(max(after - 1, 0), min(after + 1, len(free)))
+            nearest = min(sides, key=lambda at: abs(free[at] - place))
+            pairs.append((free.pop(nearest), place))
     sizes, angles = np.array(pairs, int).reshape(-1, 2).T
     return sizes, angles
 
 
 class _RowReader:
-    """``column`` is the one that it was last reading."""
+    """Reads the rows of one file. ``column`` is the one last read, which an error then names."""
 
     def __init__(self, grid: Grid, table: CsvTable) -> None:
         self._grid, self._table, self.column = grid, table, ""
@@ -159,7 +188,7 @@ class _RowReader:
             raise table.error(table.header_line, f"the column '{units[0]}' cannot be followed", fix)
         self.notices = [f"These columns are not read: {listing(unknown)}."] * bool(unknown)
 
-    def read(self, row: CsvRow) -> tuple[tuple[int, ...], tuple[float, float]]:
+    def read(self, row: CsvRow) -> Reading:
         if (kind := self._cell(row, "kind").lower()) not in SCALAR_KINDS:
             raise InputError(f"'{kind}' is not a kind of measurement", suggest(kind, SCALAR_KINDS))
         if (bus := self._whole(row, "bus")) is None:

@@ -1,20 +1,14 @@
-"""A snapshot's measurements, from a pandapower network's own table ``measurement``."""
+"""Reads a snapshot's measurements from a pandapower network's own table ``measurement``."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-import numpy as np
-
-from testbed.analysis.measurement_file import (
-    MOST_PROBLEMS,
-    SMALLEST_SIGMA,
-    MeasurementFile,
-    as_snapshot,
-)
+from testbed.analysis import measurement_file
+from testbed.analysis.measurement_file import MOST_PROBLEMS, SMALLEST_SIGMA, MeasurementFile
 from testbed.errors import InputError, Problem, listing, suggest
-from testbed.estimation.measurements import IM, KINDS, P, Points, Q, locate, user_unit
+from testbed.estimation.measurements import IM, KINDS, P, Q, locate
 from testbed.grid.model import Grid
 
 _KINDS = {"v": "vm", "va": "va", "p": "p", "q": "q", "i": "im", "ia": "ia"}
@@ -39,18 +33,14 @@ def read_network_measurements(grid: Grid) -> MeasurementFile:
         raise InputError(problems[:MOST_PROBLEMS])
     unused = listing(sorted(set(map(str, table.element_type[~is_used]))))
     if not rows:
-        raise InputError(
-            f"{grid.name} has measurements only of {unused}", "Measure buses or branches."
-        )
-    notice = (
-        f"Measurements of a single {unused} are unused, as in pandapower. Give the bus's total."
-    )
-    points = Points(*np.array([place for place, _ in rows]).T)
-    value, sigma = np.array([numbers for _, numbers in rows]).T / user_unit(grid, points.kind)
-    return as_snapshot(grid, points, value, sigma, grid.name, [notice] * bool(unused))
+        cause = f"{grid.name} has measurements only of {unused}"
+        raise InputError(cause, "Measure buses or branches.")
+    notice = f"Measurements of a single {unused} are unused, as in pandapower."
+    notices = [f"{notice} Give the bus's total."] if unused else []
+    return measurement_file.as_snapshot(grid, rows, grid.name, notices)
 
 
-def _read(grid: Grid, row: Any) -> tuple[tuple[int, ...], tuple[float, float]]:
+def _read(grid: Grid, row: Any) -> measurement_file.Reading:
     if (kind := _KINDS.get(str(row.measurement_type).lower())) is None:
         cause = f"'{row.measurement_type}' is not a type of measurement"
         raise InputError(cause, suggest(row.measurement_type, _KINDS))
@@ -78,7 +68,7 @@ def _read(grid: Grid, row: Any) -> tuple[tuple[int, ...], tuple[float, float]]:
 
 
 def _terminal(grid: Grid, row: Any) -> int:
-    """A side is a word like ``from``, or the index of the bus there."""
+    """Return the terminal at a row's ``side``, which is a word like ``from`` or a bus's index."""
     table, sides = grid.source.net[row.element_type], _SIDES[row.element_type]
     given = str(row.side).strip().lower().removesuffix(".0")
     buses = [str(table.loc[row.element, f"{side}_bus"]) for side in sides]
@@ -88,5 +78,6 @@ def _terminal(grid: Grid, row: Any) -> int:
     side = sides.index(given) if given in sides else buses.index(given)
     branch = grid.source.spans[row.element_type].start + table.index.get_loc(row.element)
     if row.element_type == "trafo3w":
+        # Each winding is a branch, in blocks by side. Only the HV bus is at its branch's from end.
         branch, side = branch + side * len(table), min(side, 1)
     return int(2 * branch + side)

@@ -1,4 +1,4 @@
-"""A placement as CSV, as JSON, as the ``pmus:`` of a scenario, or as a map."""
+"""Writes a placement as CSV, as JSON, as the ``pmus:`` of a scenario, or as a map."""
 
 from __future__ import annotations
 
@@ -21,12 +21,13 @@ from testbed.results.report.charts import COLOURS, Figure, chart
 from testbed.results.report.rendering import render
 
 MOST_LABELS = 130
+"""A map with more buses than this has no labels, which would hide each other."""
 
 
 def write_placement(
     placed: Placement, graph: Graph, file: Path, limited: bool, notices: list[str]
 ) -> None:
-    """The file's suffix chooses the format. ``limited`` PMUs measure only their listed branches."""
+    """Write the format of the file's suffix. ``limited`` PMUs measure only listed branches."""
     match file.suffix.lower():
         case ".csv":
             text = _table(placed)
@@ -42,8 +43,10 @@ def write_placement(
                 phases=phase_table(placed),
                 pmus=pmu_table(placed),
             )
-        case _:
+        case ".yaml" | ".yml":
             text = _block(placed, limited)
+        case other:
+            raise ValueError(f"a placement cannot be written as {other}")
     write_whole(file, text)
 
 
@@ -59,15 +62,16 @@ def _table(placed: Placement) -> str:
 
 
 def _block(placed: Placement, limited: bool) -> str:
+    """Return the ``pmus:`` of a scenario, as YAML."""
     lines = ["pmus:" if placed.pmus else "pmus: []"]
     for phase in sorted({pmu.phase for pmu in placed.pmus}):
         pmus = [pmu for pmu in placed.pmus if pmu.phase == phase]
         if phase == 0 or len(placed.phases) > 1:
             lines.append(f"  # Phase {phase}" if phase else "  # Existing")
-        if not limited:
+        if limited:
+            lines += [f"  - {{buses: [{p.bus}], branches: {json.dumps(p.branches)}}}" for p in pmus]
+        else:
             lines.append(f"  - buses: {[pmu.bus for pmu in pmus]}")
-        for pmu in pmus * limited:
-            lines.append(f"  - {{buses: [{pmu.bus}], branches: {json.dumps(pmu.branches)}}}")
     return "\n".join(lines) + "\n"
 
 
@@ -88,6 +92,7 @@ def _map(placed: Placement, graph: Graph) -> Figure:
             "marker": {"size": size if is_small else size * 0.6, **marker},
         }
 
+    # All branches are one trace, in which None lifts the pen between two of them.
     x, y = ([v for ends in axis[graph.ends].tolist() for v in (*ends, None)] for axis in where.T)
     line = {"color": "#bcc5ce", "width": 1}
     traces: list[Figure] = [
@@ -113,7 +118,7 @@ def _map(placed: Placement, graph: Graph) -> Figure:
 
 
 def _places(graph: Graph) -> Floats:
-    """A star point lies amid its windings' buses."""
+    """Return where to draw each node. A star point lies amid the buses of its windings."""
     if graph.grid is None:
         return layout(graph.ends, graph.size)
     where = np.zeros((graph.size, 2))

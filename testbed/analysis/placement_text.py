@@ -1,4 +1,4 @@
-"""Placements and observations in words and tables."""
+"""Describes placements, and what a set of PMUs observes, in words and tables."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ def placement_lines(placed: Placement) -> list[str]:
     if placed.bound is not None and not placed.optimal:
         proof = f"not proven within the time limit; none costs less than {placed.bound:,.10g}"
     cost = f" at a cost of {placed.cost:,.10g}" * (placed.cost != placed.count)
-    lines = [f"{placed.count} PMU{'s' * (placed.count != 1)}{cost}, {proof}", *_sight(placed)]
+    lines = [
+        f"{placed.count} PMU{'s' * (placed.count != 1)}{cost}, {proof}",
+        *_observability_lines(placed),
+    ]
     if placed.timed_out:
         lines.append("The time limit cut the search short")
     if placed.at_risk:
@@ -27,13 +30,13 @@ def placement_lines(placed: Placement) -> list[str]:
 
 def observation_lines(seen: Observation) -> list[str]:
     return [
-        *_sight(seen),
+        *_observability_lines(seen),
         f"Numerical rank: {seen.rank} of {seen.full_rank}",
         *(f"Unobserved region: {listing(region, 30)}" for region in seen.regions),
     ]
 
 
-def _sight(seen: Placement | Observation) -> list[str]:
+def _observability_lines(seen: Placement | Observation) -> list[str]:
     verdict = "Every bus is observed"
     if seen.unobserved:
         verdict = f"Unobserved: {name_buses(seen.unobserved)}; depth {seen.depth}, DOU {_dou(seen)}"
@@ -49,13 +52,14 @@ def _joined(items: Iterable[object]) -> str:
 
 
 def blinding_table(seen: Observation) -> Rows:
+    """List the buses that each loss of a branch or of a PMU makes unobservable."""
     rows = [[f"branch {name}", _joined(buses)] for name, buses in seen.blinded_by_line.items()]
     rows += [[f"PMU {bus}", _joined(buses)] for bus, buses in seen.blinded_by_pmu.items()]
     return [["Loss of", "Blinds buses"], *rows]
 
 
 def pmu_table(placed: Placement) -> Rows:
-    """Columns that tell nothing are left out."""
+    """List the PMUs, without the columns in which every cell is the usual one."""
     columns = {
         "Bus": [str(pmu.bus) for pmu in placed.pmus],
         "Phase": [str(pmu.phase or "existing") for pmu in placed.pmus],
@@ -69,14 +73,11 @@ def pmu_table(placed: Placement) -> Rows:
 
 
 def phase_table(placed: Placement) -> Rows:
-    rows = [
-        [
-            *map(str, (number, phase.count, len(phase.unobserved), phase.depth, _dou(phase))),
-            _joined(phase.added),
-        ]
-        for number, phase in enumerate(placed.phases, 1)
-    ]
-    return [["Phase", "PMUs", "Unobserved", "Depth", "DOU", "Added at"], *rows]
+    rows = [["Phase", "PMUs", "Unobserved", "Depth", "DOU", "Added at"]]
+    for number, phase in enumerate(placed.phases, 1):
+        counts = number, phase.count, len(phase.unobserved), phase.depth
+        rows.append([*map(str, counts), _dou(phase), _joined(phase.added)])
+    return rows
 
 
 def comparison_table(results: Mapping[str, Placement | str]) -> Rows:

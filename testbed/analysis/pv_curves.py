@@ -1,4 +1,4 @@
-"""A margin in words, and its PV curves as a page or a table."""
+"""Describes a margin in words, and writes its PV curves as a page or a table."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from testbed.results.report.charts import COLOURS, Figure, chart, trace
 from testbed.results.report.rendering import render
 
 CURVES, ROWS = 5, 50
+"""The page draws a curve for so many of the worst outages, and lists so many."""
 BEYOND_THE_NOSE = ", so the base load has no steady state, and must fall by that much"
 
 
@@ -31,16 +32,11 @@ def margin_lines(margin: Margin) -> list[str]:
 
 
 def ranking_table(ranking: list[dict[str, Any]]) -> list[list[str]]:
-    rows = [
-        [
-            row["outage"],
-            f"{row['max_loading']:.4f}",
-            *("–" if row[key] is None else f"{row[key]:,.1f}" for key in ("margin_mw", "lost_mw")),
-            listing(row["weakest"][:3]),
-        ]
-        for row in ranking
-    ]
-    return [["Outage", "Maximum loading", "Margin (MW)", "Cut off (MW)", "Weakest buses"], *rows]
+    rows = [["Outage", "Maximum loading", "Margin (MW)", "Cut off (MW)", "Weakest buses"]]
+    for row in ranking:
+        mw = ("–" if row[key] is None else f"{row[key]:,.1f}" for key in ("margin_mw", "lost_mw"))
+        rows.append([row["outage"], f"{row['max_loading']:.4f}", *mw, listing(row["weakest"][:3])])
+    return rows
 
 
 def write_curves(
@@ -50,12 +46,9 @@ def write_curves(
     curve = pv_curve(grid, **options)
     if file.suffix.lower() == ".csv":
         text = io.StringIO()
-        rows = zip(
-            curve.loading.tolist(), curve.load_mw.tolist(), *curve.vm.T.tolist(), strict=True
-        )
-        csv.writer(text, lineterminator="\n").writerows(
-            [["loading", "load_mw", *grid.buses], *rows]
-        )
+        columns = curve.loading.tolist(), curve.load_mw.tolist(), *curve.vm.T.tolist()
+        rows = [["loading", "load_mw", *grid.buses], *zip(*columns, strict=True)]
+        csv.writer(text, lineterminator="\n").writerows(rows)
         write_whole(file, text.getvalue())
         return
 
@@ -63,10 +56,8 @@ def write_curves(
         changed: dict[str, Any] = options | {"outages": [*options["outages"], outage]}
         return pv_curve(grid, **changed)
 
-    after = {
-        row["outage"]: curve_after(row["outage"])
-        for row in [row for row in ranking if row["weakest"]][:CURVES]
-    }
+    worst = [row["outage"] for row in ranking if row["weakest"]][:CURVES]
+    after = {outage: curve_after(outage) for outage in worst}
     page = render(
         __package__,
         "margin.html",

@@ -1,4 +1,4 @@
-"""Estimating one snapshot, with all that can be said about it."""
+"""Estimates the state from one snapshot, and reports its bad data and its observability."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from testbed.analysis import DEFAULT_ESTIMATOR
 from testbed.analysis.measurement_file import read_measurement_file
 from testbed.analysis.network_measurements import read_network_measurements
+from testbed.declarations.optional import given
 from testbed.engine.centre.method_factory import MethodFactory, describe
 from testbed.engine.centre.trained_models import Models, Untrained
 from testbed.errors import InputError, listing, name_buses
@@ -33,17 +35,55 @@ from testbed.scenario.sections.estimators import AnyEstimator, Estimator
 def estimate(
     grid: GridSource,
     file: str | os.PathLike[str] | None = None,
-    method: str = "wls",
+    method: str = DEFAULT_ESTIMATOR,
     *,
     outages: Iterable[str] = (),
+    partial: bool | None = None,
+    zero_injection: bool | None = None,
+    bad_data: bool | None = None,
+    topology: str | None = None,
+    significance: float | None = None,
+    reference: str | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Estimate the state from a measurement file, and return what ``--json`` prints.
+    """Estimate a grid's state from one snapshot, and say what is wrong with the measurements.
 
-    With no file, it takes a pandapower network's own table ``measurement``.
-    ``outages`` are the branches that show open, and ``options`` the method's keys in a scenario.
+    An option that is None takes the method's own default. Every method takes ``partial``, and every
+    built-in one but ``neural`` takes the five options after it.
+
+    Args:
+        grid: A grid's name or file, a pandapower network, or a `Grid`.
+        file: A CSV file of measurements, as `read_snapshot` describes it. Without one, a pandapower
+            network's own table ``measurement`` is read.
+        method: A built-in estimator, as ``testbed list`` names them, or a plug-in as
+            ``module:Class``.
+        outages: The branches that show open, such as ``"2-3"``.
+        partial: Accept too few measurements, which leave most buses unobservable.
+        zero_injection: Use the knowledge that a bus without load or generator injects nothing.
+        bad_data: Reject bad measurements and correct clocks. If false, they only raise the alarm.
+        topology: Whether to ``correct``, ``report`` or ``ignore`` a wrong breaker status.
+        significance: The chance of an alarm on good measurements, between 0 and 0.5.
+        reference: Whether angles are against the ``slack`` bus or against ``utc``.
+        **options: The keys that depend on the method, such as ``pseudo``, ``phasors`` or ``model``.
+            They are those of the method under a scenario's ``estimators``. Each is declared, with
+            its default, on the method's class: for ``wls``, see
+            ``help(testbed.estimation.WlsEstimator)``.
+
+    Returns:
+        What ``testbed estimate --json`` prints. ``buses`` has each ``bus`` with ``vm`` and
+            ``vm_sigma`` in pu, and ``va`` and ``va_sigma`` in degrees, or None where they are
+            unknown. ``converged``, ``failure``, ``iterations`` and ``health`` describe the fit; a
+            failure to converge is a result, and raises nothing. ``alarm``, ``findings``,
+            ``rejected``, ``clocks`` and ``breakers`` give the bad data. ``observable``,
+            ``unobserved``, ``islands``, ``deficiency``, ``critical`` and ``pseudo`` give the
+            observability. ``grid``, ``method`` and ``notices`` complete it.
+
+    Raises:
+        InputError: The grid, the file or an option is bad, or there are too few measurements.
     """
-    return estimate_with(grid, file, {**options, "method": method}, outages)
+    named = {"partial": partial, "zero_injection": zero_injection, "bad_data": bad_data}
+    keys = given(**named, topology=topology, significance=significance, reference=reference)
+    return estimate_with(grid, file, {**keys, **options, "method": method}, outages)
 
 
 def estimate_with(
@@ -52,39 +92,35 @@ def estimate_with(
     keys: Mapping[str, Any],
     outages: Iterable[str],
 ) -> dict[str, Any]:
+    """Do what `estimate` does, with the method and its options as the ``keys`` of a section."""
     section = _section(keys)
     grid = load_grid(grid)
-    read = (
-        read_network_measurements(grid) if file is None else read_measurement_file(grid, Path(file))
-    )
-    network, source = Network(grid), grid.name if file is None else str(file)
+    if file is None:
+        read, source = read_network_measurements(grid), grid.name
+    else:
+        read, source = read_measurement_file(grid, Path(file)), str(file)
+    network = Network(grid)
     for branch in outages:
         network = Trip(branch=branch).applied_to(network)
     snapshot = replace(read.snapshot, network=network)
+    # Unlike in a scenario, the phasors of a file are used unless the user has said otherwise.
     if "phasors" in type(section).model_fields.keys() - section.model_fields_set:
         section = section.model_copy(update={"phasors": True})
-    estimator, notices = _made(section, grid), [*grid.notices, *read.notices]
+    estimator, notices = _estimator_for(section, grid), [*grid.notices, *read.notices]
     used = _used(snapshot, estimator.feed, section.method, source, notices)
     outcome = _attempt(estimator, snapshot)
     if isinstance(estimator, NeuralEstimator) and isinstance(outcome, EstimationFailed):
         fix = f"Give a row for each of its inputs: {listing(estimator.meters, 200)}."
         raise InputError(f"the model cannot estimate: {outcome.reason}", fix, source)
-    sight = observability(used, zero_injection=getattr(section, "zero_injection", True))
-    blind = outcome.unobserved if isinstance(outcome, Estimate) else sight.unobserved
-    if blind:
-        advice = (
-            f"It would take {len(sight.pseudo)} more, such as {sight.pseudo[0]}."
-            if sight.pseudo
-            else ""
-        )
-        cause = f"{read.rows} rows leave {name_buses(blind)} unobservable"
-        is_hopeless = len(blind) == len(grid.buses) or (
-            2 * len(blind) > len(grid.buses)
-            and not section.partial
-            and read.rows < 2 * grid.size - 1
-        )
-        if is_hopeless:
-            needed = f"a full estimate needs at least {2 * grid.size - 1}, less zero injections"
+    observed = observability(used, zero_injection=getattr(section, "zero_injection", True))
+    unobserved = outcome.unobserved if isinstance(outcome, Estimate) else observed.unobserved
+    if unobserved:
+        more = observed.pseudo
+        advice = f"It would take {len(more)} more, such as {more[0]}." if more else ""
+        cause = f"{read.rows} rows leave {name_buses(unobserved)} unobservable"
+        unknowns, share = 2 * grid.size - 1, len(unobserved) / len(grid.buses)
+        if share == 1 or (share > 0.5 and not section.partial and read.rows < unknowns):
+            needed = f"a full estimate needs at least {unknowns}, less zero injections"
             raise InputError(f"too few measurements: {cause}; {needed}", advice, source)
         notices.append(f"{cause}. {advice}".strip())
     has_sigmas = isinstance(estimator, BaseEstimator | DerivedEstimator)
@@ -93,11 +129,11 @@ def estimate_with(
         "method": section.method,
         **_results(grid, estimator if has_sigmas else None, outcome),
         **_findings(outcome.findings),
-        "observable": not blind,
-        "unobserved": blind,
-        "islands": sight.islands,
-        "deficiency": sight.deficiency,
-        "pseudo": list(map(_named, sight.pseudo)),
+        "observable": not unobserved,
+        "unobserved": unobserved,
+        "islands": observed.islands,
+        "deficiency": observed.deficiency,
+        "pseudo": list(map(_named, observed.pseudo)),
         "notices": notices,
     }
 
@@ -110,7 +146,7 @@ def _section(keys: Mapping[str, Any]) -> Estimator:
     return section
 
 
-def _made(section: Estimator, grid: Grid) -> Any:
+def _estimator_for(section: Estimator, grid: Grid) -> Any:
     make = MethodFactory(grid, Path.cwd(), Models())
     try:
         return make(section)
@@ -144,6 +180,7 @@ def _attempt(estimator: Any, snapshot: Snapshot) -> Estimate | EstimationFailed:
 
 
 def _results(grid: Grid, estimator: Any, outcome: Estimate | EstimationFailed) -> dict[str, Any]:
+    """Describe the fit and each bus's voltage. ``estimator`` is None if it gives no sigmas."""
     unknown = [math.nan] * len(grid.buses)
     columns: dict[str, Any] = dict.fromkeys(("vm", "va", "vm_sigma", "va_sigma"), unknown)
     results: dict[str, Any] = {"converged": False, "failure": None, "iterations": None}
@@ -158,33 +195,31 @@ def _results(grid: Grid, estimator: Any, outcome: Estimate | EstimationFailed) -
         columns |= {"vm": outcome.vm.tolist(), "va": outcome.va.tolist()}
         with suppress(EstimationFailed):
             if analysis := estimator and estimator.analyse():
-                columns |= {
-                    key: getattr(analysis, key).tolist() for key in ("vm_sigma", "va_sigma")
-                }
+                columns["vm_sigma"] = analysis.vm_sigma.tolist()
+                columns["va_sigma"] = analysis.va_sigma.tolist()
     rows = zip(grid.buses.tolist(), *columns.values(), strict=True)
-    return results | {
-        "buses": [dict(zip(("bus", *columns), map(_number, row), strict=True)) for row in rows]
-    }
+    buses = [dict(zip(("bus", *columns), map(_number, row), strict=True)) for row in rows]
+    return results | {"buses": buses}
 
 
 def _findings(findings: Iterable[Finding]) -> dict[str, Any]:
-    faults = [finding for finding in findings if finding.is_fault]
+    errors = [finding for finding in findings if finding.is_fault]
     return {
-        "alarm": bool(faults),
-        "findings": list(map(str, faults)),
+        "alarm": bool(errors),
+        "findings": list(map(str, errors)),
         "rejected": [
             _named(f.meter) | {"error": _number(f.size), "rivals": list(f.rivals)}
-            for f in faults
+            for f in errors
             if f.kind == POINT and f.meter
         ],
         "clocks": [
             {"bus": int(f.name.rpartition(" ")[2]), "error": f.size, "rivals": list(f.rivals)}
-            for f in faults
+            for f in errors
             if f.kind == CLOCK
         ],
         "breakers": [
             {"branch": f.name, "closed": bool(f.size), "rivals": list(f.rivals)}
-            for f in faults
+            for f in errors
             if f.kind == BREAKER
         ],
     }

@@ -1,4 +1,4 @@
-"""Training a model on its own, with a report."""
+"""Trains a model outside any scenario, and writes its report."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from testbed.declarations.optional import given
 from testbed.engine.centre.trained_models import train_model
 from testbed.errors import InputError, suggest
 from testbed.files.replacing import write_whole
@@ -26,19 +27,52 @@ def train(
     kind: str,
     grid: GridSource,
     *,
+    cases: int | None = None,
+    seed: int | None = None,
+    scatter: float | str | None = None,
+    ct: str | float | None = None,
+    pt: str | float | None = None,
+    noise: float | str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Model:
-    """Train a model of some kind, with the keys of a scenario's ``train``."""
-    return train_with(kind, grid, options, progress)
+    """Train a model on power flows of a grid, which are spread over the machine's cores.
+
+    The options are the keys of a scenario's ``train``. Those named here hold for every kind of
+    model, and one that is None takes the kind's own default.
+
+    Args:
+        kind: ``tree`` classifies a state as secure or not, and ``regression-tree`` predicts its
+            margin. ``critical`` finds the critical variables and locations, and ``neural``
+            estimates the whole state from them.
+        grid: A grid's name or file, a pandapower network, or a `Grid`.
+        cases: How many operating points to try. Those without a solution are left out.
+        seed: The seed of all that is random.
+        scatter: The σ of each load and generator around their common level, as a share or as text
+            such as ``"3 %"``.
+        ct: The accuracy class of the current transformers through which the cases are measured.
+        pt: The accuracy class of the voltage transformers.
+        noise: The σ of the instruments' noise, as a share or as text such as ``"0.1 %"``.
+        progress: Is called with the batches of cases that are made, and the number of all.
+        **options: The keys that depend on the kind, such as ``pmus`` and ``add`` for the trees,
+            ``span`` and ``by`` for ``critical``, and ``hidden`` for ``neural``. They are declared,
+            with their defaults, by `TreeTraining`, `CriticalTraining` and `NeuralTraining` in
+            ``testbed.scenario.sections.training``.
+
+    Returns:
+        The model, with its scores. `Model.save` writes it to a file.
+
+    Raises:
+        InputError: The kind, the grid or an option is bad, or the cases hold nothing to learn from.
+    """
+    keys = given(cases=cases, seed=seed, scatter=scatter, ct=ct, pt=pt, noise=noise)
+    return train_with(kind, grid, keys | options, progress)
 
 
 def train_with(
-    kind: str,
-    grid: GridSource,
-    keys: Mapping[str, Any],
-    progress: Progress | None,
+    kind: str, grid: GridSource, keys: Mapping[str, Any], progress: Progress | None
 ) -> Model:
+    """Do what `train` does, with all its options as the ``keys`` of a section."""
     if kind.lower() not in TRAININGS:
         raise InputError(f"'{kind}' is no kind of model", suggest(kind, TRAININGS))
     try:
@@ -50,5 +84,5 @@ def train_with(
     return train_model(kind.lower(), grid, section, progress)
 
 
-def write_portrait(model: Model, file: Path) -> None:
-    write_whole(file, render(__package__, "model.html", model=model, portrait=ModelSummary(model)))
+def write_model_report(model: Model, file: Path) -> None:
+    write_whole(file, render(__package__, "model.html", model=model, summary=ModelSummary(model)))

@@ -16,11 +16,12 @@ from typing import Any
 from testbed.campaigns.job import Result
 from testbed.errors import InputError, Problem, listing
 from testbed.files.replacing import remove_all, set_aside
-from testbed.files.stored import check_shape, read_stored
+from testbed.files.stored import Stored, check_stored, damaged_key, read_stored, stored_shape
 from testbed.results.recording.folder import DEFAULT_PARENT
 from testbed.results.recording.layout import MOST_BYTES, RESTORE, write_json
 
 FORMAT = 1
+"""The version of the folder's layout."""
 
 MANIFEST, TABLE, INTERVALS, REPORT = "campaign.json", "table.csv", "intervals.csv", "report.html"
 RESULTS, RUNS, LOCK = "results", "runs", "campaign.lock"
@@ -33,17 +34,25 @@ _PARTS = {
     "outage_at": "--outage-at",
     "keep_runs": "--keep-runs",
 }
-_MANIFEST = {
-    **dict.fromkeys(("release", "name"), str),
-    **dict.fromkeys(("scenario", "set", "files"), dict),
-    "vary": {...: list},
-    "seeds": ([int],),
-    "outages": ([str],),
-    "outage_at": (float,),
-    "keep_runs": bool,
-    "runs": lambda count: type(count) is int,
-}
+"""The keys of a campaign's identity, with what a message calls each."""
+_RESULT = stored_shape(point=stored_shape(run=int, case=int), error=str, summary=dict | None)
 _RUN_AGAIN = "Repeat the campaign's command, which runs this one again."
+
+
+class _CampaignManifest(Stored):
+    """The shape of campaign.json, which holds `Plan.identity`."""
+
+    release: str
+    name: str
+    scenario: dict[str, Any]
+    set: dict[str, Any]
+    files: dict[str, Any]
+    vary: dict[str, list[Any]]
+    seeds: list[int] | None
+    outages: list[str] | None
+    outage_at: float | None
+    keep_runs: bool
+    runs: int
 
 
 def default_folder(identity: dict[str, Any]) -> Path:
@@ -59,7 +68,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         cause = f"this is not a campaign's folder: it has no {MANIFEST}"
         raise InputError(cause, "Give one that 'testbed sweep' wrote.", str(folder))
     manifest = read_stored(path, "campaign", FORMAT, MOST_BYTES, RESTORE)
-    check_shape(manifest, _MANIFEST, path, RESTORE)
+    check_stored(manifest, _CampaignManifest, path, RESTORE)
     return manifest
 
 
@@ -145,12 +154,11 @@ def _read_result(path: Path, keys: list[str]) -> Result:
     from testbed.results.damage import check_scores  # This import is slow.
 
     record = read_stored(path, "result", FORMAT, MOST_BYTES, _RUN_AGAIN)
-    point = {
-        "run": lambda number: number == int(path.stem),
-        "case": int,
-        **dict.fromkeys([*keys, "seed"], Any),
-    }
-    check_shape(record, {"point": point, "error": str, "summary": (dict,)}, path, _RUN_AGAIN)
+    check_stored(record, _RESULT, path, _RUN_AGAIN)
+    if record["point"]["run"] != int(path.stem):
+        raise damaged_key("point.run", path, _RUN_AGAIN)
+    if missing := [key for key in (*keys, "seed") if key not in record["point"]]:
+        raise damaged_key(f"point.{missing[0]}", path, _RUN_AGAIN)
     if record["summary"] is not None:
         check_scores(record["summary"], path, _RUN_AGAIN)
     return Result(record["point"], record["summary"], record["error"])

@@ -1,42 +1,32 @@
-"""The ``testbed`` command. Each module imports the heavy libraries only when its command runs."""
+"""The ``testbed`` command.
+
+Each subcommand is the function ``command`` of a module here, and one word in `COMMANDS`. It imports
+the slow libraries only when it runs, so that ``--help`` and typing errors come back at once.
+"""
 
 from __future__ import annotations
 
 import io
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from devices.wire import BadAddress, DeviceError
-from testbed.cli import (
-    accept,
-    check,
-    compare,
-    console,
-    decode,
-    estimate,
-    export,
-    flow,
-    init,
-    listing,
-    margin,
-    observe,
-    place,
-    probe,
-    replay,
-    report,
-    run,
-    study,
-    sweep,
-    train,
-)
 from testbed.cli.output import BAD_INPUT, DEVICE_FAILED, INTERRUPTED, PIPE_CLOSED, complain
 from testbed.errors import InputError
 
 __all__ = ["main"]
 
+COMMANDS = (
+    *("run", "check", "init", "list", "report", "console", "replay", "compare", "export"),
+    *("sweep", "study", "flow", "margin", "observe", "place", "estimate", "train"),
+    *("decode", "probe", "accept"),
+)
+"""The subcommands, in the order in which the help lists them."""
 MOST_PROBLEMS = 30
+"""No more problems are printed, so that the first ones stay on the screen."""
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -44,28 +34,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name, _module in {
-    "run": run,
-    "check": check,
-    "init": init,
-    "list": listing,
-    "report": report,
-    "console": console,
-    "replay": replay,
-    "compare": compare,
-    "export": export,
-    "sweep": sweep,
-    "study": study,
-    "flow": flow,
-    "margin": margin,
-    "observe": observe,
-    "place": place,
-    "estimate": estimate,
-    "train": train,
-    "decode": decode,
-    "probe": probe,
-    "accept": accept,
-}.items():
+for _name in COMMANDS:
+    # A module named "list" would hide the built-in type in this package.
+    _module = import_module(f"{__name__}.{'listing' if _name == 'list' else _name}")
     app.command(_name)(_module.command)
 
 
@@ -88,6 +59,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run a subcommand, and turn what it raises into a message and an exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy code page lacks some of our signs.
@@ -107,14 +79,13 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(DEVICE_FAILED)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        complain(
-            f"{place}{error.strerror or error}. Check the path, its rights and the free space."
-        )
+        fix = "Check the path, its rights and the free space."
+        complain(f"{place}{error.strerror or error}. {fix}")
         sys.exit(DEVICE_FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except SystemExit as ending:
-        # Typer and Rich then exit with 1, which here means a failed test.
+        # On a closed pipe, Typer and Rich exit with 1, which here means a failed expectation.
         if isinstance(ending.__context__, BrokenPipeError):
             sys.exit(PIPE_CLOSED)
         raise

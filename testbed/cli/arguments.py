@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,8 +13,7 @@ from testbed.errors import InputError
 _LETTER = re.compile(r"[^\W\d]")
 
 GridArgument = Annotated[
-    str,
-    typer.Argument(metavar="GRID", help="A named grid, pandapower:NAME, or a grid file."),
+    str, typer.Argument(metavar="GRID", help="A named grid, pandapower:NAME, or a grid file.")
 ]
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped one.")
@@ -27,13 +26,20 @@ Overrides = Annotated[
 ]
 
 
+def overrides_of(assignments: list[str] | None) -> dict[str, Any]:
+    """Read each ``--set KEY=VALUE``."""
+    from testbed.scenario.overrides import parse_overrides
+
+    return parse_overrides(assignments or [])
+
+
 def words(text: list[str] | None) -> list[str]:
-    """An option may be repeated, and each may hold a list."""
+    """Split the values of an option into items. It may be repeated, and each may hold a list."""
     return re.findall(r"[^,;\s\[\]]+", ",".join(text or ()))
 
 
 def numbered(text: str, grid: str) -> str:
-    """Put numbers for the names in a list of buses. Only a name makes it wait for the grid."""
+    """Replace the names in a list of buses by numbers. The grid is loaded only if there are any."""
     parts = [part.partition(":") for part in re.split(r"[,;]", text.strip("[]"))]
     if not any(_LETTER.search(bus) for bus, _, _ in parts):
         return text
@@ -51,6 +57,7 @@ def numbered(text: str, grid: str) -> str:
 
 
 def buses(text: list[str] | None, grid: str = "") -> list[int]:
+    """Read lists of bus numbers, or of bus names too if a grid is given."""
     text = [numbered(each, grid) for each in text or ()] if grid else text
     if wrong := [word for word in words(text) if not re.fullmatch(r"[0-9]{1,18}", word)]:
         raise InputError(f"'{wrong[0]}' is not a bus number", "Write a list like 2,6,9.")
@@ -58,7 +65,7 @@ def buses(text: list[str] | None, grid: str = "") -> list[int]:
 
 
 def weighted_buses(text: str) -> dict[int, float]:
-    """Read ``4,7,8``, or ``4:2,7:1``."""
+    """Read ``4,7,8``, or ``4:2,7:1``, as the weight of each bus. It is 1 where none is given."""
     try:
         parts = (part.partition(":") for part in re.split(r"[,;\s]+", text.strip("[] ,")))
         pairs = [(int(bus), float(weight or 1)) for bus, _, weight in parts]

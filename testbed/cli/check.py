@@ -1,3 +1,5 @@
+"""``testbed check``: validates a scenario, and shows what it would run."""
+
 from __future__ import annotations
 
 import sys
@@ -14,10 +16,9 @@ def command(
     """Check a scenario against its grid, without running it."""
     from testbed.errors import name_buses
     from testbed.runner import check
-    from testbed.scenario.overrides import parse_overrides
 
     with redirect_stdout(sys.stderr):
-        plan = check(scenario, overrides=parse_overrides(overrides or []))
+        plan = check(scenario, overrides=arguments.overrides_of(overrides))
     output.notify(plan["notices"])
     if as_json:
         output.print_json(plan)

@@ -1,3 +1,5 @@
+"""``testbed compare``: sets two runs side by side."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -8,6 +10,7 @@ import typer
 from testbed.cli import output
 
 MOST_KEYS = 30
+"""The terminal shows at most this many of the scenarios' keys that differ."""
 
 
 def command(
@@ -31,9 +34,8 @@ def command(
         return
     for side in "ab":
         run = found[side]
-        print(
-            output.printable(f"{side.upper()}: {run['folder']} ({run['name']}). {run['headline']}")
-        )
+        line = f"{side.upper()}: {run['folder']} ({run['name']}). {run['headline']}"
+        print(output.printable(line))
     print()
     if keys := text.scenario_rows(found):
         shown = [list(map(output.printable, row)) for row in keys[: MOST_KEYS + 1]]

@@ -1,3 +1,5 @@
+"""``testbed console``: serves the control room until Ctrl-C."""
+
 from __future__ import annotations
 
 import signal
@@ -8,6 +10,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli import arguments, output, running
+from testbed.declarations.optional import given
 
 
 def command(
@@ -29,16 +32,14 @@ def command(
     """Open the control room in a browser, for a trainee and an instructor. Ctrl-C ends it."""
     from testbed.console import Console
     from testbed.results.report.verdict import headline
-    from testbed.scenario.overrides import parse_overrides
 
-    given = {key: value for key, value in (("seed", seed), ("speed", speed)) if value is not None}
     with output.progress_bar() as progress:
         console = Console(
             source,
             out,
             host=host,
             port=port,
-            overrides=parse_overrides(overrides or []) | given,
+            overrides=arguments.overrides_of(overrides) | given(seed=seed, speed=speed),
             overwrite=overwrite,
             on_training=output.counting(progress, "Training a model"),
         )
@@ -46,9 +47,8 @@ def command(
     with console, suppress(KeyboardInterrupt):
         output.notify(console.notices)
         if as_json:
-            output.print_json(
-                {"trainee": console.trainee, "instructor": console.instructor}, console.notices
-            )
+            urls = {"trainee": console.trainee, "instructor": console.instructor}
+            output.print_json(urls, console.notices)
         else:
             typer.echo(f"Trainee:    {console.trainee}\nInstructor: {console.instructor}")
             typer.echo(f"The run is in {console.folder}. Ctrl-C ends the console.")

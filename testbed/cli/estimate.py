@@ -1,3 +1,5 @@
+"""``testbed estimate``: estimates the state from one snapshot of measurements."""
+
 from __future__ import annotations
 
 import sys
@@ -7,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from testbed.analysis import DEFAULT_ESTIMATOR
 from testbed.cli import arguments, output
 from testbed.errors import listing, name_buses
 
@@ -20,7 +23,9 @@ def command(
             help="CSV with kind,bus,to_bus,value,sigma. Or else the network's own table.",
         ),
     ] = None,
-    method: Annotated[str, typer.Option(metavar="M", help="See 'testbed list'.")] = "wls",
+    method: Annotated[
+        str, typer.Option(metavar="M", help="See 'testbed list'.")
+    ] = DEFAULT_ESTIMATOR,
     bad_data: Annotated[bool, typer.Option(help="Reject bad data, and correct breakers.")] = True,
     outage: Annotated[
         list[str] | None,
@@ -34,9 +39,8 @@ def command(
 ) -> None:
     """Estimate a grid's state from one snapshot, and say what is wrong with the measurements."""
     from testbed.analysis.snapshots import estimate_with
-    from testbed.scenario.overrides import parse_overrides
 
-    options = parse_overrides(overrides or []) | ({} if bad_data else {"bad_data": False})
+    options = arguments.overrides_of(overrides) | ({} if bad_data else {"bad_data": False})
     with redirect_stdout(sys.stderr):
         found = estimate_with(grid, file, {"method": method, **options}, outage or ())
     output.notify(found["notices"])

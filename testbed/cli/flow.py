@@ -1,3 +1,5 @@
+"""``testbed flow``: solves a grid's base case."""
+
 from __future__ import annotations
 
 from typing import Annotated
@@ -24,15 +26,8 @@ def command(
     if q_limits is None:
         q_limits = bool(asks_for_q_limits(loaded.source.net))
     state = solve_base_case(loaded, q_limits=q_limits)
-    rows = list(
-        zip(
-            loaded.buses.tolist(),
-            state.vm.tolist(),
-            state.va.tolist(),
-            loaded.bus_names,
-            strict=True,
-        )
-    )
+    columns = loaded.buses.tolist(), state.vm.tolist(), state.va.tolist(), loaded.bus_names
+    rows = list(zip(*columns, strict=True))
     if as_json:
         buses = [{"bus": bus, "vm": vm, "va": va, "name": name} for bus, vm, va, name in rows]
         output.print_json({"grid": loaded.name, "buses": buses, "dead": state.dead}, loaded.notices)

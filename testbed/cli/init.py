@@ -1,3 +1,5 @@
+"""``testbed init``: writes a scenario for the user to edit."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -5,11 +7,13 @@ from typing import Annotated
 
 import typer
 
+DEFAULT_FILE = Path("scenario.yaml")
+
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write.")] = Path(
-        "scenario.yaml"
-    ),
+    file: Annotated[
+        Path, typer.Argument(metavar="[FILE]", help="The file to write.")
+    ] = DEFAULT_FILE,
     like: Annotated[
         str, typer.Option("--from", metavar="NAME", help="The shipped scenario to start from.")
     ] = "starter",

@@ -1,3 +1,5 @@
+"""``testbed list``: names the scenarios, grids and methods that come with the testbed."""
+
 from __future__ import annotations
 
 from testbed.cli import output

@@ -1,3 +1,5 @@
+"""``testbed margin``: finds the margin to voltage collapse, and ranks outages by it."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -51,14 +53,9 @@ def command(
         raise InputError("--generators is for a ranking", "Add --rank 1, or leave it out.")
     if among and rank != 2:
         raise InputError("--among is for a ranking of pairs", "Give --rank 2, or leave it out.")
-    options: dict[str, Any] = {
-        "q_limits": q_limits,
-        "outages": outage or [],
-        "pickup": pickup.lower(),
-    }
-    options["grow"] = (
-        None if grow is None else arguments.weighted_buses(arguments.numbered(grow, grid))
-    )
+    weights = None if grow is None else arguments.weighted_buses(arguments.numbered(grow, grid))
+    options: dict[str, Any] = {"q_limits": q_limits, "outages": outage or []}
+    options |= {"pickup": pickup.lower(), "grow": weights}
 
     from testbed.analysis.margin_caveats import cuts_off_the_growth, margin_caveats, ranking_caveats
     from testbed.analysis.pv_curves import margin_lines, ranking_table, write_curves

@@ -1,3 +1,5 @@
+"""``testbed observe``: shows which buses a set of PMUs makes observable."""
+
 from __future__ import annotations
 
 from dataclasses import asdict
@@ -25,13 +27,8 @@ def command(
 
     graph = load_graph(grid)
     output.notify(notices := graph.grid.notices if graph.grid else ())
-    seen = observe(
-        graph,
-        sites,
-        zero_injection=zero_injection,
-        flows=arguments.words(flows),
-        injections=metered,
-    )
+    lines = arguments.words(flows)
+    seen = observe(graph, sites, zero_injection=zero_injection, flows=lines, injections=metered)
     if as_json:
         output.print_json({"grid": graph.name, **asdict(seen)}, notices)
         return

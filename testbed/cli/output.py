@@ -10,7 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
-EXPECTATION_FAILED, BAD_INPUT, DEVICE_FAILED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+EXPECTATION_FAILED, BAD_INPUT, DEVICE_FAILED = 1, 2, 3
+"""The exit statuses of the testbed's own."""
+INTERRUPTED, PIPE_CLOSED = 130, 141
+"""The exit statuses that a shell gives for SIGINT and SIGPIPE: 128 plus the signal's number."""
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
@@ -25,12 +28,12 @@ def print_plain_json(content: Mapping[str, Any]) -> None:
 
 
 def complain(text: str) -> None:
-    _say(typer.style("error: ", "red", bold=True) + printable(text))
+    typer.echo(typer.style("error: ", "red", bold=True) + printable(text), err=True)
 
 
 def notify(notices: Iterable[str]) -> None:
     for notice in notices:
-        _say(typer.style("note: ", "yellow") + printable(notice))
+        typer.echo(typer.style("note: ", "yellow") + printable(notice), err=True)
 
 
 def printable(text: str) -> str:
@@ -59,6 +62,7 @@ def print_table(rows: Sequence[Sequence[str]], numbers: bool = True) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[..., None] | None]:
+    """Yield a function that moves a progress bar, or None if there is no terminal to show it."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -80,11 +84,7 @@ def progress_bar() -> Iterator[Callable[..., None] | None]:
 def counting(
     advance: Callable[..., None] | None, what: str, then: str = ""
 ) -> Callable[[float, float], None] | None:
-    """Have a progress bar show a count, not a time."""
+    """Make a progress callback that labels the bar ``what``, and ``then`` once all is done."""
     if advance is None:
         return None
     return lambda done, total: advance(done, total, what if done < total else then or what)
-
-
-def _say(text: str) -> None:
-    typer.echo(text, err=True)

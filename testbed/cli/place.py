@@ -1,3 +1,5 @@
+"""``testbed place``: finds where to put PMUs."""
+
 from __future__ import annotations
 
 from dataclasses import asdict
@@ -112,12 +114,10 @@ def command(
         notices += _notify_timed_out(late, time_limit)
         if as_json:
             # Every key here is a method, so the notices go into each one's result.
-            output.print_plain_json(
-                {
-                    m: ({"refused": r} if isinstance(r, str) else asdict(r)) | {"notices": notices}
-                    for m, r in results.items()
-                }
-            )
+            plain = {
+                m: {"refused": r} if isinstance(r, str) else asdict(r) for m, r in results.items()
+            }
+            output.print_plain_json({m: r | {"notices": notices} for m, r in plain.items()})
         else:
             output.print_table(text.comparison_table(results), numbers=False)
         return

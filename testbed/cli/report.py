@@ -1,3 +1,5 @@
+"""``testbed report``: shows an earlier run's summary, and writes its report again."""
+
 from __future__ import annotations
 
 from pathlib import Path

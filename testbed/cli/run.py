@@ -1,8 +1,11 @@
+"""``testbed run``: simulates a scenario."""
+
 from __future__ import annotations
 
 from functools import partial
 
 from testbed.cli import arguments, output, running
+from testbed.declarations.optional import given
 
 
 def command(
@@ -19,9 +22,8 @@ def command(
     from testbed.engine.time.pacing import Pacer
     from testbed.runner import run
     from testbed.scenario.loading import load_scenario
-    from testbed.scenario.overrides import parse_overrides
 
-    changes = parse_overrides(overrides or []) | ({} if speed is None else {"speed": speed})
+    changes = arguments.overrides_of(overrides) | given(speed=speed)
     loaded, pacer = load_scenario(scenario, changes), None
     if realtime or loaded.speed or loaded.on_the_wire():
         pacer = Pacer(loaded.speed or 1)

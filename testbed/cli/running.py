@@ -61,7 +61,7 @@ def _announce(pacer: Pacer | None, folder: Path, served: dict[str, list[str]]) -
 
 
 def _pause_on_enter(pacer: Pacer) -> None:
-    # Not through sys.stdin, whose lock would be held when the program ends.
+    # Reading sys.stdin would hold its lock, which Python needs when the program ends.
     with suppress(OSError):
         while os.read(sys.stdin.fileno(), 1024):
             pacer.resume() if pacer.paused else pacer.pause()

@@ -1,3 +1,5 @@
+"""``testbed study``: reruns a published experiment, or lists them."""
+
 from __future__ import annotations
 
 import textwrap
@@ -11,6 +13,7 @@ from testbed.errors import InputError
 from testbed.published.experiment import DEFAULT_SEED
 
 WIDTH = 100
+"""The number of characters at which a study's notes are wrapped."""
 
 
 def command(

@@ -1,4 +1,4 @@
-"""A run's summary in the terminal."""
+"""Prints a run's summary in the terminal."""
 
 from __future__ import annotations
 
@@ -20,28 +20,20 @@ def print_summary(run: Run, as_json: bool) -> None:
 
     summary, log = run.summary, run.log
     errors = log[log.kind == "error"].drop_duplicates("source")
-    output.notify(
-        [*summary["notices"], *(f"{e.source} raised {e.text}" for e in errors.itertuples())]
-    )
+    raised = [f"{error.source} raised {error.text}" for error in errors.itertuples()]
+    output.notify([*summary["notices"], *raised])
     if as_json:
         output.print_json(summary)
         return
-    typer.secho(
-        output.printable(f"{summary['name']} ({summary['grid']}, seed {summary['seed']})"),
-        bold=True,
-    )
+    title = f"{summary['name']} ({summary['grid']}, seed {summary['seed']})"
+    typer.secho(output.printable(title), bold=True)
     typer.secho(verdict.headline(summary), fg=_COLOURS[verdict.tone(summary)], bold=True)
-    for finding in [
-        *verdict.findings(summary),
-        *verdict.negative_margins(run),
-        *verdict.blind_spots(run),
-    ]:
-        typer.echo(f"  {finding}")
+    for point in [*verdict.key_points(run), *verdict.blind_spots(run)]:
+        typer.echo(f"  {point}")
     typer.echo()
     for rows in verdict.score_tables(summary).values():
         output.print_table(rows)
     for met, text in verdict.expectation_lines(summary):
-        typer.secho(
-            f"{'met   ' if met else 'FAILED'}  {output.printable(text)}", fg=None if met else "red"
-        )
+        mark = "met   " if met else "FAILED"
+        typer.secho(f"{mark}  {output.printable(text)}", fg=None if met else "red")
     typer.echo(f"Report: {run.folder / layout.REPORT}")

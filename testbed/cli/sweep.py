@@ -1,3 +1,5 @@
+"""``testbed sweep``: runs or resumes a campaign."""
+
 from __future__ import annotations
 
 import sys
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from testbed.campaigns.campaign import Campaign
 
 MOST_CASES, MOST_SCORES, MOST_ERRORS = 30, 4, 5
+"""The terminal shows at most so many cases, scores and errors. The campaign's files have all."""
 
 
 def command(
@@ -65,7 +68,6 @@ def command(
     """Run a scenario over seeds, values and outages. The same command resumes it."""
     from testbed.campaigns.axes import parse_vary
     from testbed.campaigns.sweeping import sweep
-    from testbed.scenario.overrides import parse_overrides
 
     notices: list[str] = []
 
@@ -82,7 +84,7 @@ def command(
             vary=parse_vary(vary or []),
             outages=",".join(outages) if outages else None,
             outage_at=outage_at,
-            overrides=parse_overrides(overrides or []),
+            overrides=arguments.overrides_of(overrides),
             include=include or [],
             keep_runs=keep_runs,
             retry_failed=retry_failed,

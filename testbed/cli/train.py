@@ -1,11 +1,14 @@
+"""``testbed train``: trains a model, and writes it with its report."""
+
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from testbed.cli import arguments, output
+from testbed.declarations.optional import given
 from testbed.files.targets import check_file
 
 
@@ -34,24 +37,14 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Train a security tree, a set of critical locations, or the neural estimator."""
-    from testbed.scenario.overrides import parse_overrides
-
     file = out or Path(f"{Path(kind).name.lower()}.json")
     check_file(file, overwrite, ".json")
     check_file(page := file.with_suffix(".html"), overwrite, ".html")
-    given: dict[str, Any] = {
-        "pmus": pmus and arguments.distinct_buses(arguments.numbered(pmus, grid)),
-        "add": add,
-        "cases": cases,
-        "seed": seed,
-    }
-    keys = {
-        key: value
-        for key, value in (given | parse_overrides(overrides or [])).items()
-        if value is not None
-    }
+    buses = pmus and arguments.distinct_buses(arguments.numbered(pmus, grid))
+    flags = {"pmus": buses, "add": add, "cases": cases, "seed": seed}
+    keys = given(**flags | arguments.overrides_of(overrides))
 
-    from testbed.analysis.training import train_with, write_portrait
+    from testbed.analysis.training import train_with, write_model_report
     from testbed.grid import load_grid
     from testbed.results.report.model_summary import ModelSummary
 
@@ -60,15 +53,13 @@ def command(
     with output.progress_bar() as progress:
         model = train_with(kind, loaded, keys, output.counting(progress, "Cases", "Fitting"))
     model.save(file)
-    write_portrait(model, page)
+    write_model_report(model, page)
     if as_json:
-        output.print_json(
-            {"kind": model.kind, "grid": model.grid["name"], "file": str(file), **model.scores},
-            loaded.notices,
-        )
+        heading = {"kind": model.kind, "grid": model.grid["name"], "file": str(file)}
+        output.print_json(heading | model.scores, loaded.notices)
         return
-    portrait = ModelSummary(model)
-    print("\n".join(portrait.facts), end="\n\n")
-    for rows in portrait.tables:
+    summary = ModelSummary(model)
+    print("\n".join(summary.facts), end="\n\n")
+    for rows in summary.tables:
         output.print_table(rows)
     print(f"Wrote {file} and {page}")

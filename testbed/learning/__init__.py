@@ -1,4 +1,9 @@
-"""Models that are trained on a grid, and the monitors and the estimator that use them."""
+"""Models that are trained on a grid, and the monitors and the estimator that use them.
+
+`testbed.studies.train` returns a `Model`, and `load_model` reads one that was saved. Give it with
+its grid to the class for its kind: `TreeMonitor`, `RegressionTreeMonitor`, `CriticalMonitor` or
+`NeuralEstimator`.
+"""
 
 import lazy_loader
 

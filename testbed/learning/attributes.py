@@ -1,4 +1,4 @@
-"""What a security tree asks about (Nuqui §4.5)."""
+"""Computes a security tree's attributes, the quantities that its nodes test (Nuqui §4.5)."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ KINDS = ("angles", "vars")
 
 
 def angle_attributes(voltage: Complexes) -> Floats:
-    """Return the degrees across each pair of PMUs, then the widest. A dead bus makes none."""
+    """Return the angle between each pair of PMUs in degrees, followed by the widest of them.
+
+    The last axis of ``voltage`` runs over the PMUs. A pair with a dead bus has the angle zero.
+    """
     first, second = np.triu_indices(voltage.shape[-1], 1)
     product = voltage[..., first] * voltage[..., second].conj()
     is_dead = np.abs(voltage) < DEAD_BELOW

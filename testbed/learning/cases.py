@@ -8,12 +8,20 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch
 
 FIT, PRUNE, TEST, UNSEEN = range(4)
-"""What cases are for. The last have an outage that no other has."""
+"""The uses of a case: to fit a model, to prune it or choose among its variants, or to test it.
+
+UNSEEN cases are tests too, with an outage that no case of another use has.
+"""
 USES = (FIT, PRUNE, FIT, TEST, FIT, UNSEEN, FIT, PRUNE, FIT, TEST)
+"""Batches of cases take these uses in turn: half fit, a fifth prune, and the rest test."""
 
 
 def scattered(grid: Grid, sigma: float, random: np.random.Generator) -> Dispatch:
-    """Return the base case with each load and each machine's output off by its own share."""
+    """Return the base case with each load and each plant's output scaled by its own random factor.
+
+    The factors have the mean 1 and the deviation ``sigma``. The outputs are then scaled together,
+    so that their sum changes by as much as that of the loads.
+    """
     units = grid.generators
     load = grid.load * np.maximum(random.normal(1, sigma, len(grid.load)), 0)
     power = units.p * units.follows_load

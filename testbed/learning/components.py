@@ -25,14 +25,18 @@ from testbed.grid.solvers.choice import base_state
 from testbed.learning.cases import FIT, TEST, UNSEEN
 from testbed.learning.operating_cases import OperatingCases
 
-NORMAL_BAND, LEAST_ROOM = (0.95, 1.05), 0.01
+NORMAL_BAND = (0.95, 1.05)
+"""A voltage outside these limits, in pu, is a violation."""
+LEAST_ROOM = 0.01
+"""A bus's band is widened until it leaves this many pu around the voltage of the base case."""
 BASELINE_DRAWS = 50
+"""The baseline is the mean over this many sets of locations drawn at random."""
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     columns: Ints
-    """The critical ones of the cases' points, the most critical first."""
+    """The columns of the critical variables among the cases' points, the most critical first."""
     scores: dict[str, Any]
 
 
@@ -44,34 +48,34 @@ def select(
     keep: float,
     most: int | None,
 ) -> Selection:
-    """Angles count among the variables, but are never chosen: an RTU does not measure them."""
+    """Choose at most ``most`` critical variables among the columns of ``values``.
+
+    ``by``, ``threshold`` (ε) and ``keep`` (the share of the variance) are keys of ``train``. Angles
+    take part in the analysis but are never chosen, as an RTU does not measure them.
+    """
     fit = cases.use == FIT
     table = np.hstack([values[fit], cases.angle[fit]])
     analysis, count = PCA(svd_solver="full").fit(table), table.shape[1]
     kept = analysis.explained_variance_ratio_ >= 1 / count
-    shares, coefficients = (
-        analysis.explained_variance_ratio_[kept],
-        analysis.components_[kept, : values.shape[1]],
-    )
+    shares = analysis.explained_variance_ratio_[kept]
+    coefficients = analysis.components_[kept, : values.shape[1]]
+    # A variable's worth is its variance in the kept components, as a share of all variables'.
     worth = analysis.explained_variance_[kept] @ coefficients**2 / values[fit].var(0, ddof=1).sum()
     if by == "threshold":
-        threshold, merit = (
-            threshold or 2 / 3 * math.e / math.sqrt(count),
-            np.abs(coefficients).max(axis=0),
-        )
+        threshold = threshold or 2 / 3 * math.e / math.sqrt(count)
+        merit = np.abs(coefficients).max(axis=0)
         wanted = max(int((merit >= threshold).sum()), 1)
     else:
         merit, threshold = worth, None
         wanted = int(np.searchsorted(np.cumsum(np.sort(worth)[::-1]), keep)) + 1
     columns = np.argsort(-merit, kind="stable")[: min(wanted, most or wanted)]
     scores = {"variables": count, "components": len(shares), "variance": float(shares.sum())}
-    return Selection(
-        columns, scores | {"threshold": threshold, "r_squared": float(worth[columns].sum())}
-    )
+    r_squared = float(worth[columns].sum())
+    return Selection(columns, scores | {"threshold": threshold, "r_squared": r_squared})
 
 
 def locations_of(grid: Grid, meters: list[Meter]) -> list[int]:
-    """A flow makes both its ends critical."""
+    """Return the buses of some critical variables. A flow counts for both its ends."""
     ends = {bus for meter in meters for bus in (meter.bus, meter.to_bus)}
     return sorted(bus for bus in grid.buses.tolist() if bus in ends)
 
@@ -89,7 +93,7 @@ def violations_caught(grid: Grid, cases: OperatingCases, locations: list[int]) -
     outside = (vm > 0) & ((vm < low) | (vm > high))
     others = [random.permutation(len(grid.buses))[: len(locations)] for _ in range(BASELINE_DRAWS)]
 
-    def judged(chosen: Bools) -> dict[str, Any]:
+    def scored(chosen: Bools) -> dict[str, Any]:
         violations = outside[chosen & outside.any(axis=1)]
         caught, *by_chance = (
             float(violations[:, places].any(axis=1).mean()) if len(violations) else None
@@ -103,4 +107,4 @@ def violations_caught(grid: Grid, cases: OperatingCases, locations: list[int]) -
             "baseline": baseline,
         }
 
-    return {"test": judged(cases.use == TEST), "unseen_outages": judged(cases.use == UNSEEN)}
+    return {"test": scored(cases.use == TEST), "unseen_outages": scored(cases.use == UNSEEN)}

@@ -1,4 +1,4 @@
-"""Everyday operating points over load levels and dispatches (Onwuachumba §5.1, §6.1)."""
+"""Makes training cases over everyday load levels and dispatches (Onwuachumba §5.1, §6.1)."""
 
 from __future__ import annotations
 
@@ -23,13 +23,21 @@ from testbed.learning.cases import UNSEEN, USES, scattered
 from testbed.learning.instruments import by_rtus
 from testbed.parallel import Progress, spread
 
-BATCH, MOST_VALUES = 10, 50_000_000
+BATCH = 10
+"""The cases of one batch share their network, their instrument transformers and their use."""
+MOST_VALUES = 50_000_000
+"""The limit on cases times variables. A table of this many numbers takes 400 MB."""
 EXACT = RtuModel("ideal", "ideal", 0.0, 0.0)
+"""An RTU without errors."""
 
 
 @dataclass(frozen=True, eq=False)
 class OperatingCases:
-    """``exact`` and ``noisy`` have a column for each point, and ``voltage`` for each node."""
+    """Power flows as RTUs would measure them. Each array has a row for each case.
+
+    ``exact`` and ``noisy`` have a column for each of the ``points``, and ``voltage`` has one for
+    each node. ``use`` is `FIT`, `PRUNE`, `TEST` or `UNSEEN`.
+    """
 
     points: Points
     exact: Floats
@@ -39,13 +47,13 @@ class OperatingCases:
 
     @property
     def angle(self) -> Floats:
-        """Radians, with no jump at ±180°, near which transformers can shift a bus."""
+        """The voltages' angles in radians, without a jump where one passes ±180°."""
         first = self.voltage[0]
         return np.asarray(np.angle(first) + np.angle(self.voltage * first.conj()))
 
 
-class OperatingCaseMaker:
-    """In each dispatch but the first, one plant is off and the others make up for it."""
+class OperatingCaseFactory:
+    """Makes the cases. In each dispatch but the first, one plant is off and others make up."""
 
     def __init__(
         self, grid: Grid, rtus: RtuModel, *, span: float, scatter: float, dispatches: int, seed: int
@@ -54,13 +62,10 @@ class OperatingCaseMaker:
         self._span, self._scatter, self._seed = span, scatter, seed
         self._base, units = base_state(grid), grid.generators
         self._rated, self._points = sized_currents(self._base), _measurable(self._network)
-        plants = np.setdiff1d(
-            units.bus[units.running & units.machine & (units.p > 0)], units.bus[units.slack]
-        )
-        self._off = [
-            None,
-            *np.random.default_rng(seed).permutation(plants)[: dispatches - 1].tolist(),
-        ]
+        producing = units.bus[units.running & units.machine & (units.p > 0)]
+        plants = np.setdiff1d(producing, units.bus[units.slack])
+        shuffled = np.random.default_rng(seed).permutation(plants)
+        self._off = [None, *shuffled[: dispatches - 1].tolist()]
         self._outages = single_outages(self._network, generators=False)
 
     def make(self, count: int, progress: Progress | None) -> OperatingCases:
@@ -73,16 +78,10 @@ class OperatingCaseMaker:
         return OperatingCases(self._points, *map(np.concatenate, zip(*parts, strict=True)))
 
     def _batch(self, number: int) -> tuple[Floats, Floats, Complexes, Ints] | None:
-        random, grid, use = (
-            np.random.default_rng([self._seed, number]),
-            self._network.grid,
-            USES[number % len(USES)],
-        )
-        units, network, off = (
-            grid.generators,
-            self._network,
-            self._off[random.integers(len(self._off))],
-        )
+        """Return the arrays of `OperatingCases` for one batch, or None if no case is solved."""
+        random, use = np.random.default_rng([self._seed, number]), USES[number % len(USES)]
+        network, grid = self._network, self._network.grid
+        units, off = grid.generators, self._off[random.integers(len(self._off))]
         network = network if off is None else Trip(generator=off).applied_to(network)
         if use == UNSEEN and self._outages:
             network = with_outages(network, [random.choice(self._outages)])
@@ -91,27 +90,20 @@ class OperatingCaseMaker:
         for level in np.sort(random.uniform(1 - self._span, 1 + self._span, BATCH)):
             pattern = scattered(grid, self._scatter, random)
             power = pattern.generation * running
-            pickup = (
-                pattern.generation[units.running & units.follows_load].sum() / power.sum()
-                if power.sum()
-                else 1
-            )
+            scheduled = pattern.generation[units.running & units.follows_load].sum()
+            pickup = scheduled / power.sum() if power.sum() else 1
             generation = np.where(units.follows_load, level * pickup * power, units.p)
             with suppress(Collapse):
                 state = flow.solve(network, Dispatch(level * pattern.load, generation))
-                states += [state] * np.array_equal(state.voltage != 0, self._base.voltage != 0)
+                if np.array_equal(state.voltage != 0, self._base.voltage != 0):
+                    states.append(state)  # No bus has lost its supply.
         if not states:
             return None
         seed = int(random.integers(2**62))
-        exact, noisy = (
-            by_rtus(states, self._points, self._rated, model, seed) for model in (EXACT, self._rtus)
-        )
-        return (
-            exact,
-            noisy,
-            np.array([state.voltage for state in states]),
-            np.full(len(states), use),
-        )
+        exact = by_rtus(states, self._points, self._rated, EXACT, seed)
+        noisy = by_rtus(states, self._points, self._rated, self._rtus, seed)
+        voltage = np.array([state.voltage for state in states])
+        return exact, noisy, voltage, np.full(len(states), use)
 
 
 def _measurable(network: Network) -> Points:
@@ -119,10 +111,11 @@ def _measurable(network: Network) -> Points:
     grid, branches = network.grid, network.grid.branches
     outer = np.unique(grid.node_of_bus)
     rows = 2 * np.flatnonzero(network.conducting)
-    rows += ~np.isin(branches.nodes.ravel()[rows], outer)
+    # A branch that starts at an inner node, such as a star point, is measured at its other end.
+    starts_inside = ~np.isin(branches.nodes.ravel()[rows], outer)
+    rows += starts_inside
     node, bus = branches.nodes.ravel()[rows], branches.buses.ravel()[rows]
     flows = [Points(np.full(len(rows), kind), node, rows, bus) for kind in (P, Q)]
-    injections = [
-        Points.at_nodes(grid, kind, outer[~grid.zero_injection[outer]]) for kind in (P, Q)
-    ]
+    injecting = outer[~grid.zero_injection[outer]]
+    injections = [Points.at_nodes(grid, kind, injecting) for kind in (P, Q)]
     return Points.joined([*flows, *injections, Points.at_nodes(grid, VM, outer)])

@@ -13,7 +13,11 @@ from testbed.learning.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Perceptron:
-    """y = u linear + tanh(u inner + bias) outer + offset, where u = (x − centre) / scale."""
+    """Maps the inputs x to the outputs y, with x and y as rows:
+
+    u = (x − centre) / scale
+    y = u linear + tanh(u inner + bias) outer + offset
+    """
 
     centre: Floats
     scale: Floats
@@ -23,26 +27,20 @@ class Perceptron:
     outer: Floats
     offset: Floats
     whitening: Floats
-    """Makes the training inputs uncorrelated and of unit variance, over the furthest of them."""
+    """Decorrelates u, and scales it so that the edge of the training cases has the norm 1."""
 
     @classmethod
     def of(cls, model: Model, inputs: int, outputs: int) -> Perceptron:
         hidden = len(model.array("bias", None))
-        shapes = (
-            [inputs],
-            [inputs],
-            [inputs, outputs],
-            [inputs, hidden],
-            [hidden],
-            [hidden, outputs],
-            [outputs],
-            [inputs, inputs],
-        )
         made = cls(
-            *(
-                model.array(part.name, *shape)
-                for part, shape in zip(fields(cls), shapes, strict=True)
-            )
+            centre=model.array("centre", inputs),
+            scale=model.array("scale", inputs),
+            linear=model.array("linear", inputs, outputs),
+            inner=model.array("inner", inputs, hidden),
+            bias=model.array("bias", hidden),
+            outer=model.array("outer", hidden, outputs),
+            offset=model.array("offset", outputs),
+            whitening=model.array("whitening", inputs, inputs),
         )
         if not (made.scale > 0).all():
             raise model.damage("scale")
@@ -53,12 +51,10 @@ class Perceptron:
 
     def __call__(self, inputs: Floats) -> Floats:
         u = (inputs - self.centre) / self.scale
-        return np.asarray(
-            u @ self.linear + np.tanh(u @ self.inner + self.bias) @ self.outer + self.offset
-        )
+        hidden = np.tanh(u @ self.inner + self.bias)
+        return np.asarray(u @ self.linear + hidden @ self.outer + self.offset)
 
     def strangeness(self, inputs: Floats) -> Floats:
-        """Return how far out some inputs lie, where 1 is the edge of the training cases."""
-        return np.asarray(
-            np.linalg.norm((inputs - self.centre) / self.scale @ self.whitening, axis=-1)
-        )
+        """Return the inputs' Mahalanobis distance, where 1 is the edge of the training cases."""
+        u = (inputs - self.centre) / self.scale
+        return np.asarray(np.linalg.norm(u @ self.whitening, axis=-1))

@@ -1,4 +1,4 @@
-"""Operating points along many PV curves, each with its margin and its class (Nuqui §4.3–4.4)."""
+"""Makes training cases along PV curves, each with its margin and class (Nuqui §4.3–4.4)."""
 
 from __future__ import annotations
 
@@ -25,23 +25,34 @@ from testbed.parallel import Progress, spread
 from testbed.security.monitors.margins import Floors
 
 OUTAGES_AT_ONCE = {1: (0.25, 0.75, 0.0), 2: (0.2, 0.5, 0.3)}
-LEVELS_PER_CURVE, HELD_BACK, INSECURE_SPAN = 16, 0.15, 0.35
+"""For each ``order``, the chances that a curve has no outage, one, or two."""
+LEVELS_PER_CURVE = 16
+"""How many load levels are drawn on each PV curve."""
+HELD_BACK = 0.15
+"""The share of the outages that is kept out of training, to test the model on unseen ones."""
+INSECURE_SPAN = 0.35
+"""By default, this share of the range of load levels is insecure on the intact grid."""
 
 
 @dataclass(frozen=True, eq=False)
 class SecurityCases:
-    """``voltage`` and ``outflow`` are as measured, with a column for each of ``nodes``."""
+    """Power flows as PMUs would measure them. Each array but ``nodes`` has a row for each case.
+
+    ``voltage`` and ``outflow`` have a column for each of the ``nodes``.
+    """
 
     nodes: Ints
     voltage: Complexes
     outflow: Complexes
     margin: Floats
-    """As a share of the base load."""
+    """The margin to collapse, as a share of the base load."""
     insecure: Bools
     use: Ints
 
 
-class SecurityCaseMaker:
+class SecurityCaseFactory:
+    """Makes the cases. The keywords are keys of ``train``."""
+
     def __init__(
         self,
         grid: Grid,
@@ -64,17 +75,16 @@ class SecurityCaseMaker:
         self._rated, self._was_live = sized_currents(base), base.vm > 0
         self._islands = _live_islands(base)
         names = single_outages(self._network, generators=True) if outages is None else list(outages)
-        names *= bool(order)
         for name in outages or ():
-            with_outages(self._network, [name])
-        names = np.random.default_rng(seed).permutation(names).tolist()
-        held_back = math.ceil(HELD_BACK * len(names)) * (len(names) > 3)
+            with_outages(self._network, [name])  # This refuses a name that the grid lacks.
+        names = np.random.default_rng(seed).permutation(names if order else []).tolist()
+        held_back = math.ceil(HELD_BACK * len(names)) if len(names) > 3 else 0
         self._unseen, self._seen = names[:held_back], names[held_back:]
-        self.levels = tuple(levels or self._telling_levels())
+        self.levels = tuple(levels or self._default_levels())
         self._start = self._solved(self.levels[0]).voltage
 
     def make(self, count: int, progress: Progress | None) -> SecurityCases:
-        """Make about so many: levels beyond a curve's nose give none."""
+        """Make about ``count`` cases. There are fewer where levels lie beyond a curve's nose."""
         curves = range(max(count // LEVELS_PER_CURVE, 2 * len(USES)))
         parts = [part for part in spread(self._curve, curves, progress) if part]
         if not parts:
@@ -86,12 +96,11 @@ class SecurityCaseMaker:
         try:
             return PowerFlow(grid).solve(self._network, Dispatch.base(grid, level))
         except Collapse:
-            raise InputError(
-                f"{grid.name} has no solution at {level:.3g} × its base load"
-            ) from None
+            cause = f"{grid.name} has no solution at {level:.3g} × its base load"
+            raise InputError(cause) from None
 
-    def _telling_levels(self) -> tuple[float, float]:
-        """Reach so far below the intact grid's limit of security that both classes are common."""
+    def _default_levels(self) -> tuple[float, float]:
+        """Return the lowest and highest load, so that secure and insecure cases are both common."""
         highest = find_margin(self._network.grid).max_loading
         limit = highest - self._least
         while limit > 0.3 and self._floors.nearest(self._solved(limit))[0] < 0:
@@ -104,6 +113,7 @@ class SecurityCaseMaker:
         return [str(random.choice(self._unseen)), *chosen[1:]] if use == UNSEEN else chosen
 
     def _curve(self, number: int) -> tuple[Complexes, Complexes, Floats, Bools, Ints] | None:
+        """Return the arrays of `SecurityCases` for one PV curve, or None if it gives no case."""
         random, grid = np.random.default_rng([self._seed, number]), self._network.grid
         use = USES[number % len(USES)]
         use = FIT if use == UNSEEN and not self._unseen else use
@@ -133,9 +143,8 @@ class SecurityCaseMaker:
             return None
         margin = (nose - levels[: len(states)]) * pattern.load.real.sum() / grid.load.real.sum()
         insecure = (margin < self._least) | [self._floors.nearest(state)[0] < 0 for state in states]
-        measured = by_pmus(
-            states, self._nodes, self._rated, self._pmus, int(random.integers(2**62))
-        )
+        seed = int(random.integers(2**62))
+        measured = by_pmus(states, self._nodes, self._rated, self._pmus, seed)
         return *measured, margin, insecure, np.full(len(states), use)
 
 

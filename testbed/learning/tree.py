@@ -1,4 +1,4 @@
-"""A binary tree as arrays."""
+"""A security tree as a model stores it: one array for each property of its nodes."""
 
 from __future__ import annotations
 
@@ -13,9 +13,11 @@ from testbed.learning.model import Model
 
 
 class Tree:
-    """A case goes left if its attribute is at most the node's split. A leaf has no children.
+    """A binary decision tree, whose root is node 0.
 
-    A node's value is its cases' share of insecure ones, or their mean margin.
+    A case goes to the left child if its attribute is at most the node's split. A leaf has a
+    negative child. A node's value is the share of its cases that are insecure, or in a regression
+    tree their mean margin.
     """
 
     def __init__(self, model: Model) -> None:
@@ -25,12 +27,10 @@ class Tree:
         self.buses: list[int] = model.array("pmus", None, whole=True).tolist()
         self.names = attribute_names(self.attributes, self.buses)
         size = len(model.array("value", None))
-        self.value, self.split, self.cases = (
-            model.array(key, size).tolist() for key in ("value", "split", "cases")
-        )
-        left, right, attribute = (
-            model.array(key, size, whole=True) for key in ("left", "right", "attribute")
-        )
+        self.value, self.split = (model.array(key, size).tolist() for key in ("value", "split"))
+        self.cases = model.array("cases", size).tolist()
+        left, right = (model.array(key, size, whole=True) for key in ("left", "right"))
+        attribute = model.array("attribute", size, whole=True)
         inner = np.flatnonzero(left >= 0)
         # Children come after their parent, so no walk can go round in a circle.
         if not all(((inner < side[inner]) & (side[inner] < size)).all() for side in (left, right)):
@@ -53,7 +53,7 @@ class Tree:
         }
 
     def leaf_value(self, attributes: Floats) -> float:
-        """Return NaN if the way down asks for an attribute that is."""
+        """Return the value of a case's leaf, or NaN if an attribute on the way to it is NaN."""
         node = 0
         while self.left[node] >= 0:
             if math.isnan(value := attributes[self.attribute[node]]):

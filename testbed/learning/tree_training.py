@@ -1,4 +1,4 @@
-"""Growing and pruning security trees, and choosing their PMUs (Nuqui §4.5, Appendix C)."""
+"""Grows and prunes security trees, and chooses their PMUs (Nuqui §4.5, Appendix C)."""
 
 from __future__ import annotations
 
@@ -18,14 +18,20 @@ from testbed.grid.model import Grid
 from testbed.learning.attributes import angle_attributes, var_attributes
 from testbed.learning.cases import FIT, PRUNE, TEST, UNSEEN
 from testbed.learning.model import Trained
-from testbed.learning.security_cases import SecurityCaseMaker, SecurityCases
+from testbed.learning.security_cases import SecurityCaseFactory, SecurityCases
 from testbed.learning.tree import Tree
 from testbed.parallel import Progress
 
-MOST_CANDIDATES, MOST_PMUS = 120, 40
-SIZES_TRIED, LEAST_LEAF = 24, 5
-SCOUT_LEAVES = 60
-"""The size of the trees that compare sites for a PMU."""
+MOST_CANDIDATES = 120
+"""The limit on the default sites for a PMU, as a tree is grown to try each of them."""
+MOST_PMUS = 40
+"""The limit on a tree's PMUs, as the angles between them grow with the square of their number."""
+SIZES_TRIED = 24
+"""At most this many sizes of a tree are compared when it is pruned."""
+LEAST_LEAF = 5
+"""A leaf holds at least this many cases, so that it cannot learn a single one."""
+TRIAL_LEAVES = 60
+"""The leaves of the small trees that are grown to compare sites for a PMU."""
 
 
 def train_tree(
@@ -41,21 +47,22 @@ def train_tree(
     cases: int,
     **making: Any,
 ) -> Trained:
+    """Train a classification or regression tree. The keywords are keys of ``train``."""
     sites = _sites(grid, attributes, pmus, add, candidates)
-    maker = SecurityCaseMaker(grid, grid.nodes([*pmus, *sites]), instruments, **making)
-    grower = _Grower(grid, maker.make(cases, progress), attributes, is_regression)
+    factory = SecurityCaseFactory(grid, grid.nodes([*pmus, *sites]), instruments, **making)
+    trainer = _TreeTrainer(grid, factory.make(cases, progress), attributes, is_regression)
     buses, additions = list(pmus), []
     if add and not buses and attributes == "angles":
         # One PMU makes no angle, so the search starts from the bus that sags first.
         weakest = [bus for bus in find_margin(grid).weakest if bus in sites]
         buses, add = [(weakest or sites)[0]], add - 1
     for _ in range(add):
-        ranking = grower.rank_sites(buses, [bus for bus in sites if bus not in buses])
+        ranking = trainer.rank_sites(buses, [bus for bus in sites if bus not in buses])
         buses.append(ranking[0]["bus"])
         additions.append(ranking)
-    fitted = grower.pruned(buses)
-    scores = {"pmus": buses, "levels": list(maker.levels), "nodes": int(fitted.tree_.node_count)}
-    scores |= grower.scores(buses, fitted, making["margin"]) | {"additions": additions}
+    fitted = trainer.pruned(buses)
+    scores = {"pmus": buses, "levels": list(factory.levels), "nodes": int(fitted.tree_.node_count)}
+    scores |= trainer.scores(buses, fitted, making["margin"]) | {"additions": additions}
     return scores, {"attributes": attributes, "pmus": buses, **Tree.as_data(fitted)}
 
 
@@ -66,22 +73,22 @@ def _sites(
     units = grid.generators
     plants = np.unique(units.bus[units.machine & (units.setpoint > 0)]).tolist()
     for bus in (*pmus, *(candidates or ())) if attributes == "vars" else ():
-        grid.names.generators(bus)
+        grid.names.generators(bus)  # This refuses a bus without a plant.
     if candidates is None:
         degree = np.bincount(grid.branches.nodes.ravel(), minlength=grid.size)
         buses = np.array(plants) if attributes == "vars" else grid.buses
-        candidates = sorted(
-            buses[np.argsort(-degree[grid.nodes(buses)], kind="stable")[:MOST_CANDIDATES]].tolist()
-        )
-    sites = [bus for bus in candidates if bus not in pmus] * bool(add)
-    if not 1 + (attributes == "angles") <= len(pmus) + add <= MOST_PMUS or len(sites) < add:
+        by_degree = np.argsort(-degree[grid.nodes(buses)], kind="stable")
+        candidates = sorted(buses[by_degree[:MOST_CANDIDATES]].tolist())
+    sites = [bus for bus in candidates if bus not in pmus] if add else []
+    least = 2 if attributes == "angles" else 1
+    if not least <= len(pmus) + add <= MOST_PMUS or len(sites) < add:
         cause = f"a tree cannot have {len(pmus) + add} PMUs here"
         raise InputError(cause, f"Give 2 to {MOST_PMUS} in 'pmus' and 'add', with sites enough.")
     return sites
 
 
-class _Grower:
-    """Fits on some curves' cases, chooses on others', and is judged on the rest."""
+class _TreeTrainer:
+    """Grows trees on the fitting cases, chooses among them on the pruning cases, and tests them."""
 
     def __init__(
         self, grid: Grid, cases: SecurityCases, attributes: str, is_regression: bool
@@ -90,71 +97,63 @@ class _Grower:
         self._is_regression = is_regression
         self._target = cases.margin if is_regression else cases.insecure
         self._fit, self._prune = cases.use == FIT, cases.use == PRUNE
-        if (
-            np.bincount(cases.use, minlength=3)[:3].min() < 10
-            or not 0 < cases.insecure[self._fit].mean() < 1
-        ):
-            cause = (
-                f"{100 * cases.insecure.mean():.0f} % of the {len(cases.use)} cases are insecure"
-            )
-            raise InputError(
-                f"{cause}, which is nothing to learn from", "Change 'levels', 'low' or 'cases'."
-            )
+        fewest = np.bincount(cases.use, minlength=3)[[FIT, PRUNE, TEST]].min()
+        if fewest < 10 or not 0 < cases.insecure[self._fit].mean() < 1:
+            share = f"{100 * cases.insecure.mean():.0f} % of the {len(cases.use)} cases"
+            cause = f"{share} are insecure, which is nothing to learn from"
+            raise InputError(cause, "Change 'levels', 'low' or 'cases'.")
 
     def rank_sites(self, buses: list[int], sites: list[int]) -> list[dict[str, Any]]:
+        """Return the error with one more PMU at each of the sites, the best site first."""
+
         def error(bus: int) -> float:
             table = self._table([*buses, bus])
-            return self._error(self._grown(table, max_leaf_nodes=SCOUT_LEAVES), table)
+            return self._error(self._grown(table, max_leaf_nodes=TRIAL_LEAVES), table)
 
         errors = Parallel(n_jobs=-1, prefer="threads")(map(delayed(error), sites))
-        return [
-            {"bus": bus, "error": error} for error, bus in sorted(zip(errors, sites, strict=True))
-        ]
+        ranked = sorted(zip(errors, sites, strict=True))
+        return [{"bus": bus, "error": error} for error, bus in ranked]
 
     def pruned(self, buses: list[int]) -> Any:
-        """Cut the weakest links, as far as the error stays within 2 % of its least."""
+        """Return the smallest pruned tree whose error is within 2 % of the least."""
         table = self._table(buses)
-        path = self._grown(table).cost_complexity_pruning_path(
-            table[self._fit], self._target[self._fit]
-        )
-        places = len(path.ccp_alphas) - np.geomspace(1, len(path.ccp_alphas), SIZES_TRIED).astype(
-            int
-        )
-        alphas = np.unique(np.maximum(path.ccp_alphas[places], 0))[::-1]
-        trees = Parallel(n_jobs=-1, prefer="threads")(
-            delayed(self._grown)(table, ccp_alpha=a) for a in alphas
-        )
+        fitting = table[self._fit], self._target[self._fit]
+        path = self._grown(table).cost_complexity_pruning_path(*fitting).ccp_alphas
+        # The path ends with the smallest tree, and the sizes tried are densest there.
+        from_the_end = np.geomspace(1, len(path), SIZES_TRIED).astype(int)
+        alphas = np.unique(np.maximum(path[-from_the_end], 0))[::-1]
+        calls = (delayed(self._grown)(table, ccp_alpha=alpha) for alpha in alphas)
+        trees = Parallel(n_jobs=-1, prefer="threads")(calls)
         errors = np.array([self._error(tree, table) for tree in trees])
         return trees[int(np.argmax(errors <= 1.02 * errors.min()))]
 
     def scores(self, buses: list[int], tree: Any, least_margin: float) -> dict[str, Any]:
+        """Score a tree beside its baseline: a linear regression, or the commoner class."""
         table, cases = self._table(buses), self._cases
-        said = tree.predict(table)
+        predicted = tree.predict(table)
         if self._is_regression:
-            plain = LinearRegression().fit(table[self._fit], cases.margin[self._fit]).predict(table)
+            line = LinearRegression().fit(table[self._fit], cases.margin[self._fit])
+            baseline = line.predict(table)
+            insecure, alarms = cases.margin < least_margin, predicted < least_margin
         else:
-            plain = np.full(len(said), cases.insecure[self._fit].mean() > 0.5)
+            baseline = np.full(len(predicted), cases.insecure[self._fit].mean() > 0.5)
+            insecure, alarms = cases.insecure, predicted
 
-        def judged(chosen: Any) -> dict[str, Any] | None:
+        def scored(chosen: Any) -> dict[str, Any] | None:
             if not chosen.any():
                 return None
-            true = (
-                cases.margin[chosen] < least_margin
-                if self._is_regression
-                else cases.insecure[chosen]
-            )
-            alarm = said[chosen] < least_margin if self._is_regression else said[chosen]
+            true, alarm = insecure[chosen], alarms[chosen]
             return {
                 "cases": int(chosen.sum()),
                 "insecure": float(true.mean()),
-                "error": self._distance(said[chosen], self._target[chosen]),
-                "baseline": self._distance(plain[chosen], self._target[chosen]),
+                "error": self._distance(predicted[chosen], self._target[chosen]),
+                "baseline": self._distance(baseline[chosen], self._target[chosen]),
                 "missed": float((~alarm[true]).mean()) if true.any() else None,
                 "false_alarms": float(alarm[~true].mean()) if not true.all() else None,
             }
 
         uses = {"fit": FIT, "test": TEST, "unseen_outages": UNSEEN}
-        return {name: judged(cases.use == use) for name, use in uses.items()}
+        return {name: scored(cases.use == use) for name, use in uses.items()}
 
     def _table(self, buses: list[int]) -> Floats:
         columns = np.searchsorted(self._cases.nodes, self._grid.nodes(buses))
@@ -164,18 +163,17 @@ class _Grower:
 
     def _grown(self, table: Floats, **limits: Any) -> Any:
         limits |= {"min_samples_leaf": LEAST_LEAF, "random_state": 0}
-        tree = (
-            DecisionTreeRegressor(**limits)
-            if self._is_regression
-            else DecisionTreeClassifier(criterion="entropy", **limits)
-        )
+        if self._is_regression:
+            tree = DecisionTreeRegressor(**limits)
+        else:
+            tree = DecisionTreeClassifier(criterion="entropy", **limits)
         return tree.fit(table[self._fit], self._target[self._fit])
 
     def _error(self, tree: Any, table: Floats) -> float:
         return self._distance(tree.predict(table[self._prune]), self._target[self._prune])
 
-    def _distance(self, said: Any, true: Any) -> float:
+    def _distance(self, predicted: Any, true: Any) -> float:
         """Return the RMS error of margins, or the share of classes that are wrong."""
-        return float(
-            np.sqrt(np.mean((said - true) ** 2)) if self._is_regression else np.mean(said != true)
-        )
+        if self._is_regression:
+            return float(np.sqrt(np.mean((predicted - true) ** 2)))
+        return float(np.mean(predicted != true))

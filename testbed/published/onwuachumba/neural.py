@@ -10,7 +10,7 @@ from sklearn.linear_model import LinearRegression
 from testbed.grid import load_grid
 from testbed.grid.arrays import Floats, Ints
 from testbed.learning.cases import FIT, PRUNE, TEST, UNSEEN
-from testbed.learning.reduced_training import STILL, fitted_perceptron
+from testbed.learning.reduced_training import LEAST_VARIATION, fitted_perceptron
 from testbed.published.experiment import Compared, Results, Series, Setup
 from testbed.published.onwuachumba import observations as observed
 from testbed.published.onwuachumba.observations import APART, LOAD_BUSES, Observations, large, small
@@ -79,10 +79,12 @@ class Task:
             np.tile(states[known].mean(axis=0), (len(asked), 1)),
         ]
 
-    def scores(self, said: Floats) -> Accuracy:
+    def scores(self, predicted: Floats) -> Accuracy:
         true = self.observations.states[self.use == TEST]
-        squares, spread = ((said - true) ** 2).mean(axis=0), true.var(axis=0)
-        explained = np.where(spread > STILL**2, 1 - squares / np.maximum(spread, STILL**2), 1)
+        squares, spread = ((predicted - true) ** 2).mean(axis=0), true.var(axis=0)
+        explained = np.where(
+            spread > LEAST_VARIATION**2, 1 - squares / np.maximum(spread, LEAST_VARIATION**2), 1
+        )
         of_vm, of_va = squares.reshape(2, -1).mean(axis=1)
         magnitudes, angles = explained.reshape(2, -1)
         return Accuracy(
