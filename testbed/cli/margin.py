@@ -10,6 +10,7 @@ import typer
 from testbed.cli import arguments, output
 from testbed.errors import InputError
 from testbed.files.targets import check_file
+from testbed.grid_names import DEFAULT_AMONG, DEFAULT_PICKUP, PICKUPS
 
 
 def command(
@@ -28,8 +29,8 @@ def command(
         ),
     ] = None,
     pickup: Annotated[
-        str, typer.Option(metavar="HOW", help="proportional, capacity or slack.")
-    ] = "proportional",
+        str, typer.Option(metavar="HOW", help=f"{', '.join(PICKUPS)}.")
+    ] = DEFAULT_PICKUP,
     rank: Annotated[
         int | None, typer.Option(min=1, max=2, metavar="1|2", help="Rank single outages, or pairs.")
     ] = None,
@@ -38,7 +39,9 @@ def command(
     ] = False,
     among: Annotated[
         int | None,
-        typer.Option(min=2, help="Pair so many of the worst single outages. [default: 50]"),
+        typer.Option(
+            min=2, help=f"Pair so many of the worst single outages; {DEFAULT_AMONG} by default."
+        ),
     ] = None,
     top: Annotated[int, typer.Option(min=1, help="Print so many; --json has all.")] = 15,
     curves: Annotated[
@@ -60,7 +63,6 @@ def command(
     from testbed.analysis.margin_caveats import cuts_off_the_growth, margin_caveats, ranking_caveats
     from testbed.analysis.pv_curves import margin_lines, ranking_table, write_curves
     from testbed.grid import find_margin, load_grid, rank_outages
-    from testbed.grid.margins.outages import AMONG
 
     loaded, ranking = load_grid(grid), []
     output.notify(loaded.notices)
@@ -68,15 +70,9 @@ def command(
     caveats = margin_caveats(margin, options)
     if rank:
         with output.progress_bar() as progress:
+            how: dict[str, Any] = {"generators": generators, "among": among or DEFAULT_AMONG}
             counted = output.counting(progress, "Outages")
-            ranking = rank_outages(
-                loaded,
-                rank,
-                generators=generators,
-                among=among or AMONG,
-                progress=counted,
-                **options,
-            )
+            ranking = rank_outages(loaded, rank, progress=counted, **how, **options)
         caveats += ranking_caveats(margin.state.network, ranking, generators)
         ranking = [row for row in ranking if not cuts_off_the_growth(row)]
     output.notify(caveats)
