@@ -9,6 +9,7 @@ from enum import IntEnum
 
 SYNC = 0xAA
 TCP_PORT, UDP_PORT = 4712, 4713
+HIGHEST_IDCODE = 65_534
 OVERHEAD = 16
 LARGEST = 65_507
 """The format allows 28 bytes more, but a datagram does not."""

@@ -1,10 +1,11 @@
 """Emulated PMUs, RTUs and links. One object serves a whole fleet, on arrays."""
 
 from devices.emulated.faults import Freeze, GpsLoss, GrossError, Outage
-from devices.emulated.link import LinkQuality, Links
-from devices.emulated.pmu import PmuFleet, PmuModel
-from devices.emulated.rtu import RtuFleet, RtuModel
+from devices.emulated.link import Links
+from devices.emulated.pmu import PmuFleet
+from devices.emulated.rtu import RtuFleet
 from devices.emulated.wiring import Wiring
+from devices.nameplates import LinkQuality, PmuModel, RtuModel
 
 __all__ = [
     "Freeze",

@@ -1,4 +1,4 @@
-"""Faults of a fleet. Each is in force for as long as it is in the fleet's ``faults``."""
+"""Injected faults. Each is in force for as long as it is in the ``faults`` of a fleet or link."""
 
 from __future__ import annotations
 
@@ -45,6 +45,13 @@ class GpsLoss:
 
 
 Fault = Outage | Freeze | GrossError | GpsLoss
+
+
+def check_kinds(faults: list[Fault], victim: str, *kinds: type) -> None:
+    """Raise `TypeError` at a fault that its victim cannot have, which would else do nothing."""
+    for fault in faults:
+        if type(fault) not in kinds:
+            raise TypeError(f"{victim} cannot have the fault {type(fault).__name__}")
 
 
 def silenced(faults: list[Fault], size: int) -> Array:

@@ -1,27 +1,14 @@
-"""Communication links."""
+"""The delays and losses of emulated communication links."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from devices.emulated.faults import Fault, silenced
+from devices.emulated.faults import Fault, Outage, check_kinds, silenced
 from devices.emulated.streams import Array, Streams
-
-
-@dataclass(frozen=True)
-class LinkQuality:
-    """Delays are normal, with mean ``latency`` and σ ``jitter`` in seconds, but never negative."""
-
-    latency: float = 0.0
-    jitter: float = 0.0
-    loss: float = 0.0
-    burst_chance: float = 0.0
-    """The chance that a message starts a burst of losses (Gilbert's two-state model)."""
-    burst_length: float = 1.0
-    """How many messages a burst takes on average."""
+from devices.nameplates import LinkQuality
 
 
 class Links:
@@ -50,5 +37,6 @@ class Links:
             self._in_burst = self._losses.uniform(count).imag < chance
             delay[self._in_burst] = np.inf
         if self.faults:
+            check_kinds(self.faults, "a link", Outage)
             delay[silenced(self.faults, size)] = np.inf
         return np.asarray(delay)

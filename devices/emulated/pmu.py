@@ -1,34 +1,27 @@
-"""Phasor measurement units."""
+"""Emulated phasor measurement units (PMUs), which turn true phasors into measured ones."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from devices.accuracy import CT_CLASSES, PT_CLASSES
-from devices.emulated.faults import Fault, GpsLoss, distort
+from devices.emulated.faults import Fault, Freeze, GpsLoss, GrossError, Outage, check_kinds, distort
 from devices.emulated.streams import Array, Streams
 from devices.emulated.transformers import Transformers
 from devices.emulated.wiring import Wiring
+from devices.nameplates import PmuModel
 from devices.pmu_status import UNSYNCHRONISED as UNSYNCHRONISED
 
 _TIME_ERRORS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+"""The steps, in seconds, by which bits 6 to 8 of the status word tell a clock's error."""
 _UNLOCKED_TIMES = (10, 100, 1000)
+"""The steps, in seconds, by which bits 4 and 5 tell for how long it has run free."""
 SMALLEST_SIGMA = 1e-6
-HERTZ_PER_NOISE, ROCOF_PER_NOISE = 2.0, 20.0
-"""The default noise gives 1 mHz and 0.01 Hz/s."""
-
-
-@dataclass(frozen=True)
-class PmuModel:
-    ct: str = "0.3"
-    pt: str = "0.3"
-    noise: float = 0.0005
-    """σ of each part of a phasor, as a share of the channel's rated value."""
-    clock_error: float = 0.0
-    """Each PMU's clock is off by a fixed time within ± so many seconds."""
-    precision: str = "float32"
+"""The σ of an ideal PMU, as a share of the rated value, so that its weight stays finite."""
+HERTZ_PER_NOISE = 2.0
+"""The frequency's σ for each unit of ``noise``. The default noise then gives 1 mHz."""
+ROCOF_PER_NOISE = 20.0
+"""The ROCOF's σ for each unit of ``noise``. The default noise then gives 0.01 Hz/s."""
 
 
 class PmuFleet:
@@ -45,7 +38,7 @@ class PmuFleet:
         self._noise = Streams(seed, [*wiring.devices, *wiring.cts], "noise")
         self._frequency_noise = Streams(seed, wiring.devices, "frequency")
         place = 2 * Streams(seed, wiring.devices, "clock").uniform(0).real - 1
-        self._clock_turn = self._turn(model.clock_error * place)
+        self._clock_rotation = self._rotation(model.clock_error * place)
         self._healthy = np.zeros(count, np.uint16)
         self._type = np.complex64 if model.precision == "float32" else np.complex128
         self._last: Array | None = None
@@ -56,13 +49,14 @@ class PmuFleet:
         gain = [self._pts.gain(share[:voltages], count), self._cts.gain(share[voltages:], count)]
         phasors = true * np.concatenate(gain)
         if self._model.clock_error:
-            phasors *= self._clock_turn
+            phasors *= self._clock_rotation
         if self._model.noise:
             phasors += self._noise.normal(count) * (self._model.noise * self._rated)
         flags = self._healthy
         if self.faults:
+            check_kinds(self.faults, "a PMU", Outage, Freeze, GrossError, GpsLoss)
             drifted, flags = self._free_running_clocks(time)
-            phasors *= self._turn(drifted)
+            phasors *= self._rotation(drifted)
             distort(phasors, self._last, self.faults)
         self._last = phasors
         return phasors.astype(self._type), flags
@@ -85,12 +79,13 @@ class PmuFleet:
         sigma: Array = (along + 1j * across) * self._rated
         return sigma
 
-    def _turn(self, clock_error: Array) -> Array:
-        """A clock that is ahead samples early, so that its phasors lag."""
+    def _rotation(self, clock_error: Array) -> Array:
+        """Return each channel's phase rotation. A clock that is ahead samples early, so it lags."""
         turn: Array = np.exp(-1j * self._omega * clock_error)[self.device_of_channel]
         return turn
 
     def _free_running_clocks(self, time: float) -> tuple[Array, Array]:
+        """Return each clock's error in seconds, and its PMU's status word."""
         error, flags = np.zeros(self._count), self._healthy.copy()
         for fault in self.faults:
             if isinstance(fault, GpsLoss):

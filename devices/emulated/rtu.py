@@ -1,35 +1,22 @@
-"""Remote terminal units."""
+"""Emulated remote terminal units (RTUs), which meter voltage magnitudes and powers."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from devices.accuracy import CT_CLASSES, PT_CLASSES
-from devices.emulated.faults import Fault, distort
+from devices.emulated.faults import Fault, Freeze, GrossError, Outage, check_kinds, distort
 from devices.emulated.streams import Array, Streams
 from devices.emulated.transformers import Transformers
 from devices.emulated.wiring import Wiring
+from devices.nameplates import RtuModel
 
 VOLTAGE_FULL_SCALE = 1.2
+"""The end of a voltmeter's range, in pu."""
 SMALLEST_SIGMA = 1e-6
+"""The σ of an ideal meter, as a share of full scale, so that its weight stays finite."""
 SKEW_SLOTS = 8
 """Skewed devices sample at one of so many instants, as each instant costs a power flow."""
-
-
-@dataclass(frozen=True)
-class RtuModel:
-    """A meter's σ is ``noise · reading + noise_floor · full scale``. Default: Nuqui 5.26."""
-
-    ct: str = "0.6"
-    pt: str = "0.6"
-    noise: float = 0.02 / 3
-    noise_floor: float = 0.0052 / 3
-    bits: int | None = None
-    """The resolution of the converter between minus and plus full scale."""
-    deadband: float = 0.0
-    """A value is renewed once it has moved by more than this share of full scale."""
 
 
 class RtuFleet:
@@ -52,6 +39,7 @@ class RtuFleet:
 
     def secondary(self, count: int, true: Array) -> Array:
         """Return phasors as the transformers give them: the voltages, then the currents."""
+        check_kinds(self.faults, "an RTU", Outage, Freeze, GrossError)
         size = np.abs(true)
         of_cts = self._cts.gain(size[self._count :] / self._wiring.rated_current, count)
         phasors: Array = true * np.concatenate([self._pts.gain(size[: self._count], count), of_cts])
@@ -83,6 +71,7 @@ class RtuFleet:
         ct = self._cts.sigma(np.hypot(p, q) / self._wiring.rated_current)
         ratio = ct.real**2 + pt.real[self._wiring.device_of_ct] ** 2
         phase = ct.imag**2 + pt.imag[self._wiring.device_of_ct] ** 2
+        # A ratio error scales P and Q, and a phase error turns some of each into the other.
         of_power = np.column_stack([ratio * p**2 + phase * q**2, ratio * q**2 + phase * p**2])
         variance = np.r_[(pt.real * vm) ** 2, of_power.ravel()] + self._meter_sigma(values) ** 2
         variance += self._quantum**2 / 12

@@ -12,7 +12,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
 from devices.modbus.framing import PORT, Framing, Message
-from devices.modbus.points import BIT_TABLES, MOST_REGISTERS, Point, Refused, plan_reads
+from devices.modbus.points import MOST_REGISTERS, Point, Refused, plan_reads
 from devices.wire import Address, Counts
 from devices.wire.channels import Channel, connect
 
@@ -54,7 +54,7 @@ class Master:
     def read(self, points: Sequence[Point], most_registers: int = MOST_REGISTERS) -> list[float]:
         values = {}
         for block in plan_reads(points, most_registers):
-            first, is_bits = block.first, block.first.table in BIT_TABLES
+            first, is_bits = block.first, block.first.is_bit
             size = (block.count + 7) // 8 if is_bits else 2 * block.count
             request = _READS[first.table](address=first.address, count=block.count)
             reply = self._ask(first.unit, request, size)

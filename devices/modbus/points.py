@@ -11,7 +11,6 @@ ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3
 NO_SUCH_UNIT = 11
 MOST_REGISTERS, MOST_BITS = 125, 2000
 
-BIT_TABLES = ("coil", "discrete")
 _LAYOUTS = {
     "int16": "h",
     "uint16": "H",
@@ -54,18 +53,23 @@ class Point:
     unit: int = 1
 
     @property
+    def is_bit(self) -> bool:
+        """Whether it is a coil or a discrete input."""
+        return self.table in ("coil", "discrete")
+
+    @property
     def size(self) -> int:
-        return 1 if self.table in BIT_TABLES else struct.calcsize(_LAYOUTS[self.type]) // 2
+        return 1 if self.is_bit else struct.calcsize(_LAYOUTS[self.type]) // 2
 
     def decode(self, words: Sequence[int]) -> float:
-        if self.table in BIT_TABLES:
+        if self.is_bit:
             return float(words[0])
         data = struct.pack(f">{self.size}H", *self._shuffled(words))
         return float(struct.unpack(f">{_LAYOUTS[self.type]}", data)[0] * self.scale)
 
     def encode(self, value: float) -> list[int]:
         """What does not fit the type is clamped."""
-        if self.table in BIT_TABLES:
+        if self.is_bit:
             return [int(bool(value))]
         raw, span = value / self.scale, 2 ** (16 * self.size)
         if "int" in self.type:
@@ -100,7 +104,7 @@ def plan_reads(points: Iterable[Point], most_registers: int = MOST_REGISTERS) ->
     for point in sorted(set(points), key=lambda p: (p.unit, p.table, p.address, p.size)):
         if blocks and ((first := blocks[-1].first).unit, first.table) == (point.unit, point.table):
             block, start = blocks[-1], point.address - first.address
-            most = MOST_BITS if point.table in BIT_TABLES else most_registers
+            most = MOST_BITS if point.is_bit else most_registers
             if start <= block.count and start + point.size <= most:
                 block.points.append(point)
                 block.count = max(block.count, start + point.size)

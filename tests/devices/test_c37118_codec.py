@@ -20,6 +20,7 @@ from devices.c37118 import (
     Readings,
 )
 from devices.c37118.configuration_frames import decode_body, encode_bodies
+from devices.c37118.stimulator import extension_of
 from devices.pmu_status import WILL_CHANGE
 from devices.stimulus import Stimulus
 from tests.support import shared_file
@@ -97,7 +98,7 @@ def test_wireshark_reads_every_other_kind_of_frame():
         *described(Configuration(8, (station(15),)), Kind.CFG1),
         Frame.at(NOON, Kind.HEADER, 7, b"for people"),
         *(Frame.command(NOON, 7, code) for code in range(1, 7)),
-        Frame.command(NOON, 7, Command.EXTENDED, Stimulus([1, 2], 50).extension(NOON)),
+        Frame.command(NOON, 7, Command.EXTENDED, extension_of(Stimulus([1, 2], 50), NOON)),
         *described(rich, Kind.CFG3),
         data(rich, Readings(0 * one, 80_000 * np.exp(1j * one), 60 * one, one, 60 * one, one[:0])),
     ]

@@ -5,6 +5,7 @@ from scipy import stats
 
 from devices.accuracy import CT_CLASSES, PT_CLASSES
 from devices.emulated import (
+    Freeze,
     GpsLoss,
     LinkQuality,
     Links,
@@ -125,3 +126,25 @@ def test_bursts_have_their_length_and_frequency():
     bursts = (lost[1:] & ~lost[:-1]).sum()
     assert lost.sum() / bursts == pytest.approx(8, rel=0.05)
     assert bursts / (~lost).sum() == pytest.approx(0.01, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("victim", "fault"),
+    [
+        ("a PMU", "outage"),
+        ("an RTU", "outage"),
+        ("an RTU", GpsLoss(np.array([0]), since=0, drift=1e-6)),
+        ("a link", Freeze(np.array([0]))),
+    ],
+)
+def test_a_fault_that_a_device_cannot_have_is_an_error(victim, fault):
+    pmus, rtus = PmuFleet(PmuModel(), WIRING, 60, 1), RtuFleet(RtuModel(), WIRING, 1)
+    links = Links(LinkQuality(), NAMES, 1)
+    faults, use = {
+        "a PMU": (pmus.faults, lambda: pmus.measure(0, 0.0, TRUE)),
+        "an RTU": (rtus.faults, lambda: rtus.measure(0, TRUE)),
+        "a link": (links.faults, lambda: links.delays(0)),
+    }[victim]
+    faults.append(fault)
+    with pytest.raises(TypeError, match=f"{victim} cannot have the fault {type(fault).__name__}"):
+        use()

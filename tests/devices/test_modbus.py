@@ -9,9 +9,9 @@ from pymodbus.client import ModbusSerialClient
 from devices.firmware import reachable
 from devices.modbus import Master, Outstation, Point, Refused
 from devices.modbus.framing import Framing, Message
-from devices.modbus.layout import standard_point
+from devices.modbus.layout import standard_point, write_stimulus
 from devices.modbus.points import plan_reads
-from devices.stimulus import FIRST_REGISTER, Stimulus
+from devices.stimulus import Stimulus
 from devices.wire import Address, Counts
 from tests.support import tool
 from tests.wires import Cable, mbpoll
@@ -113,7 +113,7 @@ def test_an_outstation_answers_or_refuses_any_request():
 def test_a_master_meters_and_switches_the_firmware():
     tool("cc")
     with reachable("firmware:rtu") as address, Master(address, 5) as master:
-        master.write_registers(1, FIRST_REGISTER, Stimulus([100, 2 - 1j], 50).registers())
+        write_stimulus(master, 1, Stimulus([100, 2 - 1j], 50))
         master.write(coil := standard_point("breaker", 2), 0)
         points = [*map(standard_point, ("voltage", "frequency", "p", "q")), coil]
         assert master.read(points, most_registers=5) == pytest.approx(

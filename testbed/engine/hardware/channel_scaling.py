@@ -12,15 +12,19 @@ from testbed.grid.arrays import Floats, Ints
 from testbed.grid.model import Grid
 
 ROTATION = np.exp(2j * np.pi / 3 * np.arange(3))
-"""Phases A, B and C times these are each the positive sequence."""
+"""Multiplying phases A, B and C of a balanced set by these gives its positive sequence."""
 
 
 class ChannelScaling:
+    """Converts between a group's per-unit channels and the units and names on the wire."""
+
     def __init__(self, grid: Grid, sites: Sites) -> None:
         self._grid, self._sites = grid, sites
-        self.owner: Ints = sites.wiring.device_of_ct
+        self.owner = sites.wiring.device_of_ct
         self.line_volts: Floats = 1000 * grid.base_kv[sites.nodes]
+        """One per unit of each device's voltage, between lines."""
         self.watts = 1e6 * grid.base_mva
+        """One per unit of power."""
         volts = self.line_volts / math.sqrt(3)
         self.phasor_base: Floats = np.r_[volts, (self.watts / (3 * volts))[self.owner]]
         """One per unit of each voltage, phase to neutral, and then of each current."""
@@ -31,6 +35,10 @@ class ChannelScaling:
         ratios = np.repeat([pt_ratio, ct_ratio], [len(self._sites.nodes), len(self.owner)])
         return np.asarray(self.phasor_base / ratios)
 
+    def currents_of(self, device: int) -> Ints:
+        """Return the places of a device's currents among those of the group."""
+        return np.arange(*np.searchsorted(self.owner, [device, device + 1]))
+
     def channel(self, key: str) -> int:
         """Return the place of a bus's voltage, or of a branch's current."""
         if key.strip().isdecimal():
@@ -38,7 +46,7 @@ class ChannelScaling:
         return len(self._sites.nodes) + list(self._sites.rows).index(self.terminal(key))
 
     def place(self, slot: int) -> int:
-        """Return where a report has a setting. A breaker's slot is its terminal."""
+        """Return where a report has the setting in a slot. A breaker's slot is its terminal."""
         return self._places[slot]
 
     def breakers(self) -> Ints:
@@ -54,6 +62,7 @@ class ChannelScaling:
         return f"{near}-{far}{mark}{circuit}"
 
     def device(self, bus: int) -> int:
+        """Return the place in the group of the device at a bus."""
         found = np.flatnonzero(self._sites.nodes == self._grid.nodes([bus])[0])
         if not len(found):
             raise InputError(f"bus {bus} is not in this group", self._where())
@@ -61,9 +70,12 @@ class ChannelScaling:
 
     def terminal(self, branch: str, bus: int | None = None) -> int:
         """Return a branch's end at a bus; without one, at the first of its buses in the group."""
-        ends = np.add.outer(2 * np.array(self._grid.names.branches(branch)), [0, 1]).ravel()
+        ends = np.array(
+            [2 * each + end for each in self._grid.names.branches(branch) for end in (0, 1)]
+        )
         nodes = self._grid.branches.nodes.ravel()[ends]
-        named = [int(number) for number in branch.replace("–", "-").partition("/")[0].split("-")]
+        without_circuit = branch.replace("–", "-").partition("/")[0]
+        named = [int(number) for number in without_circuit.split("-")]
         for near in [bus] if bus is not None else named:
             (node,) = self._grid.nodes([near])
             if node in self._sites.nodes and node in nodes:
@@ -74,7 +86,3 @@ class ChannelScaling:
 
     def _where(self) -> str:
         return f"It is at {name_buses(self._sites.buses)}."
-
-
-def as_bits(flags: Floats) -> int:
-    return sum(1 << bit for bit, flag in enumerate(flags[:32].tolist()) if flag)

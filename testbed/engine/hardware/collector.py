@@ -15,24 +15,27 @@ from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.recorder import Recorder
 
 MOST_EARLY = 1000
+"""Answers are kept for so many time stamps ahead, so that a wrong clock cannot fill the memory."""
 SILENCE_WORTH_LOGGING = 3
+"""The log notes a device that has missed so many reports in a row."""
 
 
 class Collector:
-    """Passes reports on in order. One that misses the concentrator's wait counts as lost.
+    """Passes a device's reports on in order. One that misses the concentrator's wait is lost.
 
-    The group's emulated link and faults act on top of what the real device does.
+    The delays and outages of the group's emulated link come on top of the real device's own.
     """
 
     def __init__(
         self,
-        station: DeviceGroup,
+        group: DeviceGroup,
         clock: Clock,
         recorder: Recorder,
         deliver: Callable[[DeviceReport], None],
     ) -> None:
         self.late = 0
-        self._station, self._clock, self._deliver = station, clock, deliver
+        """How many answers came after their time stamps were given up."""
+        self._group, self._clock, self._deliver = group, clock, deliver
         self._recorder = recorder
         self._first = 0
         self._expected: deque[DeviceReport] = deque()
@@ -52,7 +55,7 @@ class Collector:
         """Open the present time stamp, and return its count."""
         count = self.waiting.stop
         self._expected.append(emulated)
-        deadline = self._clock.tick + ticks(self._station.window)
+        deadline = self._clock.tick + ticks(self._group.window)
         self._clock.call_at(deadline, partial(self._pass_on, count))
         self._pass_on()
         return count
@@ -62,14 +65,15 @@ class Collector:
         if count < self._first:
             self.late += count >= 0
         elif count < self._first + MOST_EARLY:
-            took = max(self._clock.tick - self._station.cadence.at(count), 0) / SECOND
+            took = max(self._clock.tick - self._group.cadence.at(count), 0) / SECOND
             self._answers.setdefault(count, replace(report, delay=report.delay + took))
             self._pass_on()
 
     def log(self, text: str) -> None:
-        self._recorder.log(self._clock.seconds, "hardware", self._station.name, text)
+        self._recorder.log(self._clock.seconds, "hardware", self._group.name, text)
 
     def _pass_on(self, given_up: int = -1) -> None:
+        """Deliver the oldest reports while they are answered, or counted up to ``given_up``."""
         while self._expected and (self._first in self._answers or self._first <= given_up):
             emulated, real = self._expected.popleft(), self._answers.pop(self._first, None)
             self._first += 1

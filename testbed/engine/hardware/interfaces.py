@@ -1,26 +1,23 @@
-"""All that a run has on the wire."""
+"""All that a run has on the wire: its attached devices, and the services of its emulated ones."""
 
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from testbed.engine.field.equipment import Field
-from testbed.engine.hardware.attachment import Attached
-from testbed.engine.hardware.c37118.served import PmuService
-from testbed.engine.hardware.modbus.served import RtuService
+from testbed.engine.hardware.registry import PROTOCOLS
+from testbed.engine.hardware.seam import AttachedGroup, Service, Shared
 from testbed.engine.time.real_time import RealTime
-from testbed.results.recording import layout
+from testbed.errors import InputError
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario
 
 
 class HardwareInterfaces:
-    """Making one checks what can be checked with no port open.
+    """Making one checks all that can be checked with no port open.
 
     Unless it ``attaches``, real devices are left alone, and their groups served like any other.
     """
@@ -28,80 +25,67 @@ class HardwareInterfaces:
     def __init__(
         self, scenario: Scenario, field: Field, problems: ProblemList, attaches: bool
     ) -> None:
-        self._field, self._origin, serve = field, scenario.origin, scenario.serve
+        self._field, self._scenario, served = field, scenario, scenario.serve.services
         self._attached = {
-            station.name: station
+            group.name: group
             for groups in field.groups.values()
-            for station in groups
-            if attaches and isinstance(station, Attached)
+            for group in groups
+            if attaches and isinstance(group, AttachedGroup)
         }
-        pmus, rtus = (
-            [station for station in field.groups[kind] if station.name not in self._attached]
-            for kind in ("pmu", "rtu")
-        )
         if self._attached and scenario.speed not in (None, 1):
             cause = "an attached device cannot follow any speed but 1"
             problems.add(["speed"], cause, "Leave it out.")
-        self.names = [*self._attached, *(k for k in ("c37118", "modbus") if getattr(serve, k))]
-        self._pmus: PmuService | None = None
-        self._rtus: RtuService | None = None
-        if serve.c37118 and field.complete:
-            with problems.at("serve", "c37118"):
-                self._pmus = PmuService(serve.c37118, pmus, field.true_grid.grid)
-        if serve.modbus and field.complete:
-            with problems.at("serve", "modbus"):
-                self._rtus = RtuService(serve.modbus, serve.control, rtus, field.true_grid.grid)
-        if self._pmus and self._rtus:
-            (address,) = self._rtus.addresses
-            if address.port != 0 and address in self._pmus.addresses:
-                problems.add(
-                    ["serve", "modbus"], "the PMUs are served there", "Choose another port."
-                )
+        self.names = [*self._attached, *served]
+        """The keys of the summary's ``hardware``."""
+        self._services: dict[str, Service] = {}
+        for name, section in served.items() if field.complete else ():
+            service = PROTOCOLS[name].service
+            emulated = [g for g in field.groups[service.kind] if g.name not in self._attached]
+            with problems.at("serve", name):
+                self._add_service(name, service(section, emulated, field.true_grid.grid))
 
     @property
     def is_used(self) -> bool:
-        return bool(self._attached or self._pmus or self._rtus)
+        return bool(self._attached or self._services)
 
     def open(self, stack: ExitStack, live: RealTime) -> list[str]:
         """Take every port and reach every device, or raise. Return notices."""
         if self._attached:
             live.follow_hardware()
-        if self._pmus:
-            self._pmus.open(stack, live.pace, self._field.clock)
-        if self._rtus:
-            self._rtus.open(stack, live, self._field.true_grid)
-        problems, notices = ProblemList(self._origin), []
-        shared: dict[object, Any] = {}
-        for name, station in self._attached.items():
+        control = self._field.true_grid if self._scenario.serve.control else None
+        for service in self._services.values():
+            service.open(stack, live, self._field.clock, control)
+        problems, notices, shared = ProblemList(self._scenario.origin), [], Shared()
+        for name, group in self._attached.items():
             with problems.at(*name.split("-"), "attach"):
-                notices += station.open(stack, live, shared)
+                notices += group.open(stack, live, shared)
         problems.refuse_if_any()
         return notices
 
     def start(self) -> None:
-        if self._pmus:
-            self._pmus.start()
+        """Begin to answer clients, now that the run's clock is going."""
+        for service in self._services.values():
+            service.start()
 
     def describe(self, folder: Path) -> dict[str, list[str]]:
         """Write what outside clients need to know, and return the addresses of each protocol."""
-        served = {}
-        for name, service, file in (
-            ("c37118", self._pmus, layout.STREAMS),
-            ("modbus", self._rtus, layout.REGISTERS),
-        ):
-            if service:
-                _write_csv(folder / file, service.rows())
-                served[name] = [str(address) for address in service.addresses]
-        return served
+        for service in self._services.values():
+            rows = list(service.rows())
+            with (folder / service.listing_file).open("w", newline="", encoding="utf-8") as file:
+                writer = csv.DictWriter(file, list(rows[0]))
+                writer.writeheader()
+                writer.writerows(rows)
+        return {name: list(map(str, each.addresses)) for name, each in self._services.items()}
 
     def counts(self) -> dict[str, dict[str, int]]:
-        parts = {**self._attached, "c37118": self._pmus, "modbus": self._rtus}
-        return {name: asdict(part.counts) for name, part in parts.items() if part}
+        """Return what has happened on the wire, for each of `names`."""
+        parts = self._attached | self._services
+        return {name: asdict(part.counts()) for name, part in parts.items()}
 
-
-def _write_csv(path: Path, rows: Iterable[dict[str, Any]]) -> None:
-    table = list(rows)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(table[0]))
-        writer.writeheader()
-        writer.writerows(table)
+    def _add_service(self, name: str, service: Service) -> None:
+        for other in self._services.values():
+            if any(at.port != 0 and at in other.addresses for at in service.addresses):
+                raise InputError(
+                    f"the {other.kind.upper()}s are served there", "Choose another port."
+                )
+        self._services[name] = service

@@ -1,14 +1,20 @@
-"""The field protocols that a run can attach devices by, or serve its own devices by."""
+"""The field protocols by which a run attaches real devices, and serves its emulated ones."""
 
 from __future__ import annotations
 
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.field.meter_layout import Sites
-from testbed.engine.hardware.c37118.attached import AttachedPmus
-from testbed.engine.hardware.modbus.attached import AttachedRtus
+from testbed.engine.hardware import c37118, modbus
+from testbed.engine.hardware.seam import FieldProtocol
 from testbed.grid.network import State
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections.instruments import PmuGroup, RtuGroup
+
+PROTOCOLS = {
+    "c37118": FieldProtocol(c37118.AttachedPmus, c37118.PmuService),
+    "modbus": FieldProtocol(modbus.ModbusRtus, modbus.ModbusService),
+}
+"""Each goes by the ``protocol`` of its sections in the scenario's schema."""
 
 
 def attached_group(
@@ -20,9 +26,9 @@ def attached_group(
     seed: int,
     origin: Origin,
 ) -> DeviceGroup:
-    """Return the group that reads the real device under a section's ``attach``."""
-    if kind == "pmu" and isinstance(section, PmuGroup):
-        return AttachedPmus(name, section, sites, base, seed)
-    if kind == "rtu" and isinstance(section, RtuGroup):
-        return AttachedRtus(name, section, sites, base, seed, origin)
-    raise ValueError(f"{name} is no group of the kind '{kind}'")
+    """Return the group of a kind, ``pmu`` or ``rtu``, that reads a section's attached device."""
+    assert section.attach
+    protocol = PROTOCOLS[section.attach.protocol]
+    if protocol.service.kind != kind:
+        raise ValueError(f"{section.attach.protocol} is no protocol for the kind '{kind}'")
+    return protocol.attached(name, section, sites, base, seed, origin)

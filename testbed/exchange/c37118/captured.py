@@ -82,15 +82,15 @@ class CapturedStreams:
         stream: Stream,
         channels: ChannelMap,
         sites: Sites,
-        bays: ChannelScaling,
+        scaling: ChannelScaling,
         settings: Floats,
     ) -> Reading:
         named = channels.phasors or {}
         phasors = {key: [n for n in names if isinstance(n, str)] for key, names in named.items()}
         if phasors != named or channels.frequencies or channels.angles:
             raise InputError("a capture has no columns", "Give each phasor's name alone.")
-        units = bays.wire_units(channels.pt_ratio, channels.ct_ratio)
-        reader = StreamReader(sites, bays, phasors, units, by_order=False)
+        units = scaling.wire_units(channels.pt_ratio, channels.ct_ratio)
+        reader = StreamReader(sites, scaling, phasors, units, by_order=False)
 
         def reports() -> Iterator[DeviceReport | None]:
             for other, data in _data(read_capture(self._file)):
@@ -104,6 +104,3 @@ def _data(capture: Iterable[tuple[str, object, object]]) -> Iterator[tuple[Strea
     for source, _, found in capture:
         if isinstance(found, Data):
             yield (source.rpartition(":")[0].partition("//")[2], found.frame.idcode), found
-
-
-Capture = CapturedStreams

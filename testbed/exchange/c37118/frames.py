@@ -10,8 +10,8 @@ import numpy as np
 
 from devices.c37118 import Configuration, DataCodec, Frame, Kind, Pmu, Readings
 from devices.c37118.configuration_frames import encode_bodies
-from devices.c37118.data import DISCARD
-from testbed.engine.hardware.c37118.served import data_rate, served_pmu, split_fleet
+from devices.pmu_status import DISCARD
+from testbed.engine.hardware.c37118.stream_layout import data_rate, served_pmu, split_fleet
 from testbed.errors import InputError
 from testbed.exchange.exporting.feeds import ExportedGroup, groups_of
 from testbed.exchange.exporting.settings import Breakers

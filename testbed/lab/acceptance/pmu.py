@@ -13,7 +13,7 @@ from devices.c37118.stimulator import Stimulator
 from devices.emulated.pmu import UNSYNCHRONISED
 from devices.firmware import reachable
 from devices.stimulus import MOST_CURRENTS, Stimulus
-from testbed.engine.hardware.c37118.phasor_map import Catalogue, PhasorMap
+from testbed.engine.hardware.c37118.phasor_map import PhasorMap, StreamPhasors
 from testbed.errors import InputError, suggest
 from testbed.grid.arrays import Complexes
 from testbed.lab.acceptance.judging import Frames, Judge
@@ -98,15 +98,15 @@ def _channels(
     configuration: Configuration, name: str | None, volts: float, amps: float
 ) -> tuple[PhasorMap, Complexes, int]:
     """Give each current an angle of its own, so that crossed channels fail."""
-    catalogue = Catalogue(configuration, "--voltage")
+    stream = StreamPhasors(configuration, "--voltage")
     if name is None:
-        voltage = catalogue.voltage_of(catalogue.only_block())
+        voltage = stream.voltage_of(stream.only_block())
     else:
-        voltage = catalogue.named(name.split(","), is_current=False)
-    block = int(catalogue.block_of[voltage[0]])
-    currents = catalogue.candidates(block, is_current=True)[:MOST_CURRENTS]
+        voltage = stream.named(name.split(","), is_current=False)
+    block = int(stream.block_of[voltage[0]])
+    currents = stream.candidates(block, is_current=True)[:MOST_CURRENTS]
     rated = np.r_[volts, amps * np.exp(-1j * np.radians(20 + 10 * np.arange(len(currents))))]
-    return PhasorMap(catalogue, [voltage, *currents]), rated, configuration.pmus[block].nominal
+    return PhasorMap(stream, [voltage, *currents]), rated, configuration.pmus[block].nominal
 
 
 def _restated(programme: Programme) -> Iterator[Signal]:

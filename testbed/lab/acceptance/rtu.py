@@ -13,8 +13,8 @@ import numpy as np
 
 from devices import firmware
 from devices.modbus import Master, Point
-from devices.modbus.layout import standard_point
-from devices.stimulus import FIRST_REGISTER, MOST_CURRENTS, Stimulus
+from devices.modbus.layout import STIMULUS_REGISTER, standard_point, write_stimulus
+from devices.stimulus import MOST_CURRENTS, Stimulus
 from devices.wire import Address, DeviceError
 from testbed.declarations.values import read_option
 from testbed.errors import InputError
@@ -63,7 +63,7 @@ def accept_rtu(
         try:
             checks = list(bench.checks(tests, percent / 100))
         except OSError as error:
-            fix = f"It must take a stimulus in the holding registers from {FIRST_REGISTER}."
+            fix = f"It must take a stimulus in the holding registers from {STIMULUS_REGISTER}."
             raise DeviceError(url, f"the test broke off: {error}", fix) from None
     standard = f"{percent:g} % of its ratings, and {within:g} s"
     return Acceptance(f"Modbus unit {unit} at {url}", standard, checks)
@@ -121,9 +121,7 @@ class _Bench:
     def _apply(self, voltage: float, current: float = 1.0, lag: float = 0.0) -> list[complex]:
         lags = np.radians(lag + 10 * np.arange(len(self._branches)))
         phasors = [self._volts * voltage, *(self._amps * current * np.exp(-1j * lags)).tolist()]
-        self._source.write_registers(
-            self._unit, FIRST_REGISTER, Stimulus(phasors, NOMINAL).registers()
-        )
+        write_stimulus(self._source, self._unit, Stimulus(phasors, NOMINAL))
         return phasors
 
     def _timed(

@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from testbed.declarations.section import Section
-from testbed.declarations.values import Number, Text, Whole, choice
-from testbed.scenario.sections.hardware import Idcode, as_phases
+from testbed.declarations.values import Text, Whole, choice
+from testbed.scenario.sections.hardware import Idcode, Ratio, as_phases
 
 
 class ColumnPair(Section):
+    """A phasor in a CSV file whose two columns have no name in common."""
+
     magnitude: Text
+    """The heading of the column with the magnitude."""
     angle: Text
+    """The heading of the column with the angle."""
 
 
 if TYPE_CHECKING:
@@ -28,14 +32,21 @@ else:
 
 
 class ChannelMap(Section):
+    """Where a group's channels are in a capture or a CSV file that is replayed."""
+
     id: Idcode | None = None
-    """Which of a capture's streams."""
+    """The IDCODE of the group's stream, where a capture has several."""
     phasors: Annotated[dict[Text, list[PhasorName]], BeforeValidator(as_phases)] | None = None
-    """For each bus and branch, its phasor, or those of phases A, B and C."""
-    pt_ratio: Number = Field(1.0, gt=0)
-    ct_ratio: Number = Field(1.0, gt=0)
-    """The primary value over the one in the file."""
+    """For each bus and branch, its phasor, or those of phases A, B and C. A phasor goes by its
+    name or, in a CSV file, by its two columns."""
+    pt_ratio: Ratio = 1.0
+    """The primary voltage divided by the one in the file. Volts are phase to neutral, so a file
+    of line voltages takes 0.577."""
+    ct_ratio: Ratio = 1.0
+    """The primary current divided by the one in the file."""
     frequencies: dict[Whole, Text] = Field(default_factory=dict)
-    """For a bus, the column of a CSV file that has its frequency."""
+    """For a bus, the CSV column that has its frequency. Otherwise that is the column whose name
+    starts as the voltage's does."""
     angles: AngleUnit | None = None
-    """Of the columns that state no unit."""
+    """The unit of the CSV columns of angles. It is needed if a heading has no unit, and the values
+    could be either."""

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from devices.wire import Address, BadAddress
 from testbed.declarations.section import Section
-from testbed.declarations.values import Delay, Number, Refusal, Text, Whole, choice
+from testbed.declarations.values import Delay, Number, Refusal, Text, Unit, Whole, choice
 from testbed.scenario.sections.registers import AddressBase, ByteOrder, Register
 
 if TYPE_CHECKING:
@@ -31,9 +31,11 @@ def _check_url(url: str) -> str:
 
 Url = Annotated[Text, AfterValidator(_check_url)]
 Idcode = Annotated[Whole, Field(ge=1, le=65534)]
+Ratio = Annotated[Number, Field(gt=0), Unit("ratio")]
 
 
 def as_phases(given: Any) -> Any:
+    """Put each single name of a ``phasors`` mapping into a list, and refuse two or four phases."""
     if not isinstance(given, dict):
         return given
     lists = {key: name if isinstance(name, list) else [name] for key, name in given.items()}
@@ -44,9 +46,12 @@ def as_phases(given: Any) -> Any:
 
 
 class Endpoint(Section):
-    """Its URL alone may stand for it."""
+    """One end of a connection. Its URL alone may stand for the whole section."""
 
+    protocol: ClassVar[str]
+    """The protocol's name in the engine's registry."""
     url: Url
+    """Its address. The URL alone may stand for the whole section."""
 
     @model_validator(mode="before")
     @classmethod
@@ -69,11 +74,15 @@ class Endpoint(Section):
 
 
 class Attachment(Endpoint):
+    """A real device, in place of a group's emulated ones."""
+
     stimulus: Any = None
-    """Whether the simulated quantities are sent to it, or the URL of a test set that gets them."""
-    pt_ratio: Number = Field(1.0, gt=0)
-    ct_ratio: Number = Field(1.0, gt=0)
-    """The primary value over the one on the wire."""
+    """Whether the device is sent the simulated quantities, or the URL of a test set that is.
+    If left out, it is true for our firmware; any other device is only listened to."""
+    pt_ratio: Ratio = 1.0
+    """The primary voltage divided by the one on the wire."""
+    ct_ratio: Ratio = 1.0
+    """The primary current divided by the one on the wire."""
 
     @field_validator("stimulus")
     @classmethod
@@ -94,18 +103,31 @@ class Attachment(Endpoint):
     def is_stimulated(self) -> bool:
         return self.is_firmware if self.stimulus is None else bool(self.stimulus)
 
+    @property
+    def test_set(self) -> str | None:
+        """The URL that gets the stimulus, if that is not the device's own."""
+        return self.stimulus if isinstance(self.stimulus, str) else None
+
     def _refuse_firmware_but(self, kind: str) -> None:
         if self.is_firmware and self.address.name != kind:
             raise Refusal(f"this is no {kind.upper()}", f"Write firmware:{kind}.", "url")
 
 
 class PmuAttachment(Attachment):
+    """A real PMU, or a concentrator of several, that speaks IEEE C37.118."""
+
+    protocol = "c37118"
     id: Idcode | None = None
+    """Its IDCODE. If left out, stream 1 is asked for, and any other that comes is followed."""
     time: Timing = "clock"
+    """With `clock`, frames go by their time stamps, which needs both the device and this machine
+    on UTC. With `arrival`, they go by when they arrive."""
     lead: Delay = Field(0.1, le=0.5)
-    """How long before it applies a stimulus is sent."""
+    """Each stimulus is sent this long before the device must apply it. Its reports reach the
+    control centre later by the same time."""
     phasors: Annotated[dict[Text, list[Text]], BeforeValidator(as_phases)] | None = None
-    """For each bus and branch, the name of its phasor, or those of phases A, B and C."""
+    """For each bus and branch, the name or the place of its phasor, or those of phases A, B and C,
+    as in `{14: [VA, VB, VC], 14-9: I1}`. If left out, they are found by IDCODE, name and order."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -115,17 +137,32 @@ class PmuAttachment(Attachment):
         return self
 
 
-class RtuAttachment(Attachment):
-    id: Whole = Field(1, ge=0, le=255)
-    map: Text | None = None
-    """A CSV file of registers."""
-    registers: list[Register] | None = None
-    base: AddressBase | None = None
+class ScannedAttachment(Attachment):
+    """The keys of a real RTU in any protocol."""
+
     timeout: Delay = Field(1.0, ge=0.01, le=60)
+    """How long a reply is waited for."""
     settle: Delay = Field(0.0, le=60)
-    """How long it takes to measure a stimulus."""
+    """How long the RTU takes to measure a stimulus. Each scan waits so long before it reads."""
+
+
+class ModbusAttachment(ScannedAttachment):
+    """A real RTU that speaks Modbus."""
+
+    protocol = "modbus"
+    id: Whole = Field(1, ge=0, le=255)
+    """Its Modbus unit."""
+    map: Text | None = None
+    """A CSV file with a row for each register. With neither this nor `registers`, the RTU must
+    have the standard layout."""
+    registers: list[Register] | None = None
+    """The rows of a register map, as a list in place of a file."""
+    base: AddressBase | None = None
+    """Where the map's addresses start, for the rows that do not say so themselves."""
     echo: bool = False
+    """Whether the RS-485 adapter hears what it sends."""
     most_registers: Whole = Field(125, ge=4, le=125)
+    """The most registers that one request reads."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -141,7 +178,13 @@ class RtuAttachment(Attachment):
         return self
 
 
+RtuAttachment = ModbusAttachment
+"""What a group of RTUs takes under ``attach``: the section of any protocol for RTUs."""
+
+
 class Served(Endpoint):
+    """Where and how one protocol offers the emulated devices to outside clients."""
+
     @model_validator(mode="after")
     def _check_address(self) -> Self:
         if self.address.kind == "firmware":
@@ -150,16 +193,27 @@ class Served(Endpoint):
 
 
 class ServedPmus(Served):
+    """The emulated PMUs, as IEEE C37.118 streams."""
+
+    protocol = "c37118"
     id: Idcode = 1
+    """The IDCODE of the concentrated stream. Each PMU in it has its bus's number."""
     each: bool = False
-    """Give each PMU a port of its own."""
+    """Whether each PMU has a port of its own, counting up from the URL's."""
     phases: Phases = "1"
+    """With 1, each phasor is the positive sequence. With 3, phases A, B and C are sent."""
     numbers: Numbers = "float"
+    """Whether values are 32-bit floats or 16-bit integers."""
     polar: bool = False
+    """Whether phasors are a magnitude and an angle. Otherwise they are rectangular."""
 
 
 class ServedRtus(Served):
+    """The emulated RTUs, as Modbus units."""
+
+    protocol = "modbus"
     order: ByteOrder = "abcd"
+    """The order in which the bytes of a number travel; `abcd` is big-endian."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -168,13 +222,22 @@ class ServedRtus(Served):
 
 
 class Serve(Section):
+    """The protocols by which outside clients can read the emulated devices."""
+
     c37118: ServedPmus | None = None
+    """Serve the PMUs over IEEE C37.118."""
     modbus: ServedRtus | None = None
+    """Serve the RTUs over Modbus."""
     control: bool = False
-    """Whether a client's writes act on the grid."""
+    """Whether a client's writes act on the grid. Otherwise they are refused."""
+
+    @property
+    def services(self) -> dict[str, Served]:
+        """The sections that are given, by the names of their protocols."""
+        return {section.protocol: section for _, section in self if isinstance(section, Served)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.control and not self.modbus:
+        if self.control and not self.services.keys() - {"c37118"}:
             raise Refusal("commands come over Modbus", "Add 'modbus'.", "control")
         return self

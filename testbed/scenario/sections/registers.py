@@ -40,18 +40,29 @@ else:
 
 
 class Register(Section):
+    """One row of a Modbus register map."""
+
     quantity: Quantity
+    """What it holds. A `status` is a breaker's position and a `breaker` is its output; 1 is closed.
+    An attached RTU's `frequency`, `generator`, `shunt` and `shed` are not used in a run."""
     bus: Whole | None = None
+    """The bus that it belongs to. It is needed in a group of several buses."""
     branch: Text | None = None
-    """A power without one is the bus's injection."""
+    """The branch that it belongs to. A power without a branch is the bus's injection."""
     table: TableName | None = None
+    """Its Modbus table. With a base of 30001 or 40001, the address's first digit names it."""
     address: Whole = Field(ge=0)
+    """Its address, counted from the base."""
     base: AddressBase | None = None
+    """Where addresses start: at 0, at 1, or in the style of 30001 and 40001."""
     type: NumberType | None = None
+    """The kind of number in it. A coil or a discrete input needs none."""
     order: ByteOrder = "abcd"
+    """The order in which its bytes travel; `abcd` is big-endian."""
     scale: Number = 1.0
-    """Volts between lines, hertz, watts or vars for each count."""
+    """The volts between lines, hertz, watts or vars for each count."""
     unit: Whole | None = Field(None, ge=0, le=255)
+    """Its Modbus unit, if that is not the device's `id`."""
 
     def on_the_wire(self, base: str | None) -> Register:
         """Return it with its table, and its address counted from 0."""
@@ -63,10 +74,10 @@ class Register(Section):
             digit, address = divmod(address, 100_000 if address > 100_000 else 10_000)
             table = _TABLE_OF_DIGIT.get(digit)
             if table is None or self.table not in (None, table):
-                cause = (
-                    f"{self.address} is not in {f'the {self.table}' if self.table else 'any'} table"
+                which = f"the {self.table}" if self.table else "any"
+                raise Refusal(
+                    f"{self.address} is not in {which} table", "Check the base.", "address"
                 )
-                raise Refusal(cause, "Check the base.", "address")
         address -= min(int(base), 1)
         if not 0 <= address <= 65_532:
             raise Refusal(f"{self.address} is out of range", "Check the base.", "address")

@@ -1,5 +1,3 @@
-import threading
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,11 +8,11 @@ import testbed
 from devices.c37118 import Configuration, Phasor, Pmu, Readings, Server
 from devices.firmware import reachable
 from devices.modbus import Outstation, Point
+from testbed.engine.time import real_time
 from tests.engine.hardware.test_served import ANY_PORT, RTUS, running
 from tests.support import IDEAL, tool
-from tests.wires import Cable
+from tests.wires import Cable, until
 
-PATIENT = {"wait": 1, "scan_wait": 1}
 VOLTS = 135_000 / 3**0.5
 
 
@@ -28,57 +26,68 @@ def recorded(run, group):
     return values, np.stack(table.fate)[:, 0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("board", ["host", "qemu"])
-def test_the_loop_closes_through_both_firmwares(board):
+def test_the_loop_closes_through_both_firmwares(board, clock):
     for program in ["cc"] if board == "host" else ["arm-none-eabi-gcc", "qemu-system-arm"]:
         tool(program)
-    changes = {f"{kind}s.0.attach": f"firmware:{kind}?board={board}" for kind in ("pmu", "rtu")}
-    changes |= {
-        "concentrator": PATIENT,
-        "pmus.0.attach": {"url": changes["pmus.0.attach"], "lead": 0.4},
+    changes = {
+        "pmus.0.attach": {"url": f"firmware:pmu?board={board}", "lead": 0.4},
+        "rtus.0.attach": f"firmware:rtu?board={board}",
+        "concentrator.wait": 1,
     }
-    run = testbed.run("firmware-loop", overrides=changes)
+    clock.on_utc = True
+    run = testbed.run("firmware-loop", overrides=changes, realtime=clock.pacer, report=False)
     assert run.passed, run.summary["expectations"]
+    assert not any(recorded(run, group)[1].any() for group in ("pmus-0", "rtus-0"))
     truth, seen = run.vm()[14], run.vm("stream")[14]
     assert truth.min() < 1 < truth.iloc[-1] == pytest.approx(truth.iloc[0])
     assert (seen - truth).abs().median() < 0.003
 
 
-def test_firmware_reports_what_an_emulated_device_does(simulate):
+def beside_an_emulated_one(patiently, kind, attach, duration, **group):
+    """Return the error of each report of our firmware, all of which must come in time."""
     tool("cc")
-    pmu, rtu = {"buses": [4], **IDEAL}, {"buses": [4], "period": 0.25, **IDEAL}
-    run = simulate(
-        duration=3,
-        concentrator=PATIENT,
-        events=[{"ramp": {"to": 1.2, "over": 2}}, {"at": 1, "trip": {"branch": "4-5"}}],
-        pmus=[
-            pmu,
-            pmu
-            | {"attach": {"url": "firmware:pmu", "lead": 0.4, "pt_ratio": 1200, "ct_ratio": 40}},
-        ],
-        rtus=[rtu, rtu | {"attach": {"url": "firmware:rtu", "pt_ratio": 1200, "ct_ratio": 40}}],
-    )
-    for kind in ("pmus", "rtus"):
-        (emulated, _), (real, fate) = (recorded(run, f"{kind}-{n}") for n in (0, 1))
-        assert (fate == 0).sum() > 5
-        error = np.abs(real - emulated[: len(real)]).max(axis=1)
-        assert np.median(error[fate == 0]) < 1e-5
+    group |= {"buses": [4], **IDEAL}
+    attach |= {"pt_ratio": 1200, "ct_ratio": 40}
+    events = [{"ramp": {"to": 1.2, "over": 2}}, {"at": 0.5, "trip": {"branch": "4-5"}}]
+    run = patiently(duration=duration, events=events, **{kind: [group, group | {"attach": attach}]})
+    (emulated, _), (real, fate) = (recorded(run, f"{kind}-{n}") for n in (0, 1))
+    assert not fate.any()
+    return np.abs(real - emulated[: len(real)]).max(axis=1)
 
 
-def test_an_attached_device_tells_the_centre_of_its_breakers(simulate):
+def test_the_rtu_firmware_reports_what_an_emulated_rtu_does(patiently):
+    attach = {"url": "firmware:rtu", "timeout": 30}
+    errors = beside_an_emulated_one(patiently, "rtus", attach, 3, period=0.25)
+    assert len(errors) == 12
+    assert errors.max() < 1e-5
+
+
+def test_the_pmu_firmware_reports_what_an_emulated_pmu_does(patiently, clock):
+    clock.on_utc = True
+    errors = beside_an_emulated_one(patiently, "pmus", {"url": "firmware:pmu", "lead": 0.4}, 1.5)
+    # The frames of the last half second, the lead and the clock's grace, may still be on their way.
+    assert len(errors) >= 30
+    # The firmware keeps to the system's clock, so a stalled machine can send it a stimulus late.
+    assert np.median(errors) < 1e-5
+
+
+def test_an_attached_device_tells_the_centre_of_its_breakers(patiently):
     tool("cc")
-    run = simulate(
+    run = patiently(
         events=[{"at": 0.5, "trip": {"branch": "9-14"}}],
-        concentrator=PATIENT,
-        rtus=[{"buses": [14], "period": 0.25, "attach": "firmware:rtu"}],
+        rtus=[{"buses": [14], "period": 0.25, "attach": {"url": "firmware:rtu", "timeout": 30}}],
         estimators={"scada": {"method": "wls", "partial": True}},
     )
+    assert run.table("settings-rtus-0").time.tolist() == [0, 0.5]
     settings = run.table("networks").set_index("network").settings
     believed, true = (settings[run.table(t).network.iloc[-1]] for t in ("estimates-scada", "truth"))
     assert np.array_equal(believed, true)
     assert not np.array_equal(believed, settings[0])
 
 
+@pytest.mark.long
 def test_a_run_goes_on_through_damage_and_a_pulled_plug():
     tool("cc")
     harms = [
@@ -118,61 +127,67 @@ def layout(*names, rate=50):
 
 
 @contextmanager
-def lab_pmu(configuration, clock_error=0):
-    """Stream 1 pu, and 100 A, in whichever phases the configuration names."""
-    done = threading.Event()
+def lab_pmu(clock, configuration, clock_error=0):
+    """Stream 1 pu, and 100 A, in whichever phases the configuration names, as the clock moves."""
+    period = 20_000_000
+    last = clock.now() // period
 
     def stream():
-        while not done.wait(0.02 - time.time() % 0.02):
-            with lock:
-                names = [phasor.name for _, phasor in server.codec.configuration.phasors]
-                turns = [np.exp(-2j * np.pi / 3 * max("ABC".find(name[1]), 0)) for name in names]
-                values = np.array([100 if name[0] == "I" else VOLTS for name in names]) * turns
-                stamp = round(time.time() * 50 + clock_error * 50) * 20_000_000
-                server.send(stamp, Readings([0], values, [60], [0], [], []))
+        nonlocal last
+        until(lambda: server.receivers)
+        names = [phasor.name for _, phasor in server.codec.configuration.phasors]
+        turns = [np.exp(-2j * np.pi / 3 * max("ABC".find(name[1]), 0)) for name in names]
+        values = np.array([100 if name[0] == "I" else VOLTS for name in names]) * turns
+        while last < clock.now() // period:
+            last += 1
+            server.send(
+                last * period + clock_error * 10**9, Readings([0], values, [60], [0], [], [])
+            )
 
     with Server(ANY_PORT, configuration) as server:
-        lock = server.lock = threading.Lock()
-        thread = threading.Thread(target=stream)
-        thread.start()
-        try:
-            yield server
-        finally:
-            done.set()
-            thread.join()
+        clock.on_advance.append(stream)
+        yield server
 
 
 def listening(server, rate=50, **attach):
-    group = {"buses": [1], "rate": rate, "attach": {"url": str(server.address), **attach}}
-    return {"pmus": [group], "concentrator": PATIENT}
+    return {
+        "pmus": [{"buses": [1], "rate": rate, "attach": {"url": str(server.address), **attach}}]
+    }
 
 
-def test_a_listen_only_pmu_is_followed_through_a_new_configuration():
-    with lab_pmu(layout("V1", "VA", "VB", "VC", "IA", "IB", "IC")) as server:
-        scenario = listening(server, 25, phasors={1: ["VA", "VB", "VC"], "5-1": "IA"})
-        with running(**scenario) as live:
-            live.let_pass(0.3)
-            with server.lock:
-                server.configure(layout("IA", "VC", "VB", "VA"))
-            live.let_pass(0.5)
-    phasors, fate = recorded(live.run, "pmus-0")
-    assert live.run.table("channels").query("group == 'pmus-0'").branch.tolist() == ["", "1-5"]
-    assert phasors[fate == 0] == pytest.approx(
-        np.tile([1, 100 * 3 * VOLTS / 1e8], ((fate == 0).sum(), 1)), rel=1e-5
-    )
-    assert fate[-1] == 0
-    assert live.run.summary["hardware"]["pmus-0"]["reconfigurations"] == 1
-    assert "changed its configuration" in live.run.log.text.iloc[-1]
+def test_a_listen_only_pmu_is_followed_through_a_new_configuration(patiently, clock):
+    def reconfigure():
+        if clock.seconds > 0.3:
+            server.configure(layout("IA", "VC", "VB", "VA"))
+            clock.on_advance.remove(reconfigure)
 
-
-def test_a_pmu_with_a_wrong_clock_is_refused_or_timed_by_arrival(simulate):
-    with lab_pmu(layout("V1", "I1"), clock_error=-3600) as server:
-        with pytest.raises(testbed.DeviceError, match=r"360\d\.\d+ s behind.*time: arrival"):
-            simulate(**listening(server))
-        run = simulate(duration=1, **listening(server, 30, time="arrival", pt_ratio=2))
+    with lab_pmu(clock, layout("V1", "VA", "VB", "VC", "IA", "IB", "IC")) as server:
+        clock.on_advance.append(reconfigure)
+        run = patiently(**listening(server, 25, phasors={1: ["VA", "VB", "VC"], "5-1": "IA"}))
     phasors, fate = recorded(run, "pmus-0")
-    assert phasors[fate == 0, 0] == pytest.approx([2] * (fate == 0).sum())
-    assert (fate == 0).sum() > 10
+    assert run.table("channels").query("group == 'pmus-0'").branch.tolist() == ["", "1-5"]
+    assert len(fate) >= 48  # The last two of the 50 are within the clock's grace of the end.
+    assert not fate.any()
+    assert phasors == pytest.approx(np.tile([1, 100 * 3 * VOLTS / 1e8], (len(fate), 1)), rel=1e-5)
+    assert run.summary["hardware"]["pmus-0"]["reconfigurations"] == 1
+    assert "changed its configuration" in run.log.text.iloc[-1]
+
+
+def test_a_pmu_with_a_wrong_clock_is_refused(patiently, clock):
+    with (
+        lab_pmu(clock, layout("V1", "I1"), clock_error=-3600) as server,
+        pytest.raises(testbed.DeviceError, match=r"3600\.\d+ s behind.*time: arrival"),
+    ):
+        patiently(**listening(server))
+
+
+def test_a_pmu_with_a_wrong_clock_can_be_timed_by_arrival(patiently, clock):
+    with lab_pmu(clock, layout("V1", "I1"), clock_error=-3600) as server:
+        run = patiently(**listening(server, 30, time="arrival", pt_ratio=2))
+    phasors, fate = recorded(run, "pmus-0")
+    assert len(fate) >= 56  # The last four of the 60 may still be on their way.
+    assert not fate.any()
+    assert phasors[:, 0] == pytest.approx([2] * len(fate))
     notices = " ".join(run.summary["notices"])
     assert "no current is read for 1-2, 1-5" in notices
     assert "bus 1 reads 2 pu" in notices
@@ -188,7 +203,7 @@ def test_a_pmu_with_a_wrong_clock_is_refused_or_timed_by_arrival(simulate):
     ],
 )
 def test_a_stream_that_does_not_fit_is_refused_before_the_run(simulate, names, options, words):
-    with lab_pmu(layout(*names)) as server, pytest.raises(testbed.InputError, match=words):
+    with Server(ANY_PORT, layout(*names)) as server, pytest.raises(testbed.InputError, match=words):
         simulate(**listening(server, **options))
 
 
@@ -204,33 +219,40 @@ def test_a_missing_port_and_a_slow_line_are_reported_before_the_run(simulate):
     assert not list(Path().glob("run-*"))
 
 
-def test_one_testbed_attaches_what_another_serves(simulate):
+def test_one_testbed_attaches_what_another_serves(patiently, clock):
+    clock.on_utc = True
     pmus = [{"buses": [2, 6, 7, 9], **IDEAL}]
     serve = {"c37118": {"url": ANY_PORT, "phases": 3}, "modbus": {"url": ANY_PORT, "order": "cdab"}}
     with running(pmus=pmus, rtus=RTUS, serve=serve) as live:
-        modbus = {"url": live.urls["modbus"][0], "map": "served/registers.csv"}
-        run = simulate(
+        modbus = {"url": live.urls["modbus"][0], "map": "served/registers.csv", "timeout": 30}
+        run = patiently(
+            duration=0.6,
             pmus=[pmus[0] | {"buses": [9, 7, 6, 2], "attach": live.urls["c37118"][0]}],
             rtus=[RTUS[0] | {"period": 0.5, "attach": modbus}],
-            concentrator=PATIENT,
             estimators={"stream": "linear", "scada": "wls"},
         )
+    assert not any(recorded(run, group)[1].any() for group in ("pmus-0", "rtus-0"))
     for score in run.summary["estimators"].values():
         assert score["vm_rmse"] < 1e-6
     assert (run.folder / "map-0.csv").exists()
 
 
-@pytest.mark.parametrize("obeys", [True, False])
-def test_a_breaker_moves_only_if_its_rtu_obeys(simulate, obeys):
+@pytest.mark.parametrize(("obeys", "inbox"), [(True, 100), (True, 0), (False, 100)])
+def test_a_breaker_moves_if_its_rtu_obeys_even_with_a_full_inbox(
+    patiently, monkeypatch, obeys, inbox
+):
+    def on_write(_):
+        monkeypatch.setattr(real_time, "MOST_POSTED", inbox)
+
     points = [Point("holding", 9, "uint16", scale=10), Point("coil", 4)]
     registers = [
         {"quantity": "voltage", "address": 40010, "type": "uint16", "scale": 10},
         {"quantity": "breaker", "branch": "5-1", "address": 5},
     ]
-    with Outstation(ANY_PORT, points, (lambda _: None) if obeys else None) as rtu:
+    with Outstation(ANY_PORT, points, on_write if obeys else None) as rtu:
         rtu.values = [108_000, 1]
-        attach = {"url": str(rtu.address), "registers": registers, "base": 40001}
-        summary = simulate(
+        attach = {"url": str(rtu.address), "registers": registers, "base": 40001, "timeout": 30}
+        summary = patiently(
             rtus=[{"buses": [1], "period": 0.5, "attach": attach}],
             estimators={"scada": {"method": "wls", "partial": True}},
             monitors={"volts": "voltage"},

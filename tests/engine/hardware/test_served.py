@@ -13,7 +13,9 @@ from devices.c37118 import Client, Command, Frame, FrameReader
 from devices.modbus import Master, Point, Refused
 from devices.wire import Address
 from testbed.engine.centre.trained_models import Models
+from testbed.engine.hardware.rtu_service import MOST_WRITES
 from testbed.engine.simulation import Simulation
+from testbed.engine.time import real_time
 from testbed.scenario.loading import load_scenario
 from tests.support import IDEAL
 from tests.wires import in_background, mbpoll, packet, shown_phasors, until, wireshark, write_pcap
@@ -32,6 +34,7 @@ def running(**scenario):
             {"grid": "ieee14", "duration": 60, **scenario},
             live.folder,
             realtime=live.pacer,
+            report=False,
             progress=lambda now, _: setattr(live, "time", now),
             on_start=lambda _, urls: setattr(live, "urls", urls),
         )
@@ -82,6 +85,23 @@ def test_mbpoll_reads_a_served_rtu_and_acts_on_the_grid():
         "Switch the shunt at bus 9 out",
         "Trip generator 8/1",
     ]
+    assert live.run.summary["load_shed_mw"] == pytest.approx(94.2 / 4)
+
+
+def test_a_write_that_cannot_be_queued_is_refused_as_busy(monkeypatch):
+    with (
+        running(rtus=RTUS, serve={"modbus": ANY_PORT, "control": True}) as live,
+        Master(live.urls["modbus"][0], 30) as master,
+    ):
+        shed = Point("holding", 0, "uint16", unit=3)
+        with monkeypatch.context() as patch:
+            patch.setattr(real_time, "MOST_POSTED", 0)
+            for _ in range(MOST_WRITES + 1):
+                with pytest.raises(Refused, match="busy"):
+                    master.write(shed, 50)
+        assert master.read([shed]) == [0]
+        master.write(shed, 25)
+        live.let_pass(0.1)
     assert live.run.summary["load_shed_mw"] == pytest.approx(94.2 / 4)
 
 
@@ -148,7 +168,7 @@ def test_a_fleet_too_large_for_one_frame_is_split():
     }
     Simulation(
         load_scenario(scenario | {"serve": {"c37118": "tcp://:4712"}}), Models()
-    ).bench.describe(Path())
+    ).hardware.describe(Path())
     rows = pd.read_csv("streams.csv")
     streams = rows.groupby(["url", "id", "rate"]).station.nunique()
     assert streams.index.tolist() == [
@@ -166,7 +186,7 @@ def test_more_rtus_than_units_get_addresses_of_their_own():
         "rtus": [{"buses": "all"}],
         "serve": {"modbus": ANY_PORT},
     }
-    Simulation(load_scenario(scenario), Models()).bench.describe(Path())
+    Simulation(load_scenario(scenario), Models()).hardware.describe(Path())
     rows = pd.read_csv("registers.csv")
     assert (rows.bus.nunique(), rows.unit.max()) == (300, 247)
     assert not rows.duplicated(["unit", "table", "address"]).any()

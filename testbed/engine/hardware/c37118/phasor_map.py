@@ -13,20 +13,22 @@ Choice = tuple[int, ...]
 """The place in a frame of one phasor, or of phases A, B and C."""
 
 
-class Catalogue:
-    """Looks up the phasors of a stream."""
+class StreamPhasors:
+    """Looks up the phasors of a stream. Its errors advise what to give for ``option``."""
 
     def __init__(self, configuration: Configuration, option: str = "'phasors'") -> None:
         self._option = option
         self._configuration, self._phasors = configuration, configuration.phasors
         counts = [len(pmu.phasors) for pmu in configuration.pmus]
         self.block_of: Ints = np.repeat(np.arange(len(counts)), counts)
+        """The place in the stream of each phasor's PMU, which the standard calls a block."""
         self._full = [f"{pmu.station}/{phasor.name}" for pmu, phasor in self._phasors]
 
     def title(self, choice: Choice) -> str:
         return " + ".join(self._full[place] for place in choice)
 
     def named(self, names: list[str], is_current: bool) -> Choice:
+        """Find phasors by their names, by STATION/NAME, or by their places from 1."""
         return tuple(self._find(name, is_current) for name in names)
 
     def block_for(self, device: int, buses: list[int]) -> int:
@@ -46,6 +48,7 @@ class Catalogue:
         return 0
 
     def voltage_of(self, block: int) -> Choice:
+        """Return a PMU's only voltage, or raise."""
         found = self.candidates(block, is_current=False)
         if len(found) != 1:
             station = self._configuration.pmus[block].station
@@ -60,6 +63,7 @@ class Catalogue:
             if self._phasors[place][1].is_current == is_current
         ]
         by_name = {self._phasors[place][1].name.upper(): place for place in places}
+        # Three phases have names that differ in one letter, which is A, B and C.
         triples: list[Choice] = [
             tuple(by_name[each] for each in phases)
             for name in by_name
@@ -101,13 +105,14 @@ class Catalogue:
 
 
 class PhasorMap:
-    """A channel with no choice reads NaN."""
+    """Takes the positive sequence of each choice from a frame. An empty choice reads NaN."""
 
-    def __init__(self, catalogue: Catalogue, choices: list[Choice]) -> None:
+    def __init__(self, stream: StreamPhasors, choices: list[Choice]) -> None:
+        # Every choice becomes a weighted sum of three places, so that one product reads them all.
         self._places = np.array([(choice * 3 or (0, 0, 0))[:3] for choice in choices])
         weights = {0: np.full(3, np.nan), 1: np.ones(3), 3: ROTATION}
         self._weights = np.array([weights[len(choice)] / 3 for choice in choices], complex)
-        self.blocks: Ints = catalogue.block_of[self._places[:, 0]]
+        self.blocks: Ints = stream.block_of[self._places[:, 0]]
         """The PMU in the stream that each channel comes from."""
 
     def __call__(self, phasors: Complexes) -> Complexes:

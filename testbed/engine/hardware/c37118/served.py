@@ -1,4 +1,4 @@
-"""Emulated PMUs on the wire."""
+"""Serving emulated PMUs as C37.118 streams."""
 
 from __future__ import annotations
 
@@ -10,46 +10,49 @@ from typing import Any
 
 import numpy as np
 
-from devices.c37118 import Configuration, Digital, Phasor, Pmu, Readings, Server
-from devices.c37118.configuration import FLOAT_FREQUENCY, FLOAT_PHASORS, POLAR
-from devices.c37118.configuration_frames import UNITS_PER_VOLT, block_size
-from devices.c37118.data import DISCARD
-from devices.c37118.frames import LARGEST, TCP_PORT, UDP_PORT
+from devices.c37118 import Configuration, Pmu, Readings, Server
+from devices.c37118.frames import HIGHEST_IDCODE, TCP_PORT, UDP_PORT
+from devices.pmu_status import DISCARD
 from devices.wire import Address, Counts
 from testbed.engine.field.device_groups import DeviceGroup
+from testbed.engine.hardware.c37118.stream_layout import data_rate, served_pmu, split_fleet
 from testbed.engine.hardware.channel_scaling import ROTATION, ChannelScaling
+from testbed.engine.hardware.seam import Service
+from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import Clock
-from testbed.engine.time.pacing import Pace
+from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
-from testbed.grid.arrays import Ints
 from testbed.grid.model import Grid
+from testbed.results.recording import layout
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.hardware import ServedPmus
 
 MOST_PORTS = 250
-FULL_SCALE = {"V": 1.5, "I": 4.0}
-"""What 16-bit numbers reach, as a share of the rated value."""
+"""Each stream has a port and a thread of its own."""
 
 
 @dataclass(frozen=True)
-class _Block:
+class _ServedPmu:
     """One PMU, and where its values are in the joined reports of its rate."""
 
     pmu: Pmu
     device: int
     channels: list[int]
     units: list[complex]
+    """For each phasor, the volts or amps of one per unit, turned to its phase."""
     breakers: list[int]
 
 
-class _Stream:
-    def __init__(self, address: Address, idcode: int, rate: int, blocks: list[_Block]) -> None:
-        self.address = address
+class _ServedStream:
+    """Turns the joined reports of one rate into the readings of some of its PMUs."""
+
+    def __init__(self, address: Address, idcode: int, rate: int, blocks: list[_ServedPmu]) -> None:
         self.configuration = Configuration(idcode, tuple(block.pmu for block in blocks), rate)
         self._devices = np.array([block.device for block in blocks])
         self._channels = np.concatenate([block.channels for block in blocks])
         self._units = np.concatenate([block.units for block in blocks])
         self._owner = np.repeat(np.arange(len(blocks)), [len(block.channels) for block in blocks])
+        # Each digital word has up to 16 breakers of one PMU, and its spare bits weigh nothing.
         words = [b.breakers[at : at + 16] for b in blocks for at in range(0, len(b.breakers), 16)]
         self._breakers = np.array([(word + [0] * 16)[:16] for word in words], int).reshape(-1, 16)
         bits = [[(bit < len(word)) << bit for bit in range(16)] for word in words]
@@ -76,182 +79,107 @@ class _Stream:
         )
 
 
-class PmuService:
+class PmuService(Service):
     """One stream for each rate, split where it outgrows a frame, on one port after another."""
 
+    kind = "pmu"
+    listing_file = layout.STREAMS
+
     def __init__(self, section: ServedPmus, groups: Sequence[DeviceGroup], grid: Grid) -> None:
-        if not groups:
-            raise InputError("there are no emulated PMUs to serve", "Add some under 'pmus'.")
-        self._section, self._grid = section, grid
-        self._address = section.address.or_port(TCP_PORT, UDP_PORT)
-        self._servers: dict[_Stream, Server] = {}
-        self._rates: list[tuple[list[DeviceGroup], list[_Stream]]] = []
-        self.streams: list[_Stream] = []
-        for period in dict.fromkeys(station.cadence.period for station in groups):
-            alike = [station for station in groups if station.cadence.period == period]
-            first = len(self.streams)
-            blocks = list(self._blocks(alike))
+        super().__init__(section, groups, grid)
+        self._section, self.addresses = section, []
+        self.streams: list[_ServedStream] = []
+        self._servers: list[Server] = []
+        self._rates: list[tuple[list[DeviceGroup], slice]] = []
+        """The groups of each rate, and the span of their streams."""
+        for period in dict.fromkeys(group.cadence.period for group in groups):
+            alike = [group for group in groups if group.cadence.period == period]
+            first, blocks = len(self.streams), list(self._blocks(alike))
             for share in split_fleet([block.pmu for block in blocks], section.each):
                 self._add_stream(data_rate(period), blocks[share])
-            self._rates.append((alike, self.streams[first:]))
+            self._rates.append((alike, slice(first, len(self.streams))))
 
-    @property
-    def addresses(self) -> list[Address]:
-        return [stream.address for stream in self.streams]
-
-    @property
-    def counts(self) -> Counts:
-        return sum((server.counts for server in self._servers.values()), Counts())
-
-    def open(self, stack: ExitStack, pace: Pace, clock: Clock) -> None:
+    def open(
+        self, stack: ExitStack, live: RealTime, clock: Clock, control: TrueGrid | None
+    ) -> None:
         header = f"grid-testbed: simulated PMUs on {self._grid.name}. These are not measurements."
-        for stream in self.streams:
-            self._servers[stream] = server = Server(stream.address, stream.configuration, header)
-            stack.callback(server.close)
-            stream.address = server.address
+        for address, stream in zip(self.addresses, self.streams, strict=True):
+            self._servers.append(Server(address, stream.configuration, header))
+            stack.callback(self._servers[-1].close)
+        self.addresses = [server.address for server in self._servers]
+        waiting: dict[DeviceGroup, DeviceReport] = {}
 
         def send(
-            reports: dict[DeviceGroup, DeviceReport],
-            groups: list[DeviceGroup],
-            streams: list[_Stream],
-            station: DeviceGroup,
-            report: DeviceReport,
+            alike: list[DeviceGroup], span: slice, group: DeviceGroup, report: DeviceReport
         ) -> None:
-            reports[station] = report
-            if len(reports) == len(groups):
-                joined = _joined([reports.pop(station) for station in groups])
-                for stream in streams:
-                    if (server := self._servers[stream]).receivers:
-                        server.send(pace.epoch + clock.tick, stream.readings(joined))
+            """Send the streams of a rate, once all its groups have reported."""
+            waiting[group] = report
+            if all(each in waiting for each in alike):
+                joined = _joined([waiting.pop(each) for each in alike])
+                for server, stream in zip(self._servers[span], self.streams[span], strict=True):
+                    if server.receivers:
+                        server.send(live.pace.epoch + clock.tick, stream.readings(joined))
 
-        for groups, streams in self._rates:
-            outlet = partial(send, {}, groups, streams)
-            for station in groups:
-                station.outlets.append(partial(outlet, station))
+        for alike, span in self._rates:
+            for group in alike:
+                group.outlets.append(partial(send, alike, span, group))
 
     def start(self) -> None:
-        for server in self._servers.values():
+        for server in self._servers:
             server.start()
 
+    def counts(self) -> Counts:
+        return sum((server.counts for server in self._servers), Counts())
+
     def rows(self) -> Iterator[dict[str, Any]]:
-        for stream in self.streams:
+        for address, stream in zip(self.addresses, self.streams, strict=True):
             configuration = stream.configuration
+            where = {"url": address, "id": configuration.idcode, "rate": configuration.rate}
             for pmu, phasor in configuration.phasors:
-                where = {
-                    "url": stream.address,
-                    "id": configuration.idcode,
-                    "rate": configuration.rate,
-                }
                 yield where | {"station": pmu.station, "pmu": pmu.idcode, "phasor": phasor.name}
 
-    def _add_stream(self, rate: int, blocks: list[_Block]) -> None:
-        address, number = self._address, len(self.streams)
+    def _add_stream(self, rate: int, blocks: list[_ServedPmu]) -> None:
+        section, number = self._section, len(self.streams)
+        address = section.address.or_port(TCP_PORT, UDP_PORT)
         if number and address.kind == "serial":
             raise InputError("a serial line carries one stream", "Serve fewer PMUs, of one rate.")
         port = address.port and address.port + number
-        if number >= MOST_PORTS or (port or 0) > 65535 or self._section.id + number > 65534:
-            raise InputError(
-                f"it would take too many ports; the limit is {MOST_PORTS}, up to 65535"
-            )
-        idcode = blocks[0].pmu.idcode if self._section.each else self._section.id + number
-        self.streams.append(_Stream(replace(address, port=port), idcode, rate, blocks))
+        if number >= MOST_PORTS or (port or 0) > 65535 or section.id + number > HIGHEST_IDCODE:
+            cause = f"it would take too many ports; the limit is {MOST_PORTS}, up to 65535"
+            raise InputError(cause)
+        idcode = blocks[0].pmu.idcode if section.each else section.id + number
+        self.addresses.append(replace(address, port=port))
+        self.streams.append(_ServedStream(address, idcode, rate, blocks))
 
-    def _blocks(self, groups: list[DeviceGroup]) -> Iterator[_Block]:
-        devices = channels = settings = 0
-        for station in groups:
-            sites, bays = station.sites, ChannelScaling(self._grid, station.sites)
-            breakers = bays.breakers() + settings
-            for device in range(len(sites.nodes)):
-                cts = np.arange(*np.searchsorted(bays.owner, [device, device + 1]))
-                own = [device, *(len(sites.nodes) + cts).tolist()]
-                pmu, turns = self._pmu(station, bays, device, cts), self._turns()
-                yield _Block(
+    def _blocks(self, groups: list[DeviceGroup]) -> Iterator[_ServedPmu]:
+        section, first_device, first_channel, first_setting = self._section, 0, 0, 0
+        phases = ROTATION.conj().tolist() if section.phases == "3" else [1]
+        for group in groups:
+            sites, scaling = group.sites, ChannelScaling(self._grid, group.sites)
+            breakers, base = scaling.breakers() + first_setting, scaling.phasor_base
+            for device, bus in enumerate(sites.buses.tolist()):
+                cts = scaling.currents_of(device)
+                channels = [device, *(len(sites.nodes) + cts).tolist()]
+                rated = base[channels] * np.r_[1, sites.wiring.rated_current[cts]]
+                pmu = served_pmu(
+                    bus,
+                    device,
+                    [scaling.label(row) for row in sites.rows[cts]],
+                    self._grid.frequency,
+                    phases=section.phases,
+                    polar=section.polar,
+                    rated=None if section.numbers == "float" else rated.tolist(),
+                )
+                yield _ServedPmu(
                     pmu,
-                    devices + device,
-                    [channels + channel for channel in own for _ in turns],
-                    [bays.phasor_base[channel] * turn for channel in own for turn in turns],
+                    first_device + device,
+                    [first_channel + channel for channel in channels for _ in phases],
+                    [base[channel] * phase for channel in channels for phase in phases],
                     breakers[cts].tolist(),
                 )
-            devices, channels = devices + len(sites.nodes), channels + len(station.points)
-            settings += len(sites.setting_slots)
-
-    def _turns(self) -> list[complex]:
-        return ROTATION.conj().tolist() if self._section.phases == "3" else [1]
-
-    def _pmu(self, station: DeviceGroup, bays: ChannelScaling, device: int, cts: Ints) -> Pmu:
-        sites = station.sites
-        labels = [bays.label(row) for row in sites.rows[cts]]
-        amps = bays.phasor_base[len(sites.nodes) + cts] * sites.wiring.rated_current[cts]
-        rated = [bays.phasor_base[device], *amps.tolist()]
-        return served_pmu(
-            int(sites.buses[device]),
-            device,
-            labels,
-            self._grid.frequency,
-            phases=self._section.phases,
-            polar=self._section.polar,
-            rated=None if self._section.numbers == "float" else rated,
-        )
-
-
-def served_pmu(
-    bus: int,
-    device: int,
-    labels: Sequence[str],
-    frequency: float,
-    *,
-    phases: str = "1",
-    polar: bool = False,
-    rated: Sequence[float] | None = None,
-) -> Pmu:
-    """Lay out a PMU with a current and a breaker for each labelled branch.
-
-    Its numbers are floats, unless the ``rated`` volts and amps are given to scale integers by.
-    """
-    channels = [("V", ""), *(("I", label) for label in labels)]
-    phasors = tuple(
-        Phasor(
-            f"{letter}{phase.upper()} {label}".strip(),
-            letter == "I",
-            1.0 if rated is None else _integer_scale(FULL_SCALE[letter] * rated[place]),
-            component=phase or "positive",
-        )
-        for place, (letter, label) in enumerate(channels)
-        for phase in ("abc" if phases == "3" else [""])
-    )
-    words = [labels[at : at + 16] for at in range(0, len(labels), 16)]
-    digitals = tuple(
-        Digital(tuple(f"CB {label}" for label in word), *[2 ** len(word) - 1] * 2) for word in words
-    )
-    format_bits = (FLOAT_PHASORS | FLOAT_FREQUENCY) * (rated is None) | POLAR * polar
-    idcode = bus if 1 <= bus <= 65534 else 65534 - device % 65534
-    nominal = 50 if frequency < 55 else 60
-    return Pmu(f"BUS {bus}", idcode, phasors, (), digitals, format_bits, nominal)
-
-
-def split_fleet(pmus: Sequence[Pmu], each: bool = False) -> Iterator[slice]:
-    """Share PMUs out among streams, so that each stream's CFG-2 fits a frame."""
-    first, size = 0, 24
-    for place, pmu in enumerate(pmus):
-        if place > first and (each or size + block_size(pmu) > LARGEST):
-            yield slice(first, place)
-            first, size = place, 24
-        size += block_size(pmu)
-    yield slice(first, len(pmus))
-
-
-def _integer_scale(full_scale: float) -> float:
-    return (
-        float(np.clip(np.ceil(full_scale / 0x7FFF * UNITS_PER_VOLT), 1, 2**24 - 1)) / UNITS_PER_VOLT
-    )
-
-
-def data_rate(period: float) -> int:
-    rate = 1 / period if period <= 1 else -period
-    if abs(rate - round(rate)) > 1e-9:
-        cause = f"C37.118 cannot state a rate of {1 / period:g} frames a second"
-        raise InputError(cause, "Use whole frames a second, or whole seconds a frame.")
-    return round(rate)
+            first_device += len(sites.nodes)
+            first_channel += len(group.points)
+            first_setting += len(sites.setting_slots)
 
 
 def _joined(reports: list[DeviceReport]) -> DeviceReport:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from devices.c37118 import Configuration, Data
-from devices.c37118.data import DISCARD, FAULT
+from devices.pmu_status import INVALID
 from testbed.engine.field.meter_layout import Sites
-from testbed.engine.hardware.c37118.phasor_map import Catalogue, Choice, PhasorMap
+from testbed.engine.hardware.c37118.phasor_map import Choice, PhasorMap, StreamPhasors
 from testbed.engine.hardware.channel_scaling import ChannelScaling
 from testbed.engine.hardware.plausibility import first_impressions as first_impressions
 from testbed.errors import InputError, listing
@@ -18,43 +18,51 @@ from testbed.results.recording.device_reports import DeviceReport
 
 
 class StreamReader:
-    """Currents that are not named go by their branch in a phasor's name, or else ``by_order``."""
+    """Turns data frames into a group's reports.
+
+    ``phasors`` names the phasors of buses and branches, and ``units`` has the volts or amps of one
+    per unit of each channel. If none is named, a current is the phasor whose name ends with its
+    branch; failing that, and only ``by_order``, it is the next one in the frame.
+    """
 
     def __init__(
         self,
         sites: Sites,
-        bays: ChannelScaling,
+        scaling: ChannelScaling,
         phasors: Mapping[str, list[str]],
         units: Floats,
         by_order: bool,
     ) -> None:
-        self._sites, self._bays, self._units, self._by_order = sites, bays, units, by_order
-        self._named = {bays.channel(key): names for key, names in phasors.items()}
+        self._sites, self._scaling, self._units, self._by_order = sites, scaling, units, by_order
+        self._named = {scaling.channel(key): names for key, names in phasors.items()}
         self._mapped: tuple[Configuration, PhasorMap | None] | None = None
         self.log: Callable[[str], object] = lambda _: None
 
     def fit(self, configuration: Configuration) -> list[str]:
         """Find the channels, or raise. Return what the user should know of the choice."""
-        catalogue, buses = Catalogue(configuration), self._sites.buses.tolist()
-        choices = self._choose(catalogue)
-        self._mapped = configuration, PhasorMap(catalogue, choices)
-        said = [
-            f"'{catalogue.title(choice)}' is read as the voltage of bus {bus}."
+        stream, buses = StreamPhasors(configuration), self._sites.buses.tolist()
+        choices = self._choose(stream)
+        self._mapped = configuration, PhasorMap(stream, choices)
+        notices = [
+            f"'{stream.title(choice)}' is read as the voltage of bus {bus}."
             for bus, choice in zip(buses[:3], choices, strict=False)
             if not self._named
         ]
         currents = zip(self._sites.rows.tolist(), choices[len(buses) :], strict=True)
-        if unread := [self._bays.label(row) for row, choice in currents if not choice]:
-            said.append(f"no current is read for {listing(unread)}. Name them under 'phasors'.")
-        return said
+        if unread := [self._scaling.label(row) for row, choice in currents if not choice]:
+            notices.append(f"no current is read for {listing(unread)}. Name them under 'phasors'.")
+        return notices
 
     def report(self, data: Data, settings: Floats) -> DeviceReport | None:
-        """Its delay is 0, or NaN for a device that says to discard its values."""
+        """Return a frame's report, or None if the stream has changed so that it no longer fits.
+
+        The report's delay is 0, or NaN for a device that says to discard its values.
+        """
         if not (mapping := self._map_for(data.configuration)):
             return None
         readings, devices = data.readings, len(self._sites.nodes)
         stat = readings.stat[mapping.blocks]
-        bad = stat & (DISCARD | FAULT) != 0
+        bad = stat & INVALID != 0
         with np.errstate(all="ignore"):
             values = (mapping(readings.phasors) / self._units).astype(np.complex64)
         values[bad | ~np.isfinite(values)] = np.nan
@@ -64,31 +72,32 @@ class StreamReader:
         )
         return DeviceReport(values, settings, delay, stat[:devices], hertz, rocof)
 
-    def _choose(self, catalogue: Catalogue) -> list[Choice]:
+    def _choose(self, stream: StreamPhasors) -> list[Choice]:
         buses, rows = self._sites.buses.tolist(), self._sites.rows
         choices: list[Choice] = [()] * (len(buses) + len(rows))
         for channel, names in self._named.items():
-            choices[channel] = catalogue.named(names, is_current=channel >= len(buses))
+            choices[channel] = stream.named(names, is_current=channel >= len(buses))
         for device in range(len(buses)):
             if not choices[device]:
-                choices[device] = catalogue.voltage_of(catalogue.block_for(device, buses))
+                choices[device] = stream.voltage_of(stream.block_for(device, buses))
             if self._named:
                 continue
-            currents = catalogue.candidates(catalogue.block_of[choices[device][0]], is_current=True)
-            for order, ct in enumerate(np.flatnonzero(self._bays.owner == device).tolist()):
-                label = self._bays.label(rows[ct])
-                found = [choice for choice in currents if catalogue.ends_with(choice, label)]
+            currents = stream.candidates(stream.block_of[choices[device][0]], is_current=True)
+            for order, ct in enumerate(self._scaling.currents_of(device).tolist()):
+                label = self._scaling.label(rows[ct])
+                found = [choice for choice in currents if stream.ends_with(choice, label)]
                 found += currents[order:] * self._by_order
                 choices[len(buses) + ct] = found[0] if found else ()
         return choices
 
     def _map_for(self, configuration: Configuration) -> PhasorMap | None:
+        """Return where the channels are, and find them anew if the configuration has changed."""
         assert self._mapped
         known, mapping = self._mapped
         if known is not configuration and known != configuration:
             try:
-                catalogue = Catalogue(configuration)
-                mapping, news = PhasorMap(catalogue, self._choose(catalogue)), ""
+                stream = StreamPhasors(configuration)
+                mapping, news = PhasorMap(stream, self._choose(stream)), ""
             except InputError as error:
                 mapping, news = None, f", and cannot be read now: {error}"
             self.log(f"The stream has changed its configuration{news}")

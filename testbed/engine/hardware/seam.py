@@ -1,0 +1,130 @@
+"""What a field protocol provides: a group that reads a real device, and a service for clients."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices import firmware, stimulus
+from devices.wire import Address, Counts
+from testbed.engine.field.device_groups import DeviceGroup
+from testbed.engine.hardware.channel_scaling import ChannelScaling
+from testbed.engine.hardware.collector import Collector
+from testbed.engine.process.true_grid import TrueGrid
+from testbed.engine.time.clock import Clock
+from testbed.engine.time.real_time import RealTime
+from testbed.errors import InputError
+from testbed.grid.arrays import Complexes, Floats, Ints
+from testbed.grid.model import Grid
+from testbed.grid.network import State
+from testbed.scenario.sections.hardware import Attachment, Served
+
+Shared = dict[object, Any]
+"""What the attached groups of a run have opened, so that those on one line can share it."""
+
+
+class AttachedGroup(DeviceGroup):
+    """A group whose reports come from a real device. Its emulated transformers feed that device."""
+
+    collector: Collector | None = None
+    """Matches the device's answers with time stamps, once the group has started."""
+
+    @abstractmethod
+    def open(self, stack: ExitStack, live: RealTime, shared: Shared) -> list[str]:
+        """Reach the device and check it, or raise. Return notices for the user."""
+
+    @abstractmethod
+    def wire_counts(self) -> Counts:
+        """Return what has happened on the connection."""
+
+    def counts(self) -> Counts:
+        """Return the connection's counts, with the answers that came too late to be used."""
+        return self.wire_counts() + Counts(late=self.collector.late if self.collector else 0)
+
+    def _wire_up(self, section: Attachment, base: State) -> None:
+        """Work out what is on the device's terminals in the base case."""
+        _check_inputs(section, self.sites.buses, len(self.sites.rows))
+        self._grid = base.network.grid
+        self._scaling = ChannelScaling(self._grid, self.sites)
+        self._wire_units = self._scaling.wire_units(section.pt_ratio, section.ct_ratio)
+        self._breakers = self._scaling.breakers()
+        self._settings: Floats = base.network.settings.vector[self.sites.setting_slots]
+        self._at_rest = self._stimulus(self.phasors_of(base), self._settings, self._grid.frequency)
+
+    def _stimulus(
+        self, phasors: Complexes, settings: Floats, hertz: float, rocof: float = 0.0
+    ) -> stimulus.Stimulus:
+        """Turn per-unit phasors and the group's settings into what the device is sent."""
+        closed = np.flatnonzero(settings[self._breakers[: stimulus.MOST_CURRENTS]])
+        breakers = sum(1 << bit for bit in closed.tolist())
+        return stimulus.Stimulus((phasors * self._wire_units).tolist(), hertz, rocof, breakers)
+
+    def _note_breakers(self, places: Ints, closed: NDArray[Any]) -> None:
+        """Make new settings only if a breaker has moved; the topology processor skips old ones."""
+        if not np.array_equal(self._settings[places], closed):
+            self._settings = self._settings.copy()
+            self._settings[places] = closed
+
+
+class Service(ABC):
+    """Offers emulated devices to outside clients. Making one opens no port."""
+
+    kind: ClassVar[str]
+    """The kind of device that it serves: ``pmu`` or ``rtu``."""
+    listing_file: ClassVar[str]
+    """The CSV file in the run's folder that gets its `rows`."""
+    addresses: list[Address]
+    """Where it listens. A port of 0 is replaced by the real one in `open`."""
+
+    def __init__(self, section: Served, groups: Sequence[DeviceGroup], grid: Grid) -> None:
+        if not groups:
+            cause = f"there are no emulated {self.kind.upper()}s to serve"
+            raise InputError(cause, f"Add some under '{self.kind}s'.")
+        self._protocol, self._grid = section.protocol, grid
+
+    @abstractmethod
+    def open(
+        self, stack: ExitStack, live: RealTime, clock: Clock, control: TrueGrid | None
+    ) -> None:
+        """Take its ports, or raise. Without ``control``, it refuses its clients' commands."""
+
+    def start(self) -> None:  # noqa: B027
+        """Begin to answer, unless it waits for the devices' first values."""
+
+    @abstractmethod
+    def counts(self) -> Counts:
+        """Return what has happened at its ports."""
+
+    @abstractmethod
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Tell a client where each value is."""
+
+
+class FieldProtocol(NamedTuple):
+    """The two classes of a protocol, as the registry lists them."""
+
+    attached: Callable[..., AttachedGroup]
+    """Takes the group's name, its section, its sites, the base case, the seed and the origin."""
+    service: type[Service]
+
+
+def _check_inputs(section: Attachment, buses: Ints, currents: int) -> None:
+    """Refuse a group that has more channels than one stimulus can drive."""
+    if not (section.is_stimulated or section.is_firmware):
+        return
+    if len(buses) != 1:
+        raise InputError(
+            f"a device with a stimulus measures one bus, and this group has {len(buses)}",
+            "Give it a group of its own.",
+        )
+    most = firmware.MOST_CURRENTS if section.is_firmware else stimulus.MOST_CURRENTS
+    if currents > most:
+        raise InputError(
+            f"bus {buses[0]} has {currents} currents, and the device takes {most}",
+            "Choose some under 'branches'.",
+        )
