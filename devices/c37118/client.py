@@ -16,7 +16,10 @@ from devices.wire import Address, Counts, DeviceError
 from devices.wire.channels import SocketChannel
 from devices.wire.line import Line, Receiver
 
+ANSWER_SECONDS = 5.0
+"""How long a working device may take to send its configuration, or its first data."""
 ASK_AGAIN = 0.5
+"""A configuration that has not come is asked for again after so many seconds."""
 GIVE_UP = 3.0
 """After a silence of so many seconds, or frame periods if those are longer, it connects anew."""
 

@@ -17,7 +17,6 @@ from devices.c37118.configuration import (
     Configuration,
     Pmu,
 )
-from devices.pmu_status import DISCARD as DISCARD, FAULT as FAULT
 
 Array = NDArray[Any]
 

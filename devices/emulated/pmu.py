@@ -10,7 +10,7 @@ from devices.emulated.streams import Array, Streams
 from devices.emulated.transformers import Transformers
 from devices.emulated.wiring import Wiring
 from devices.nameplates import PmuModel
-from devices.pmu_status import UNSYNCHRONISED as UNSYNCHRONISED
+from devices.pmu_status import UNSYNCHRONISED
 
 _TIME_ERRORS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 """The steps, in seconds, by which bits 6 to 8 of the status word tell a clock's error."""

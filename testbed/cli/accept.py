@@ -1,5 +1,8 @@
+"""``testbed accept``: the acceptance tests of a PMU or an RTU."""
+
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +10,7 @@ import typer
 
 from testbed.cli import device_options as options, output
 from testbed.errors import InputError
+from testbed.lab import defaults
 
 
 def _positive(help: str) -> Any:
@@ -19,7 +23,7 @@ def command(
     protocol: options.ProtocolOption = None,
     service_class: Annotated[
         str, typer.Option("--class", metavar="P|M", help="A PMU's class.")
-    ] = "P",
+    ] = defaults.SERVICE_CLASS,
     only: Annotated[
         list[str] | None, typer.Option(metavar="TEST", help="Run just this test. Repeatable.")
     ] = None,
@@ -29,15 +33,19 @@ def command(
     voltage: Annotated[
         str | None, typer.Option(metavar="NAME", help="The PMU's phasor to judge, or A,B,C.")
     ] = None,
-    volts: Annotated[float, _positive("Its rated voltage, phase to neutral.")] = 69.28,
-    amps: Annotated[float, _positive("Its rated current.")] = 5.0,
+    volts: Annotated[
+        float, _positive("Its rated voltage, phase to neutral.")
+    ] = defaults.RATED_VOLTS,
+    amps: Annotated[float, _positive("Its rated current.")] = defaults.RATED_AMPS,
     map: options.MapOption = None,
     base: options.BaseOption = None,
     echo: options.Echo = False,
     tolerance: Annotated[
         str, typer.Option(metavar="PERCENT", help="An RTU's largest error, in % of its rating.")
-    ] = "0.5",
-    within: Annotated[float, _positive("An RTU's longest response, in seconds.")] = 1.0,
+    ] = str(defaults.TOLERANCE_PERCENT),
+    within: Annotated[
+        float, _positive("An RTU's longest response, in seconds.")
+    ] = defaults.RESPONSE_SECONDS,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="For the reports; a new one under runs/ by default."),
@@ -46,34 +54,22 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Drive a PMU or an RTU through pre-compliance tests. It operates an RTU's breaker output."""
-    from testbed.lab.acceptance import accept_pmu, accept_rtu
-    from testbed.lab.acceptance.result import FILES
+    from testbed.lab.acceptance import FILES
+    from testbed.lab.registry import ACCEPTANCE_TESTS
     from testbed.results.recording.folder import new_folder
 
     if out and (out.is_file() or (not overwrite and any((out / name).exists() for name in FILES))):
-        raise InputError(
-            "this already exists", "Choose another --out, or add --overwrite.", str(out)
-        )
-    unit = options.modbus_unit(url, protocol, map, identity)
-    common: dict[str, Any] = {
-        "only": only or (),
-        "stimulus": stimulus,
-        "volts": volts,
-        "amps": amps,
-    }
-    if unit is None:
-        with output.progress_bar() as progress:
-            result = accept_pmu(
-                url,
-                identity,
-                service_class=service_class,
-                voltage=voltage,
-                progress=progress,
-                **common,
-            )
+        fix = "Choose another --out, or add --overwrite."
+        raise InputError("this already exists", fix, str(out))
+    name, is_rtu = options.chosen_protocol(url, protocol, map, identity)
+    test = partial(ACCEPTANCE_TESTS[name], url, only=only or (), stimulus=stimulus)
+    test = partial(test, volts=volts, amps=amps)
+    if is_rtu:
+        device = options.rtu_options(identity, map, base, echo)
+        result = test(tolerance=tolerance, within=within, **device)
     else:
-        common |= {"map": map, "base": int(base) if base else None, "echo": echo}
-        result = accept_rtu(url, unit, tolerance=tolerance, within=within, **common)
+        with output.progress_bar() as progress:
+            result = test(identity, service_class=service_class, voltage=voltage, progress=progress)
     result.write(folder := out or new_folder("acceptance"))
     output.notify(result.summary()["notices"])
     if as_json:

@@ -1,3 +1,5 @@
+"""``testbed decode``: what a capture holds."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -21,8 +23,8 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace CSV.")] = False,
     as_json: output.AsJson = False,
 ) -> None:
-    """Read a capture of IEEE C37.118."""
-    from testbed.lab.captures import decode
+    """Read a capture of the streams of PMUs."""
+    from testbed.lab.registry import decode
 
     found = decode(*files, out=out, overwrite=overwrite)
     output.notify(found["notices"])
@@ -30,8 +32,7 @@ def command(
         output.print_json(found)
         return
     print_streams(found["streams"])
-    print(
-        "Frames:", ", ".join(f"{count} {kind}" for kind, count in found["kinds"].items() if count)
-    )
+    kinds = (f"{count} {kind}" for kind, count in found["kinds"].items() if count)
+    print("Frames:", ", ".join(kinds))
     for file in (file for stream in found["streams"] for file in stream["files"]):
         print(f"Wrote {file}")

@@ -1,23 +1,22 @@
-"""What the commands that talk to a device share."""
+"""The options that the commands which talk to a device share."""
 
 from __future__ import annotations
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from devices.registry import PROTOCOL_FACTS, usual_protocol
 from devices.wire import Address
 from testbed.errors import InputError
 
-
-class Protocol(StrEnum):
-    C37118 = "c37118"
-    MODBUS = "modbus"
+ProtocolName = StrEnum("ProtocolName", list(PROTOCOL_FACTS))  # type: ignore[misc]
+_PMU, _RTU = PROTOCOL_FACTS[usual_protocol("pmu")], PROTOCOL_FACTS[usual_protocol("rtu")]
 
 
-class Base(StrEnum):
+class MapBase(StrEnum):
     ZERO = "0"
     ONE = "1"
     REFERENCE = "40001"
@@ -27,31 +26,35 @@ Url = Annotated[
     str,
     typer.Argument(metavar="URL", help="tcp://HOST:PORT, udp://, a serial port, or firmware:pmu."),
 ]
-Identity = Annotated[
-    int | None,
-    typer.Option("--id", min=0, max=65534, help="Its IDCODE or Modbus unit. [default: 1]"),
-]
+_ID_HELP = f"Its {_PMU.id_name} or {_RTU.id_name}. [default: 1]"
+Identity = Annotated[int | None, typer.Option("--id", min=0, max=_PMU.highest_id, help=_ID_HELP)]
+_PORTS = " or ".join(map(str, _RTU.ports))
+_PROTOCOL_HELP = f"{_RTU.title} with a map or on port {_PORTS}; else {_PMU.title}."
 ProtocolOption = Annotated[
-    Protocol | None,
-    typer.Option(
-        case_sensitive=False, help="Modbus with a map or on port 502 or 5020; else C37.118."
-    ),
+    ProtocolName | None, typer.Option(case_sensitive=False, help=_PROTOCOL_HELP)
 ]
 MapOption = Annotated[Path | None, typer.Option("--map", metavar="CSV", help="An RTU's registers.")]
-BaseOption = Annotated[Base | None, typer.Option(help="Where the map's addresses start.")]
+BaseOption = Annotated[MapBase | None, typer.Option(help="Where the map's addresses start.")]
 Echo = Annotated[bool, typer.Option("--echo", help="The RS-485 adapter hears what it sends.")]
 
 
-def modbus_unit(
-    url: str, protocol: Protocol | None, map: Path | None, identity: int | None
-) -> int | None:
-    """Return the unit if the device is an RTU, and None if it is a PMU."""
+def chosen_protocol(
+    url: str, protocol: str | None, map: Path | None, identity: int | None
+) -> tuple[str, bool]:
+    """Return the protocol that is given or that a device seems to speak, and if it is an RTU's."""
     address = Address.parse(url)
-    looks_so = (
-        map or address.port in (502, 5020) or (address.kind, address.name) == ("firmware", "rtu")
-    )
-    if protocol == Protocol.C37118 or not (protocol or looks_so):
-        return None
-    if (identity or 0) > 255:
-        raise InputError(f"{identity} is no Modbus unit", "They end at 255.")
-    return 1 if identity is None else identity
+    is_rtu = map or (address.kind, address.name) == ("firmware", "rtu")
+    by_port = (name for name, facts in PROTOCOL_FACTS.items() if address.port in facts.ports)
+    name = str(protocol or next(by_port, usual_protocol("rtu" if is_rtu else "pmu")))
+    facts = PROTOCOL_FACTS[name]
+    if (identity or 0) > facts.highest_id:
+        raise InputError(f"{identity} is no {facts.id_name}", f"They end at {facts.highest_id}.")
+    return name, facts.kind == "rtu"
+
+
+def rtu_options(
+    identity: int | None, map: Path | None, base: str | None, echo: bool
+) -> dict[str, Any]:
+    """Return the keywords that the lab's functions for RTUs share."""
+    unit = {} if identity is None else {"unit": identity}
+    return {**unit, "map": map, "base": int(base) if base else None, "echo": echo}

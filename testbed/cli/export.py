@@ -1,3 +1,5 @@
+"""``testbed export``: a run in the formats of other tools."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -6,12 +8,13 @@ from typing import Annotated
 import typer
 
 from testbed.cli import output
+from testbed.exchange.registry import EXPORT_FORMATS
 
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")],
     format: Annotated[
-        str, typer.Option("--format", metavar="FORMAT", help="csv, comtrade or c37118.")
+        str, typer.Option("--format", metavar="FORMAT", help=f"One of {', '.join(EXPORT_FORMATS)}.")
     ] = "csv",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write, in place of RUN/export.")
@@ -35,7 +38,7 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the files.")] = False,
     as_json: output.AsJson = False,
 ) -> None:
-    """Write a run as CSV, COMTRADE or a C37.118 stream."""
+    """Write a run as CSV, COMTRADE or the streams of its PMUs."""
     from testbed.exchange.exporting import export
 
     made = export(

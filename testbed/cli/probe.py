@@ -1,3 +1,5 @@
+"""``testbed probe``: a look at a live device."""
+
 from __future__ import annotations
 
 from typing import Annotated, Any
@@ -6,34 +8,36 @@ import typer
 
 from testbed.cli import device_options as options, output
 from testbed.cli.streams import print_streams
+from testbed.lab import defaults
+
+Listen = Annotated[float, typer.Option(min=0, max=600, help="How long to listen.")]
+Timeout = Annotated[float, typer.Option(min=0.01, max=600, help="How long to wait.")]
 
 
 def command(
     url: options.Url,
     identity: options.Identity = None,
     protocol: options.ProtocolOption = None,
-    seconds: Annotated[float, typer.Option(min=0, max=600, help="How long to listen.")] = 2.0,
-    timeout: Annotated[float, typer.Option(min=0.01, max=600, help="How long to wait.")] = 3.0,
+    seconds: Listen = defaults.LISTEN_SECONDS,
+    timeout: Timeout = defaults.TIMEOUT_SECONDS,
     map: options.MapOption = None,
     base: options.BaseOption = None,
     echo: options.Echo = False,
     as_json: output.AsJson = False,
 ) -> None:
     """Show a live device's configuration, rate, delay and values. It writes nothing to an RTU."""
-    from testbed.lab.probing import probe_pmu, probe_rtu
+    from testbed.lab.registry import PROBES
 
-    unit = options.modbus_unit(url, protocol, map, identity)
-    if unit is None:
-        found = probe_pmu(url, identity, seconds=seconds, timeout=timeout)
+    name, is_rtu = options.chosen_protocol(url, protocol, map, identity)
+    if is_rtu:
+        found = PROBES[name](url, timeout=timeout, **options.rtu_options(identity, map, base, echo))
     else:
-        found = probe_rtu(
-            url, unit, map=map, base=int(base) if base else None, timeout=timeout, echo=echo
-        )
+        found = PROBES[name](url, identity, seconds=seconds, timeout=timeout)
     output.notify(found["notices"])
     if as_json:
         output.print_json(found)
     else:
-        (_print_pmu if unit is None else _print_rtu)(found)
+        (_print_rtu if is_rtu else _print_pmu)(found)
 
 
 def _print_pmu(found: dict[str, Any]) -> None:

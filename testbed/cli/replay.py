@@ -1,3 +1,5 @@
+"""``testbed replay``: a recording fed to estimators and monitors."""
+
 from __future__ import annotations
 
 from functools import partial
@@ -6,13 +8,16 @@ from typing import Annotated
 
 import typer
 
+from devices.registry import STREAM_TITLE
 from testbed.cli import arguments, output, running
 
 
 def command(
     recording: Annotated[
         Path,
-        typer.Argument(metavar="RUN", help="A run's folder, a C37.118 capture, or a PMU CSV file."),
+        typer.Argument(
+            metavar="RUN", help=f"A run's folder, a {STREAM_TITLE} capture, or a PMU CSV file."
+        ),
     ],
     scenario: Annotated[
         str | None,

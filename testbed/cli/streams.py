@@ -1,4 +1,4 @@
-"""C37.118 streams in the terminal."""
+"""Printing the layout and last values of PMU streams, for ``probe`` and ``decode``."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import typer
 from testbed.cli import output
 
 MOST_ROWS = 60
+"""So many phasors of a stream are printed."""
 
 
 def print_streams(streams: Sequence[dict[str, Any]]) -> None:

@@ -9,10 +9,10 @@ import pytest
 
 from devices.c37118 import Server
 from devices.modbus import Outstation, Point
-from testbed.lab.acceptance.judging import Frames, Judge
-from testbed.lab.acceptance.limits import limits_of
-from testbed.lab.acceptance.pmu import TESTS
-from testbed.lab.acceptance.programme import Programme
+from testbed.lab.c37118.acceptance import TESTS
+from testbed.lab.c37118.judging import Frames, Judge
+from testbed.lab.c37118.limits import limits_of
+from testbed.lab.c37118.programme import Programme
 from testbed.studies import accept_pmu, accept_rtu
 from tests.devices.test_c37118_transports import SMALL
 from tests.support import tool

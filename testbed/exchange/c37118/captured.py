@@ -23,6 +23,7 @@ from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.channel_map import ChannelMap
 
 LATEST = 2**62
+"""A later time stamp, in nanoseconds, is cut to this, so that it fits a 64-bit number."""
 Stream = tuple[str, int]
 """Its sender's host, and its IDCODE."""
 
@@ -33,6 +34,8 @@ def is_capture(mark: bytes) -> bool:
 
 
 class CapturedStreams:
+    """The streams of a capture, as a source of field data for a replay."""
+
     def __init__(self, file: Path) -> None:
         self._capture = capture = read_capture(file)
         self._file = file
@@ -49,15 +52,11 @@ class CapturedStreams:
             raise InputError("found no C37.118 data frame that can be read", fix, str(file))
 
     def contents(self) -> str:
-        return (
-            " ".join(
-                f"Stream {idcode} has "
-                + listing((f"'{pmu.station}/{phasor.name}'" for pmu, phasor in found.phasors), 24)
-                + "."
-                for (_, idcode), found in list(self._first.items())[:10]
-            )
-            + " 'testbed decode' shows them all."
-        )
+        sentences = []
+        for (_, idcode), configuration in list(self._first.items())[:10]:
+            names = (f"'{pmu.station}/{phasor.name}'" for pmu, phasor in configuration.phasors)
+            sentences.append(f"Stream {idcode} has {listing(names, 24)}.")
+        return " ".join([*sentences, "'testbed decode' shows them all."])
 
     def feed(self, channels: ChannelMap) -> Feed:
         fitting = [stream for stream in self._first if channels.id in (None, stream[1])]
@@ -103,4 +102,5 @@ class CapturedStreams:
 def _data(capture: Iterable[tuple[str, object, object]]) -> Iterator[tuple[Stream, Data]]:
     for source, _, found in capture:
         if isinstance(found, Data):
-            yield (source.rpartition(":")[0].partition("//")[2], found.frame.idcode), found
+            host = source.partition("//")[2].rpartition(":")[0]
+            yield (host, found.frame.idcode), found

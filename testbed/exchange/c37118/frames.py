@@ -1,4 +1,4 @@
-"""The PMUs' reports as the bytes of C37.118 streams, laid out as served ones are."""
+"""Exporting the PMUs' reports as the bytes of C37.118 streams, laid out as served ones are."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from testbed.errors import InputError
 from testbed.exchange.exporting.feeds import ExportedGroup, groups_of
 from testbed.exchange.exporting.settings import Breakers
 from testbed.exchange.exporting.source import ExportJob, ExportSource
-from testbed.grid.arrays import Ints
+from testbed.grid.arrays import Floats, Ints
 from testbed.results.stored_runs import aligned
 
 
@@ -41,7 +41,7 @@ def stream_jobs(source: ExportSource) -> list[ExportJob]:
             for pmu in _pmus(source, group)
         ]
         streams = [
-            _Stream(count + number, rate, pmus, share)
+            _ExportedStream(count + number, rate, pmus, share)
             for number, share in enumerate(split_fleet(pmus), 1)
         ]
         count += len(streams)
@@ -58,7 +58,7 @@ def _pmus(source: ExportSource, group: ExportedGroup) -> list[Pmu]:
     ]
 
 
-class _Stream:
+class _ExportedStream:
     """Some of a rate's PMUs, and where their values are among those of all."""
 
     def __init__(self, idcode: int, rate: int, pmus: list[Pmu], share: slice) -> None:
@@ -70,6 +70,7 @@ class _Stream:
         self._words = slice(words[share.start], words[share.stop])
 
     def opening(self, utc: int) -> bytes:
+        """Return the CFG-2 frame with which its file begins."""
         (body,) = encode_bodies(self.configuration, Kind.CFG2)
         return Frame.at(utc, Kind.CFG2, self.configuration.idcode, body).encode()
 
@@ -93,9 +94,10 @@ def _write(
     source: ExportSource,
     groups: list[ExportedGroup],
     breakers: list[Breakers],
-    streams: list[_Stream],
+    streams: list[_ExportedStream],
     *paths: Path,
 ) -> int:
+    """Write the streams of one rate, and return the number of time stamps."""
     written = 0
     for path in paths:
         path.touch()
@@ -106,7 +108,7 @@ def _write(
             np.hstack([part[key] for part in parts])
             for key in ("absent", "flags", "value", "frequency", "rocof")
         )
-        words = np.hstack([each.words(time) for each in breakers])
+        words = np.hstack([_digital_words(each, time) for each in breakers])
         stat = np.where(absent, DISCARD, flags)
         rows = Readings(stat, phasors, frequency, rocof, np.zeros(0), words)
         for stream, path in zip(streams, paths, strict=True):
@@ -115,3 +117,11 @@ def _write(
                 file.write(stream.frames(utc, rows))
         written += len(time)
     return written
+
+
+def _digital_words(breakers: Breakers, time: Floats) -> Ints:
+    """Return the breakers at some times as 16-bit words, of which each PMU starts a new one."""
+    first_of_pmu = np.searchsorted(breakers.owner, breakers.owner)
+    bit = (np.arange(len(breakers.owner)) - first_of_pmu) % 16
+    bits = breakers.closed(time).astype(int) << bit
+    return np.add.reduceat(bits, np.flatnonzero(bit == 0), axis=1) if len(bit) else bits

@@ -62,9 +62,3 @@ class Breakers:
 
     def closed(self, time: Floats) -> Bools:
         return np.asarray(self._closed[(np.searchsorted(self._times, time, "right") - 1).clip(0)])
-
-    def words(self, time: Floats) -> Ints:
-        """Return the breakers as 16-bit words, of which each device starts a new one."""
-        bit = (np.arange(len(self.owner)) - np.searchsorted(self.owner, self.owner)) % 16
-        bits = self.closed(time).astype(int) << bit
-        return np.add.reduceat(bits, np.flatnonzero(bit == 0), axis=1) if len(bit) else bits

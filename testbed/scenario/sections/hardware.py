@@ -185,6 +185,9 @@ RtuAttachment = ModbusAttachment
 class Served(Endpoint):
     """Where and how one protocol offers the emulated devices to outside clients."""
 
+    takes_commands: ClassVar[bool] = False
+    """Whether a client can command the grid through this protocol."""
+
     @model_validator(mode="after")
     def _check_address(self) -> Self:
         if self.address.kind == "firmware":
@@ -212,6 +215,7 @@ class ServedRtus(Served):
     """The emulated RTUs, as Modbus units."""
 
     protocol = "modbus"
+    takes_commands = True
     order: ByteOrder = "abcd"
     """The order in which the bytes of a number travel; `abcd` is big-endian."""
 
@@ -238,6 +242,6 @@ class Serve(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.control and not self.services.keys() - {"c37118"}:
+        if self.control and not any(each.takes_commands for each in self.services.values()):
             raise Refusal("commands come over Modbus", "Add 'modbus'.", "control")
         return self

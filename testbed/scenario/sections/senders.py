@@ -1,5 +1,7 @@
 """Who can be named by an event's key ``by``."""
 
+from testbed.scenario.sections.hardware import Served
+
 OPERATOR, INSTRUCTOR = "operator", "instructor"
-MASTERS = ("modbus",)
+MASTERS = tuple(each.protocol for each in Served.__subclasses__() if each.takes_commands)
 """An outside SCADA master goes by the name of the protocol over which it commands."""

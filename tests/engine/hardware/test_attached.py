@@ -242,7 +242,7 @@ def test_a_breaker_moves_if_its_rtu_obeys_even_with_a_full_inbox(
     patiently, monkeypatch, obeys, inbox
 ):
     def on_write(_):
-        monkeypatch.setattr(real_time, "MOST_POSTED", inbox)
+        monkeypatch.setattr(real_time, "INBOX_SIZE", inbox)
 
     points = [Point("holding", 9, "uint16", scale=10), Point("coil", 4)]
     registers = [

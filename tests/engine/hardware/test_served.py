@@ -95,7 +95,7 @@ def test_a_write_that_cannot_be_queued_is_refused_as_busy(monkeypatch):
     ):
         shed = Point("holding", 0, "uint16", unit=3)
         with monkeypatch.context() as patch:
-            patch.setattr(real_time, "MOST_POSTED", 0)
+            patch.setattr(real_time, "INBOX_SIZE", 0)
             for _ in range(MOST_WRITES + 1):
                 with pytest.raises(Refused, match="busy"):
                     master.write(shed, 50)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from devices import firmware
 from devices.c37118 import Client, Configuration, Data
+from devices.c37118.client import ANSWER_SECONDS
 from devices.c37118.stimulator import Stimulator, command_size
 from devices.pmu_status import BY_ARRIVAL
 from devices.stimulus import Stimulus
@@ -34,8 +35,6 @@ from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections.instruments import PmuGroup
 
-ANSWER_SECONDS = 5.0
-"""How long the device may take to send its configuration."""
 FIRST_FRAME_SECONDS = 2.0
 """How long, beyond two periods, it may then take to send a frame with a usable time stamp."""
 SETTLING_SECONDS = 0.2

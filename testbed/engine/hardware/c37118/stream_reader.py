@@ -11,7 +11,6 @@ from devices.pmu_status import INVALID
 from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.c37118.phasor_map import Choice, PhasorMap, StreamPhasors
 from testbed.engine.hardware.channel_scaling import ChannelScaling
-from testbed.engine.hardware.plausibility import first_impressions as first_impressions
 from testbed.errors import InputError, listing
 from testbed.grid.arrays import Floats
 from testbed.results.recording.device_reports import DeviceReport

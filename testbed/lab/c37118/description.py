@@ -1,4 +1,4 @@
-"""A C37.118 stream in plain values."""
+"""Describing a C37.118 stream in plain values, for JSON and for the terminal."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from devices.c37118 import Configuration, Data
 from devices.c37118.configuration import FLOAT_PHASORS, POLAR
 
 
-def finite(value: float) -> float | None:
+def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
 def describe_stream(configuration: Configuration, frames: int, last: Data | None) -> dict[str, Any]:
-    """Return its layout, with the values of its last frame."""
+    """Return a stream's layout, with the values of its last frame."""
     stations = [
         {
             "station": pmu.station,
@@ -43,7 +43,10 @@ def _add_values(stations: list[dict[str, Any]], data: Data) -> None:
     values = iter(readings.phasors)
     for place, station in enumerate(stations):
         station["stat"] = int(readings.stat[place])
-        station["frequency"] = finite(readings.frequency[place])
-        station["rocof"] = finite(readings.rocof[place])
+        station["frequency"] = _finite(readings.frequency[place])
+        station["rocof"] = _finite(readings.rocof[place])
         for phasor, value in zip(station["phasors"], values, strict=False):
-            phasor |= {"magnitude": finite(abs(value)), "angle": finite(np.angle(value, deg=True))}
+            phasor |= {
+                "magnitude": _finite(abs(value)),
+                "angle": _finite(np.angle(value, deg=True)),
+            }

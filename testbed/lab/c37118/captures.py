@@ -14,17 +14,19 @@ import numpy as np
 
 from devices.c37118 import BadCapture, Configuration, Data, Kind, read_capture
 from testbed.errors import InputError
-from testbed.exchange.c37118.streams import describe_stream
 from testbed.files.dates import iso_time
 from testbed.files.replacing import patiently
 from testbed.files.targets import as_text
+from testbed.lab.c37118.description import describe_stream
 
 BATCH_BYTES = 1_000_000
+"""Frames are decoded and written in batches of this size, which is faster than one by one."""
 MOST_FILES = 1000
+"""A damaged capture may seem to change its configuration in every frame."""
 
 
 @dataclass
-class _Stream:
+class _CapturedStream:
     configuration: Configuration
     frames: int = 0
     first: Data | None = None
@@ -38,20 +40,30 @@ def decode(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Read pcap, pcapng or raw files as one, and describe their streams.
+    """Describe the C37.118 streams in a capture, and optionally write their values as CSV.
 
-    With ``out``, the values go there as CSV. Each further stream, and each change of a stream's
-    configuration, starts another file: NAME-2.csv, and so on.
+    Args:
+        *files: Files of pcap, pcapng or raw bytes, which are read as if they were one.
+        out: The CSV file for the values. Each further stream, and each change of a stream's
+            configuration, starts another file: NAME-2.csv, and so on.
+        overwrite: Whether CSV files that exist may be replaced.
+
+    Returns:
+        What ``testbed decode --json`` prints: the ``streams``, each with its layout and last
+        values; the number of frames of all ``kinds``; the ``counts`` of damage; and ``notices``.
+
+    Raises:
+        InputError: A file is missing or holds no frame, or a CSV file is in the way.
     """
-    capture, streams = read_capture(*files), dict[tuple[str, int], _Stream]()
-    sheets = None if out is None else _Sheets(Path(out), overwrite, [Path(f) for f in files])
+    capture, streams = read_capture(*files), dict[tuple[str, int], _CapturedStream]()
+    sheets = None if out is None else _CsvFiles(Path(out), overwrite, [Path(f) for f in files])
     kinds: Counter[str] = Counter()
     try:
         for source, frame, found in capture:
             kinds[frame.kind.name.lower()] += 1
             if found:
                 configuration = found.configuration if isinstance(found, Data) else found
-                stream = streams.setdefault((source, frame.idcode), _Stream(configuration))
+                stream = streams.setdefault((source, frame.idcode), _CapturedStream(configuration))
                 if isinstance(found, Data):
                     if sheets:
                         sheets.add(stream, found)
@@ -75,18 +87,20 @@ def decode(
     }
 
 
-def _described(source: str, stream: _Stream) -> dict[str, Any]:
+def _described(source: str, stream: _CapturedStream) -> dict[str, Any]:
     first, last = (data and iso_time(data.utc) for data in (stream.first, stream.last))
     more = {"source": source, "first": first, "last": last, "files": list(map(str, stream.files))}
     return describe_stream(stream.configuration, stream.frames, stream.last) | more
 
 
-class _Sheets:
+class _CsvFiles:
+    """Starts a CSV file for each stream and configuration, and writes frames in batches."""
+
     def __init__(self, first: Path, overwrite: bool, inputs: list[Path]) -> None:
         self._first, self._overwrite, self._count = first, overwrite, 0
         self._inputs = {path.resolve() for path in inputs}
 
-    def add(self, stream: _Stream, data: Data) -> None:
+    def add(self, stream: _CapturedStream, data: Data) -> None:
         known = stream.last and stream.last.configuration
         if known is not data.configuration:
             _flush(stream)
@@ -98,11 +112,8 @@ class _Sheets:
 
     def _begin(self, configuration: Configuration) -> Path:
         self._count += 1
-        path = (
-            self._first
-            if self._count == 1
-            else self._first.with_stem(f"{self._first.stem}-{self._count}")
-        )
+        suffix = f"-{self._count}" if self._count > 1 else ""
+        path = self._first.with_stem(self._first.stem + suffix)
         if self._count > MOST_FILES:
             raise InputError(f"it would take more than {MOST_FILES} files")
         if path.resolve() in self._inputs or (path.exists() and not self._overwrite):
@@ -129,20 +140,15 @@ def _headings(configuration: Configuration) -> Iterator[str]:
     yield from (f"{pmu.station}/stat" for pmu in pmus)
 
 
-def _flush(stream: _Stream) -> None:
+def _flush(stream: _CapturedStream) -> None:
+    """Append the frames that a stream has gathered to its latest CSV file."""
     batch, stream.batch = stream.batch, []
     if not batch:
         return
     read = batch[0].codec.decode_many([data.frame.body for data in batch])
     polar = np.stack([np.abs(read.phasors), np.angle(read.phasors, deg=True)], axis=2)
-    parts = [
-        polar.reshape(len(batch), -1),
-        read.frequency,
-        read.rocof,
-        read.analogs,
-        read.digitals,
-        read.stat,
-    ]
+    polar = polar.reshape(len(batch), -1)
+    parts = [polar, read.frequency, read.rocof, read.analogs, read.digitals, read.stat]
     pattern = ",".join(["%.9g"] * sum(part.shape[1] for part in parts))
     with _opened(stream.files[-1], "a") as file:
         for data, row in zip(batch, np.hstack(parts).tolist(), strict=True):

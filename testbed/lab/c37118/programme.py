@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from testbed.lab.acceptance.limits import Limits
+from testbed.lab.c37118.limits import ClassLimits
 
 STEP_REPEATS = 10
 """A step is repeated at so many places between two frames, which resolves its response."""
@@ -31,18 +30,16 @@ class Signal:
     rocof: float = 0.0
     start: float = 0.0
 
-    def turn(self, time: Any) -> Any:
-        elapsed = time - self.start
-        return np.exp(2j * np.pi * (self.offset + self.rocof * elapsed / 2) * elapsed)
-
     def continued(self, time: float) -> Signal:
         """Return the same signal, as stated from a later time."""
-        turn, offset = complex(self.turn(time)), self.offset + self.rocof * (time - self.start)
-        return Signal(self.voltage * turn, self.current * turn, offset, self.rocof, time)
+        elapsed = time - self.start
+        rotation = complex(np.exp(2j * np.pi * (self.offset + self.rocof * elapsed / 2) * elapsed))
+        offset = self.offset + self.rocof * elapsed
+        return Signal(self.voltage * rotation, self.current * rotation, offset, self.rocof, time)
 
 
 @dataclass(frozen=True)
-class Trial:
+class JudgedInterval:
     """A stretch of frames that is judged."""
 
     test: str
@@ -53,9 +50,14 @@ class Trial:
 
 
 class Programme:
-    def __init__(self, limits: Limits, rate: float, tests: Collection[str]) -> None:
+    """The ``signals`` that the chosen tests need, one after another, and the ``trials`` to judge.
+
+    A guard time, as long as the slowest response allowed, parts each change from a judged frame.
+    """
+
+    def __init__(self, limits: ClassLimits, rate: float, tests: Collection[str]) -> None:
         self.signals: list[Signal] = []
-        self.trials: list[Trial] = []
+        self.trials: list[JudgedInterval] = []
         self.end, self._limits, self._period = 0.0, limits, 1 / rate
         self._guard = max(*limits.responses, self._period)
         self._hold(Signal(), 2 * self._guard)
@@ -65,12 +67,14 @@ class Programme:
         self._hold(Signal(), max(2 * self._guard, 30 * self._period - self.end))
 
     def _hold(self, signal: Signal, seconds: float) -> None:
+        """Append a signal that lasts for some seconds."""
         self.signals.append(replace(signal, start=self.end))
         self.end = round(self.end + seconds, 6)
 
     def _dwell(self, test: str, label: str, signal: Signal) -> None:
+        """Append a steady signal, and judge five frames in the middle of it."""
         begin, dwell = self.end + self._guard, 5 * self._period
-        self.trials.append(Trial(test, label, begin, begin + dwell))
+        self.trials.append(JudgedInterval(test, label, begin, begin + dwell))
         self._hold(signal, dwell + 2 * self._guard)
 
     def _add_magnitude(self) -> None:
@@ -96,7 +100,7 @@ class Programme:
             begin = self.end
             self._hold(replace(self.signals[-1].continued(begin), rocof=rocof), 2 * span)
             self.trials.append(
-                Trial("ramp", f"{rocof:+} Hz/s", begin + exclusion, self.end - exclusion)
+                JudgedInterval("ramp", f"{rocof:+} Hz/s", begin + exclusion, self.end - exclusion)
             )
             self._hold(replace(self.signals[-1].continued(self.end), rocof=0), self._guard)
 
@@ -106,5 +110,7 @@ class Programme:
             for repeat in range(STEP_REPEATS):
                 frame = math.ceil((self.end + 1.5 * guard) / period)
                 self._hold(Signal(), (frame + (repeat + 0.5) / STEP_REPEATS) * period - self.end)
-                self.trials.append(Trial("step", label, self.end - guard, self.end + guard))
+                self.trials.append(
+                    JudgedInterval("step", label, self.end - guard, self.end + guard)
+                )
                 self._hold(Signal(complex(factor), complex(factor)), 1.5 * guard)

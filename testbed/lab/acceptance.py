@@ -20,7 +20,7 @@ from testbed.results.report.series import thinned
 from testbed.results.report.verdict import figure
 
 FORMAT = 1
-RATED_VOLTS, RATED_AMPS = 69.28, 5.0
+"""The version of acceptance.json."""
 FILES = ("acceptance.json", "junit.xml", "report.html")
 DISCLAIMER = (
     "This is a pre-compliance check, not a certification: it leaves out several of a standard's "
@@ -30,10 +30,20 @@ DISCLAIMER = (
 
 @dataclass(frozen=True)
 class Check:
+    """One quantity of an acceptance test, against its limit.
+
+    Attributes:
+        test: The test that it belongs to, such as ``magnitude``.
+        quantity: What was measured, such as ``TVE``.
+        value: The worst value that was seen, in ``unit``; None if it could not be measured.
+        limit: The highest value that passes, in ``unit``.
+        unit: ``%``, ``s``, ``Hz`` or ``Hz/s``.
+        detail: Where the worst value was seen, or why there is none.
+    """
+
     test: str
     quantity: str
     value: float | None
-    """The worst that was seen; None if it could not be measured."""
     limit: float
     unit: str
     detail: str = ""
@@ -42,7 +52,19 @@ class Check:
     def of(
         cls, test: str, quantity: str, value: Any, limit: float, unit: str, detail: str = ""
     ) -> Check:
-        """Take a percentage as a share, and NaN for a value that could not be measured."""
+        """Make a check from a raw measurement.
+
+        Args:
+            test: The test that it belongs to.
+            quantity: What was measured.
+            value: The worst value; NaN or infinite if it could not be measured.
+            limit: The highest value that passes.
+            unit: The check's unit. For ``%``, give the value and the limit as shares of 1.
+            detail: Where the worst value was seen.
+
+        Returns:
+            The check, with its value and limit in its unit.
+        """
         scale = 100 if unit == "%" else 1
         if math.isfinite(value):
             return cls(test, quantity, scale * float(value), scale * limit, unit, detail)
@@ -50,9 +72,11 @@ class Check:
 
     @property
     def passed(self) -> bool:
+        """Whether the value was measured, and is within its limit."""
         return self.value is not None and self.value <= self.limit
 
     def cells(self) -> list[str]:
+        """Return its row of a table: the test, quantity, value, limit and verdict, as text."""
         scale, unit = {"s": (1000, "ms"), "%": (0.01, "%")}.get(self.unit, (1, self.unit))
         numbers = (figure(v and float(f"{v * scale:.3g}"), unit) for v in (self.value, self.limit))
         return [self.test, self.quantity, *numbers, "passed" if self.passed else "FAILED"]
@@ -68,7 +92,9 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class FrameChart:
+    """One value of each frame of a test, with the limit that it must stay below."""
+
     title: str
     x_title: str
     y_title: str
@@ -91,29 +117,43 @@ class Chart:
 
 @dataclass(frozen=True)
 class Acceptance:
+    """The result of a device's acceptance tests.
+
+    Attributes:
+        device: A description of the device that was tested.
+        against: The standard or the limits that it was tested against.
+        checks: Each quantity that was judged.
+        charts: The charts of the HTML report.
+        notices: What may have spoilt the test.
+    """
+
     device: str
     against: str
     checks: list[Check]
-    charts: list[Chart] = field(default_factory=list, repr=False)
+    charts: list[FrameChart] = field(default_factory=list, repr=False)
     notices: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
+        """Whether there are checks, and all of them passed."""
         return bool(self.checks) and all(check.passed for check in self.checks)
 
     @property
     def headline(self) -> str:
+        """The verdict in one sentence."""
         failed = sum(not check.passed for check in self.checks)
         count = f"Failed {failed} of" if failed or not self.checks else "Passed all"
         return f"{count} {len(self.checks)} checks against {self.against}."
 
     def table(self) -> list[list[str]]:
+        """Return the checks as rows of text, below a row of headings."""
         return [
             ["Test", "Quantity", "Worst", "Limit", "Verdict"],
             *(c.cells() for c in self.checks),
         ]
 
     def summary(self) -> dict[str, Any]:
+        """Return the content of acceptance.json, which ``testbed accept --json`` prints too."""
         return {
             "format": FORMAT,
             "device": self.device,
@@ -124,7 +164,14 @@ class Acceptance:
         }
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write acceptance.json, junit.xml and report.html."""
+        """Write acceptance.json, junit.xml and report.html, in place of any that are there.
+
+        Args:
+            folder: Where they go. It is made if it is missing.
+
+        Raises:
+            OSError: The folder or a file cannot be written.
+        """
         Path(folder).mkdir(parents=True, exist_ok=True)
         summary, junit, page = (Path(folder, name) for name in FILES)
         layout.write_json(summary, self.summary())
@@ -152,6 +199,7 @@ class Acceptance:
 
 
 def chosen_tests(only: Collection[str], known: tuple[str, ...]) -> list[str]:
+    """Return the known tests that are asked for, in their own order; all if none is."""
     wanted = [name.strip().lower() for names in only for name in names.split(",")]
     for name in wanted:
         if name not in known:

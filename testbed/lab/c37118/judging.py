@@ -1,4 +1,4 @@
-"""From a PMU's frames to verdicts."""
+"""Judging a PMU's frames against the signals that it was driven through."""
 
 from __future__ import annotations
 
@@ -9,29 +9,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.grid.arrays import Complexes, Floats, Ints
-from testbed.lab.acceptance.limits import FREQUENCY_ERROR, RAMP_FREQUENCY_ERROR, TVE, Limits
-from testbed.lab.acceptance.programme import STEP_REPEATS, STEPS, Programme
-from testbed.lab.acceptance.result import Chart, Check
+from testbed.lab.acceptance import Check, FrameChart
+from testbed.lab.c37118.limits import FREQUENCY_ERROR, RAMP_FREQUENCY_ERROR, TVE, ClassLimits
+from testbed.lab.c37118.programme import STEP_REPEATS, STEPS, Programme
 
 MOST_MISSING = 0.001
+"""The share of frames that may fail to come. This limit is our own."""
 STAMP_TOLERANCE = 2e-6
+"""The seconds by which a time stamp may be off its instant. This limit is our own too."""
+_ERRORS = ("TVE", "%"), ("frequency error", "Hz"), ("ROCOF error", "Hz/s")
 _NO_FRAMES = "no frame came with a time stamp in this test; check the device's clock"
 
 
 @dataclass(frozen=True, eq=False)
 class Frames:
+    """What a PMU sent. Times are seconds from the programme's start, and ``offset`` is in Hz."""
+
     time: Floats
     arrival: Floats
     phasors: Complexes
-    """A row for each frame, the voltage first, each as a share of what a signal of 1 is."""
+    """A row for each frame, the voltage first, each divided by its channel's rated phasor."""
     offset: Floats
     rocof: Floats
     flagged: Floats
 
 
 class Judge:
+    """Compares each frame with the true signal at its time stamp, and makes each test's checks."""
+
     def __init__(
-        self, frames: Frames, programme: Programme, limits: Limits, rate: float, nominal: float
+        self, frames: Frames, programme: Programme, limits: ClassLimits, rate: float, nominal: float
     ) -> None:
         self._frames, self._programme, self._limits = frames, programme, limits
         self._rate, self._nominal = rate, nominal
@@ -47,7 +54,7 @@ class Judge:
             np.abs(frames.rocof - [signal.rocof for signal in true]),
         )
         self._errors = [np.where(np.isnan(error), np.inf, error) for error in errors]
-        self.charts: list[Chart] = []
+        self.charts: list[FrameChart] = []
 
     def checks(self, test: str) -> Iterator[Check]:
         if test == "rate":
@@ -66,32 +73,24 @@ class Judge:
     def _accuracy(self, test: str) -> Iterator[Check]:
         trials = [trial for trial in self._programme.trials if trial.test == test]
         parts = [self._within(trial.begin, trial.end) for trial in trials]
-        rows, labels = (
-            np.concatenate(parts),
-            np.repeat([t.label for t in trials], list(map(len, parts))),
-        )
-        is_ramp, limits = test == "ramp", self._limits
-        for errors, quantity, limit, unit in zip(
-            self._errors,
-            ("TVE", "frequency error", "ROCOF error"),
-            (TVE, RAMP_FREQUENCY_ERROR, limits.ramp_rocof_error)
-            if is_ramp
-            else (TVE, FREQUENCY_ERROR, limits.rocof_error),
-            ("%", "Hz", "Hz/s"),
-            strict=True,
-        ):
+        rows = np.concatenate(parts)
+        labels = np.repeat([trial.label for trial in trials], list(map(len, parts)))
+        limits = TVE, FREQUENCY_ERROR, self._limits.rocof_error
+        if test == "ramp":
+            limits = TVE, RAMP_FREQUENCY_ERROR, self._limits.ramp_rocof_error
+        for errors, limit, (quantity, unit) in zip(self._errors, limits, _ERRORS, strict=True):
             if not all(map(len, parts)):
                 yield Check.of(test, quantity, math.nan, limit, unit, _NO_FRAMES)
                 continue
             worst = errors[rows].argmax()
             why = f": {self._kind_of_error(rows[worst])}" if quantity == "TVE" else ""
-            yield Check.of(
-                test, quantity, errors[rows[worst]], limit, unit, f"at {labels[worst]}{why}"
-            )
+            detail = f"at {labels[worst]}{why}"
+            yield Check.of(test, quantity, errors[rows[worst]], limit, unit, detail)
         line = self._frames.time[rows], 100 * self._errors[0][rows]
-        self.charts.append(Chart(test, "Time (s)", "TVE (%)", line, 100 * TVE))
+        self.charts.append(FrameChart(test, "Time (s)", "TVE (%)", line, 100 * TVE))
 
     def _kind_of_error(self, row: int) -> str:
+        """Say whether a frame's worst phasor looks like an error of gain or of the clock."""
         if not np.isfinite(self._ratio[row]).all():
             return "the phasor is missing"
         channel = int(np.abs(self._ratio[row] - 1).argmax())
@@ -126,19 +125,14 @@ class Judge:
             outside = time[errors[rows] > band]
             span = np.ptp(outside) + 1 / (STEP_REPEATS * self._rate) if len(outside) else 0.0
             if len(outside) and (outside[0] == time[0] or outside[-1] == time[-1]):
-                yield Check(
-                    test,
-                    f"{name} response time",
-                    None,
-                    limit,
-                    "s",
-                    "it does not settle within its limit",
-                )
+                detail = "it does not settle within its limit"
+                yield Check(test, f"{name} response time", None, limit, "s", detail)
             else:
                 yield Check.of(test, f"{name} response time", span, limit, "s")
         yield from self._shape(test, time, self._frames.phasors[rows, 0])
 
     def _shape(self, test: str, time: Floats, voltage: Complexes) -> Iterator[Check]:
+        """Judge when a step's response passes its midpoint, and how far it overshoots."""
         value = np.abs(voltage) if test.endswith("%") else np.angle(voltage / voltage[0])
         before, after = value[:STEP_REPEATS].mean(), value[-STEP_REPEATS:].mean()
         most_delay = 1 / (4 * self._rate)
@@ -152,7 +146,7 @@ class Judge:
         overshoot = max(0, share.max() - 1, -share.min())
         yield Check.of(test, "overshoot", overshoot, self._limits.overshoot, "%")
         self.charts.append(
-            Chart(test, "Time from the step (s)", "Share of the step", (time, share))
+            FrameChart(test, "Time from the step (s)", "Share of the step", (time, share))
         )
 
     def _reporting(self) -> Iterator[Check]:
@@ -177,6 +171,5 @@ class Judge:
         if delay.min() < 0:
             detail = "frames come before their time stamps: the two clocks disagree"
             return Check("latency", "latency", None, self._limits.latency, "s", detail)
-        return Check.of(
-            "latency", "latency", np.percentile(delay, 99), self._limits.latency, "s", detail
-        )
+        nearly_all = np.percentile(delay, 99)
+        return Check.of("latency", "latency", nearly_all, self._limits.latency, "s", detail)

@@ -1,0 +1,1 @@
+"""Probing, decoding and testing PMUs that speak IEEE C37.118."""

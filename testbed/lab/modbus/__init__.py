@@ -1,0 +1,1 @@
+"""Probing and testing RTUs that speak Modbus."""
