@@ -6,28 +6,36 @@ READY := .venv/.ready
 PACED := $(addprefix tests/,console devices firmware lab/test_devices.py) \
 	$(addprefix tests/engine/,hardware time replay/test_live.py)
 
-.PHONY: demo test test-paced test-unhurried lint bench clean
+.PHONY: demo test test-long test-paced test-unhurried lint docs bench clean
 
 demo: $(READY)
 	$(BIN)/testbed run new-england-unprotected --out runs/demo-unprotected --overwrite
 	$(BIN)/testbed run new-england-rescue --out runs/demo --overwrite
 
+test: SELECTION = not long
+test-long: SELECTION = long
+
 # Many tests start a process, which would compile the source anew where Python may not keep it.
-test: $(READY)
+test test-long: $(READY)
 	$(BIN)/python -m compileall -q testbed devices
-	$(MAKE) --jobs=2 --keep-going test-paced test-unhurried
+	$(MAKE) --jobs=2 --keep-going test-paced test-unhurried SELECTION="$(SELECTION)"
 
 test-paced: $(READY)
-	$(BIN)/python -m pytest $(PACED)
+	$(BIN)/python -m pytest -m "$(SELECTION)" $(PACED)
 
 test-unhurried: $(READY)
-	nice $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(addprefix --ignore=,$(PACED))
+	nice $(BIN)/python -m pytest -m "$(SELECTION)" -n auto --maxprocesses 4 --dist loadfile \
+		$(addprefix --ignore=,$(PACED))
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
+	$(BIN)/python -m mkdocs build --strict
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
@@ -41,7 +49,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/console.py
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv build dist site
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -19,12 +19,12 @@ from testbed.scenario import replaying
 from testbed.scenario.loading import ScenarioSource
 
 if TYPE_CHECKING:
-    from testbed.engine.centre.trained_models import Models
+    from testbed.engine.centre.trained_models import ModelCache
     from testbed.engine.simulation import Simulation
     from testbed.engine.time.pacing import Pacer
     from testbed.results.run import Run
 
-    Plan = tuple[replaying.Composed, Callable[[Models], Simulation]]
+    Plan = tuple[replaying.Composed, Callable[[ModelCache], Simulation]]
 
 Window = tuple[float | None, float | None]
 """The start and the end of a replay, in seconds. None stands for those of the recording."""
@@ -141,7 +141,7 @@ def _resimulated(
     )
     said = f"This is {folder.resolve().name} simulated again; recorded commands: {len(events)}."
 
-    def build(models: Models) -> Simulation:
+    def build(models: ModelCache) -> Simulation:
         simulation = new_simulation(composed.scenario, models)
         simulation.notices[:0] = said, *composed.notices
         return simulation

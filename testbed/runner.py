@@ -21,7 +21,7 @@ from testbed.results.recording.folder import check_free, claim
 from testbed.scenario.loading import ScenarioSource, load_scenario
 
 if TYPE_CHECKING:
-    from testbed.engine.centre.trained_models import Models
+    from testbed.engine.centre.trained_models import ModelCache
     from testbed.engine.simulation import Simulation
     from testbed.engine.time.pacing import Pacer
     from testbed.results.run import Run
@@ -99,21 +99,24 @@ class Output:
 
 
 def carry_out(
-    build: Callable[[Models], Simulation], output: Output, realtime: bool | Pacer, started: float
+    build: Callable[[ModelCache], Simulation],
+    output: Output,
+    realtime: bool | Pacer,
+    started: float,
 ) -> Run:
     """Build a simulation, run it, score it and write its folder.
 
     If ``build`` asks for models that are not yet trained, they are trained and it is called again.
     ``started`` is the value of ``time.perf_counter`` from which the run's wall time counts.
     """
-    from testbed.engine.centre.trained_models import Models
+    from testbed.engine.centre.trained_models import ModelCache
     from testbed.engine.manifest import start_recording
     from testbed.engine.time.clock import SECOND
     from testbed.engine.time.pacing import Pacer
     from testbed.results.run import Run
     from testbed.results.scoring.scores import RunScorer
 
-    simulation = build(models := Models())
+    simulation = build(models := ModelCache())
     if models.missing:
         models.train_missing(output.on_training)
         simulation = build(models)
@@ -165,9 +168,9 @@ def check(
         InputError: The scenario is bad. The error holds every problem that was found.
     """
     loaded = load_scenario(scenario, overrides)
-    from testbed.engine.centre.trained_models import Models
+    from testbed.engine.centre.trained_models import ModelCache
 
-    simulation = new_simulation(loaded, models := Models())
+    simulation = new_simulation(loaded, models := ModelCache())
     notices = list(simulation.notices)
     if models.missing:
         notices.append(f"The first run will train {len(models.missing)} of its models.")
@@ -187,7 +190,7 @@ def check(
     }
 
 
-def new_simulation(scenario: Scenario, models: Models) -> Simulation:
+def new_simulation(scenario: Scenario, models: ModelCache) -> Simulation:
     # The numerical libraries take seconds to import, and a typing error should not wait for them.
     from testbed.engine.simulation import Simulation
 

@@ -10,9 +10,9 @@ import numpy as np
 from testbed.errors import listing, name_buses
 from testbed.estimation.reference import led_islands
 from testbed.grid import Margin, Network
-from testbed.grid.margins.growth import Growth
+from testbed.grid.margins.growth import LoadGrowth
 from testbed.grid.margins.margin import with_outages
-from testbed.security.stress import stand_in_caveat, stand_ins
+from testbed.security.stress import substitute_slack_caveat, substitute_slacks
 
 Ranking = list[dict[str, Any]]
 
@@ -20,7 +20,7 @@ Ranking = list[dict[str, Any]]
 def margin_caveats(margin: Margin, options: dict[str, Any]) -> list[str]:
     """Explain a negative margin, and warn of plants that stand in for an island's slack."""
     state, network, grid = margin.state, margin.state.network, margin.state.network.grid
-    growth, units = Growth(network, options["grow"], options["pickup"]), grid.generators
+    growth, units = LoadGrowth(network, options["grow"], options["pickup"]), grid.generators
     dispatch, caveats = growth.dispatch(margin.max_loading), []
     if margin.max_loading < 1:
         caveats.append(
@@ -28,14 +28,14 @@ def margin_caveats(margin: Margin, options: dict[str, Any]) -> list[str]:
             "before the grid has a steady state."
         )
     beyond = state.injection - dispatch.injection(network)
-    for node in stand_ins(state):
+    for node in substitute_slacks(state):
         own = network.running & (units.node == node)
         power, reactive = dispatch.generation[own].sum() + beyond[node].real, beyond[node].imag
         mw = _against(power * grid.base_mva, units.capacity[own].sum() * grid.base_mva, "MW")
         q_max = units.q_max[own & (units.setpoint > 0)].sum() if options["q_limits"] else np.inf
         mvar = _against(reactive * grid.base_mva, q_max * grid.base_mva, "Mvar")
         caveats.append(
-            f"The margin may be too wide: {stand_in_caveat(units.bus[own].tolist())}. "
+            f"The margin may be too wide: {substitute_slack_caveat(units.bus[own].tolist())}. "
             f"At the maximum it gives {mw} and {mvar}."
         )
     return caveats

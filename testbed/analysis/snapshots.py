@@ -17,7 +17,7 @@ from testbed.analysis.measurement_file import read_measurement_file
 from testbed.analysis.network_measurements import read_network_measurements
 from testbed.declarations.optional import given
 from testbed.engine.centre.method_factory import MethodFactory, describe
-from testbed.engine.centre.trained_models import Models, Untrained
+from testbed.engine.centre.trained_models import ModelCache, Untrained
 from testbed.errors import InputError, listing, name_buses
 from testbed.estimation import Estimate, EstimationFailed, Finding, Meter, Snapshot, observability
 from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT
@@ -147,7 +147,7 @@ def _section(keys: Mapping[str, Any]) -> Estimator:
 
 
 def _estimator_for(section: Estimator, grid: Grid) -> Any:
-    make = MethodFactory(grid, Path.cwd(), Models())
+    make = MethodFactory(grid, Path.cwd(), ModelCache())
     try:
         return make(section)
     except Untrained:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from testbed.campaigns.axes import label
 from testbed.campaigns.plan import Plan, Variant, with_varied_values
-from testbed.engine.centre.trained_models import Models
+from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.simulation import Simulation
 from testbed.errors import InputError
 from testbed.parallel import Progress
@@ -19,7 +19,7 @@ CHECKING_SECONDS = 15.0
 
 def check_and_train(plan: Plan, on_training: Progress | None) -> None:
     """Check variants until the time is up, train the missing models, and add them to the bundle."""
-    models, deadline = Models(), None
+    models, deadline = ModelCache(), None
     for variant in _new_values_first(plan.variants):
         if variant.trains or deadline is None or time.monotonic() < deadline:
             plan.notices |= dict.fromkeys(_simulation(plan, variant, models).notices)
@@ -38,7 +38,7 @@ def check_and_train(plan: Plan, on_training: Progress | None) -> None:
                 variant.use_model(kind, name, places[id(model)])
 
 
-def _simulation(plan: Plan, variant: Variant, models: Models) -> Simulation:
+def _simulation(plan: Plan, variant: Variant, models: ModelCache) -> Simulation:
     scenario = plan.load(variant.values)
     try:
         return Simulation(scenario, models)

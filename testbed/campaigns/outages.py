@@ -38,11 +38,11 @@ def outages_on(grid: str | Path, outages: list[str]) -> list[str]:
     """Expand ``n-1`` and ``generators`` into single outages, and check each against the grid."""
     from testbed.grid.loading import load_grid
     from testbed.grid.margins.margin import with_outages
-    from testbed.grid.margins.outages import spelt_out
+    from testbed.grid.margins.outages import expand_outages
     from testbed.grid.network import Network
 
     network, names = Network(load_grid(grid)), []
-    for outage in spelt_out(network, outages):
+    for outage in expand_outages(network, outages):
         try:
             with_outages(network, [] if outage == INTACT else [outage])
         except InputError as error:

@@ -13,7 +13,7 @@ from pathlib import Path
 from testbed.console.journal import Journal
 from testbed.console.rooms import BRIEFING, PAUSED, RUNNING, NotNow, Room
 from testbed.console.setting import Setting
-from testbed.engine.centre.trained_models import Models
+from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.time.pacing import Pacer
 from testbed.engine.training_session import TrainingSession
 from testbed.errors import InputError
@@ -101,7 +101,7 @@ class Playing:
         pacer.pause()
         opened: Future[Room] = Future()
 
-        def build(models: Models) -> TrainingSession:
+        def build(models: ModelCache) -> TrainingSession:
             self._attempt = TrainingSession(self._scenario, earlier, at, models)
             return self._attempt
 

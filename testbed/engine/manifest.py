@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.engine.centre.metering_checks import FEEDS
+from testbed.engine.centre.method_checks import FEEDS
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.simulation import Simulation
 from testbed.estimation.measurements import KINDS, NO_ROW

@@ -12,7 +12,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from testbed.engine.centre.control_centre import ControlCentre
-from testbed.engine.centre.trained_models import Models
+from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.events.schedule import EventSchedule
 from testbed.engine.field.equipment import Field
 from testbed.engine.grantors import RunParts, grantor_for
@@ -50,7 +50,7 @@ class Simulation:
     paced_from = 0
     """Until this tick, the run goes as fast as it can, whoever grants its time."""
 
-    def __init__(self, scenario: Scenario, models: Models) -> None:
+    def __init__(self, scenario: Scenario, models: ModelCache) -> None:
         problems = ProblemList(scenario.origin)
         self.base_case = base = base_case(scenario, problems)
         self.grid = base.state.network.grid
@@ -104,7 +104,7 @@ class Simulation:
     def _make_field(self, base: State, problems: ProblemList) -> Field:
         return Field(self.scenario, base, problems, attached_group)
 
-    def _make_centre(self, problems: ProblemList, models: Models) -> ControlCentre:
+    def _make_centre(self, problems: ProblemList, models: ModelCache) -> ControlCentre:
         scenario, field = self.scenario, self.field
         outside = field.base, field.groups, field.new_command_path, field.is_recorded
         centre = ControlCentre(scenario, *outside, field.clock, field.recorder, problems, models)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from testbed.engine.centre.trained_models import Models
+from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.simulation import Simulation
 from testbed.engine.time.clock import EventPriority, ticks
 from testbed.engine.time.executors import Executor, at_once
@@ -25,7 +25,7 @@ class TrainingSession(Simulation):
         scenario: Scenario,
         earlier: Sequence[tuple[float, Event]],
         resume_at: float,
-        models: Models,
+        models: ModelCache,
     ) -> None:
         super().__init__(scenario, models)
         self.paced_from = ticks(resume_at)

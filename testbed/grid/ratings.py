@@ -12,7 +12,7 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
 
 
-def sized_currents(base: State, factor: float = 2.0) -> Floats:
+def typical_ratings(base: State, factor: float = 2.0) -> Floats:
     """Return a plausible rated current, in pu, for each row of `Network.currents`.
 
     It is ``factor`` times the base case's current, but at least the median of those that flow. The
@@ -23,7 +23,7 @@ def sized_currents(base: State, factor: float = 2.0) -> Floats:
     return np.asarray(np.maximum(factor * current, np.median(flowing) if len(flowing) else 1.0))
 
 
-def rerated(grid: Grid, ratings_mva: Mapping[int, float]) -> Grid:
+def with_ratings(grid: Grid, ratings_mva: Mapping[int, float]) -> Grid:
     """Return a grid on which some branches have other ratings, in MVA at 1 pu."""
     if not ratings_mva:
         return grid

@@ -16,7 +16,7 @@ from testbed.grid.margins.margin import with_outages
 from testbed.grid.margins.outages import single_outages
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network
-from testbed.grid.ratings import sized_currents
+from testbed.grid.ratings import typical_ratings
 from testbed.grid.solvers.choice import base_state
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.learning.cases import UNSEEN, USES, scattered
@@ -61,7 +61,7 @@ class OperatingCaseFactory:
         self._network, self._rtus = Network(grid), rtus
         self._span, self._scatter, self._seed = span, scatter, seed
         self._base, units = base_state(grid), grid.generators
-        self._rated, self._points = sized_currents(self._base), _measurable(self._network)
+        self._rated, self._points = typical_ratings(self._base), _measurable(self._network)
         producing = units.bus[units.running & units.machine & (units.p > 0)]
         plants = np.setdiff1d(producing, units.bus[units.slack])
         shuffled = np.random.default_rng(seed).permutation(plants)

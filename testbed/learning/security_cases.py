@@ -16,7 +16,7 @@ from testbed.grid.margins.margin import find_margin, with_outages
 from testbed.grid.margins.outages import single_outages
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
-from testbed.grid.ratings import sized_currents
+from testbed.grid.ratings import typical_ratings
 from testbed.grid.solvers.choice import base_state
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.learning.cases import FIT, UNSEEN, USES, scattered
@@ -72,7 +72,7 @@ class SecurityCaseFactory:
         self._floors, self._least = Floors(grid, low, plants), margin
         self._order, self._scatter, self._seed = order, scatter, seed
         base = base_state(grid)
-        self._rated, self._was_live = sized_currents(base), base.vm > 0
+        self._rated, self._was_live = typical_ratings(base), base.vm > 0
         self._islands = _live_islands(base)
         names = single_outages(self._network, generators=True) if outages is None else list(outages)
         for name in outages or ():

@@ -140,7 +140,7 @@ class _Monitor(_Guard):
 
     def _vetted(self, result: object) -> Assessment | None:
         self._read_remark()
-        return vetting.vetted_assessment(result)
+        return vetting.validated_assessment(result)
 
 
 class _FailureMonitor(_Monitor):

@@ -83,7 +83,7 @@ def vetted_failure(given: EstimationFailed) -> EstimationFailed:
     return failure
 
 
-def vetted_assessment(given: object) -> Assessment | None:
+def validated_assessment(given: object) -> Assessment | None:
     if given is None:
         return None
     if not isinstance(given, Assessment):

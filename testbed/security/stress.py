@@ -30,7 +30,7 @@ NEAR_LIMIT, SAG = (0.08, 0.02), (0.0075, 0.015)
 """The share of its limit, and the pu under its set-point, that keep and put a generator there."""
 
 
-def stand_ins(state: State) -> Ints:
+def substitute_slacks(state: State) -> Ints:
     """Return the nodes that balance a live island in place of a slack."""
     island_slacks = [
         each.nodes[0] for each in led_islands(state.network) if each.slack_phase is None
@@ -38,7 +38,7 @@ def stand_ins(state: State) -> Ints:
     return np.array([node for node in island_slacks if state.voltage[node] != 0], int)
 
 
-def stand_in_caveat(buses: Iterable[int]) -> str:
+def substitute_slack_caveat(buses: Iterable[int]) -> str:
     """The power flow holds a stand-in to no limit, as it does the slack."""
     if not (known := sorted(set(buses))):
         return ""
@@ -92,7 +92,9 @@ class Gauge:
     def caveat(self) -> str:
         """Say why the last margin may be too wide, if it may."""
         units, island_slacks = self._units, self._flow.island_slacks
-        return stand_in_caveat(units.bus[island_slacks[~units.slack[island_slacks]]].tolist())
+        return substitute_slack_caveat(
+            units.bus[island_slacks[~units.slack[island_slacks]]].tolist()
+        )
 
     def weakness(self) -> Complexes:
         """Return how much more P (real) and Q (imaginary) at each node cost the last margin."""

@@ -8,7 +8,7 @@ from testbed.grid import Network, load_grid
 from testbed.methods.calls import Calls
 from testbed.methods.copies import Copies
 from testbed.methods.plug_ins import guarded
-from testbed.methods.validation import vetted_assessment
+from testbed.methods.validation import validated_assessment
 from testbed.security import Assessment, Situation
 
 
@@ -23,7 +23,7 @@ def guard(plug_in, action, grid):
 
 def test_details_become_plain_values():
     given = {"hz": np.float32(0.5), "buses": np.array([4, 9]), "up": np.True_, "at": ("a", None)}
-    details = vetted_assessment(Assessment(1, False, details=given)).details
+    details = validated_assessment(Assessment(1, False, details=given)).details
     assert repr(details) == "{'hz': 0.5, 'buses': [4, 9], 'up': True, 'at': ['a', None]}"
 
 
@@ -33,7 +33,7 @@ def test_details_become_plain_values():
 )
 def test_unusable_details_are_refused(details):
     with pytest.raises((TypeError, ValueError), match="detail"):
-        vetted_assessment(Assessment(1, False, details=details))
+        validated_assessment(Assessment(1, False, details=details))
 
 
 def test_a_controller_cannot_spoil_the_details_for_others(grid):

@@ -1,11 +1,15 @@
-"""The names that users' programs rely on: arguments, flags, scenario keys and routes.
+"""What users' programs rely on: names, methods, arguments, defaults, flags, keys and routes.
 
-``python -m tests.promises.surface`` adds the present ones to the record, and removes none.
+The record has a line for each thing, with its parts. ``name@2`` is an argument that may be given in
+the third place, and ``name=value`` is a default. ``python -m tests.promises.surface`` adds the
+present parts to the record, and removes none.
 """
 
 import dataclasses
+import functools
 import importlib
 import inspect
+import json
 import re
 from enum import Enum
 from pathlib import Path
@@ -14,33 +18,63 @@ import typer
 
 from testbed.cli import app
 from testbed.console.api import make_app
+from testbed.methods import registry
 from testbed.scenario import schema
-from testbed.scenario.sections import controllers, estimators, monitors
 from tests.support import ROOT
 
 RECORD = Path(__file__).with_name("surface.txt")
 
 
-def python_names():
+def public_things():
     table = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").partition("What is public")[2]
     for package in map(importlib.import_module, re.findall(r"^\| `([\w.]+)` \|", table, re.M)):
         for name in package.__all__:
-            yield f"{package.__name__}.{name}", parts_of(getattr(package, name))
+            yield f"{package.__name__}.{name}", getattr(package, name)
+
+
+def public_members(kind):
+    """Yield the methods and properties that a class has from this project's own classes."""
+    own = [base for base in kind.__mro__ if base.__module__.startswith(("testbed", "devices"))]
+    for name in dict.fromkeys(name for base in own for name in vars(base) if name[0] != "_"):
+        member = getattr(kind, name, None)
+        if inspect.isroutine(member) or isinstance(member, property | functools.cached_property):
+            yield name, member
+
+
+def python_names():
+    for name, thing in public_things():
+        yield name, parts_of(thing)
+        if inspect.isclass(thing):
+            for key, member in public_members(thing):
+                yield f"{name}.{key}", parts_of(member)
 
 
 def parts_of(thing):
-    """An argument that may be given by its place is recorded with that place."""
     if inspect.isclass(thing) and issubclass(thing, Enum):
         return list(thing.__members__)
-    if dataclasses.is_dataclass(thing):
-        return [field.name for field in dataclasses.fields(thing)]
-    if not inspect.isfunction(thing.__init__ if inspect.isclass(thing) else thing):
-        return []
-    return [
-        f"{each.name}@{place}" if each.kind == each.POSITIONAL_OR_KEYWORD else each.name
-        for place, each in enumerate(inspect.signature(thing).parameters.values())
-        if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+    parts = (
+        [each.name for each in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    )
+    call = thing.__init__ if inspect.isclass(thing) else thing
+    if not (inspect.isfunction(call) or inspect.ismethod(call)):
+        return parts
+    arguments = [
+        each for each in inspect.signature(thing).parameters.values() if each.name != "self"
     ]
+    for place, each in enumerate(arguments):
+        if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
+            parts += [each.name] + [f"{each.name}@{place}"] * (each.kind != each.KEYWORD_ONLY)
+            parts += default_of(each.name, each.default)
+    return parts
+
+
+def default_of(name, value):
+    """Only plain values are recorded, and 1 and 1.0 are the same default."""
+    try:
+        plain = json.loads(json.dumps(value), parse_int=float)
+    except TypeError:
+        return []
+    return [f"{name}={json.dumps(plain).replace(' ', '')}"]
 
 
 def flags():
@@ -52,10 +86,8 @@ def flags():
 def keys(path, section, definitions):
     if "$ref" in section:
         section = definitions[section["$ref"].rpartition("/")[2]]
-    properties = section.get("properties", {})
-    if properties:
-        yield path, list(properties)
-    for key, inner in properties.items():
+    for key, inner in section.get("properties", {}).items():
+        yield path, [key, *(default_of(key, inner["default"]) if "default" in inner else ())]
         yield from keys(f"{path}.{key}", inner, definitions)
     inside = [section.get("items"), section.get("additionalProperties")]
     for inner in (*inside, *section.get("anyOf", ()), *section.get("oneOf", ())):
@@ -66,7 +98,7 @@ def keys(path, section, definitions):
 def scenario_keys():
     whole = schema.Scenario.model_json_schema()
     yield from keys("scenario", whole, whole["$defs"])
-    yield "methods", [*estimators.ESTIMATORS, *monitors.MONITORS, *controllers.CONTROLLERS]
+    yield "methods", [*registry.ESTIMATORS, *registry.MONITORS, *registry.CONTROLLERS]
 
 
 def routes():

@@ -16,12 +16,12 @@ from testbed.engine.centre.controlling import Controlling
 from testbed.engine.centre.estimating import EstimateListener, Estimating
 from testbed.engine.centre.feed import CommandChannel, Feed, Metering
 from testbed.engine.centre.idle_methods import link_notices
-from testbed.engine.centre.metering_checks import FEEDS, MethodChecks
+from testbed.engine.centre.method_checks import FEEDS, MethodChecks
 from testbed.engine.centre.method_factory import MethodFactory
 from testbed.engine.centre.monitoring import Monitoring
 from testbed.engine.centre.pairing import Pairing
 from testbed.engine.centre.topology_processor import TopologyProcessor
-from testbed.engine.centre.trained_models import Models, Untrained
+from testbed.engine.centre.trained_models import ModelCache, Untrained
 from testbed.engine.time.clock import SECOND, Clock
 from testbed.engine.time.executors import Executor
 from testbed.estimation import Measurements, Phasors, Snapshot
@@ -52,7 +52,7 @@ class ControlCentre:
         clock: Clock,
         recorder: Recorder,
         problems: ProblemList,
-        models: Models,
+        models: ModelCache,
     ) -> None:
         self._scenario, self._new_channel, self._grid = scenario, new_channel, base.network.grid
         self._clock, self._recorder = clock, recorder

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from functools import partial
 
 from testbed.engine.centre.estimator_log import EstimatorLog
-from testbed.engine.centre.method_factory import describe
 from testbed.engine.time.clock import Clock, ticks
 from testbed.engine.time.executors import Executor, at_once
 from testbed.estimation import Estimate, EstimationFailed, Estimator, Snapshot
+from testbed.methods.loading import describe
 from testbed.methods.validation import checked
 from testbed.results.recording.recorder import Recorder
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.declarations.options import options_in
-from testbed.engine.centre.trained_models import Models
+from testbed.engine.centre.trained_models import ModelCache
 from testbed.grid.model import Grid
 from testbed.learning.model import Model
 from testbed.methods.calls import Calls
@@ -23,7 +23,7 @@ class MethodFactory:
     grid: Grid
     folder: Path
     """The scenario's folder, where plug-ins and models' files are looked for."""
-    models: Models
+    models: ModelCache
     pmus: Sequence[int] = ()
     """The buses that have a PMU."""
     calls: Calls = field(default_factory=Calls)

@@ -13,7 +13,7 @@ from testbed.engine.time.clock import SECOND, Clock, ticks
 from testbed.engine.time.executors import Executor, at_once
 from testbed.estimation import Estimate, EstimationFailed
 from testbed.methods.loading import describe
-from testbed.methods.validation import vetted_assessment
+from testbed.methods.validation import validated_assessment
 from testbed.results.recording.alarm_list import LOW
 from testbed.results.recording.recorder import Recorder
 from testbed.scenario.sections.methods import MonitorSection
@@ -72,11 +72,11 @@ class Assessor:
 
     def _compute(self, given: Estimate | EstimationFailed, is_due: bool) -> Assessment | None:
         if isinstance(given, EstimationFailed):
-            return vetted_assessment(self._monitor.assess_failure(given))
+            return validated_assessment(self._monitor.assess_failure(given))
         # A busy executor skips jobs, so this job also hands over the frames of the skipped ones.
         while self._unobserved and self._unobserved[0].time <= given.time:
             self._monitor.observe(self._unobserved.popleft())
-        return vetted_assessment(self._monitor.assess(given)) if is_due else None
+        return validated_assessment(self._monitor.assess(given)) if is_due else None
 
 
 def state_of(assessment: Assessment | None) -> str:

@@ -60,7 +60,7 @@ def cache_folder() -> Path:
     return Path(system or Path.home() / ".cache") / "grid-testbed"
 
 
-class Models:
+class ModelCache:
     """Notes what is missing, so that a whole scenario is checked before any training starts."""
 
     def __init__(self) -> None:

@@ -16,7 +16,7 @@ from devices.emulated import Wiring
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Ints
 from testbed.grid.network import Settings, State
-from testbed.grid.ratings import sized_currents
+from testbed.grid.ratings import typical_ratings
 from testbed.placement.channels import assign_channels
 from testbed.placement.optimal import optimal_buses
 from testbed.placement.planning import Placement, place
@@ -55,7 +55,7 @@ class MeterLayout:
     def __init__(self, base: State, recorded: Mapping[str, tuple[Ints, Ints]]) -> None:
         self._recorded, self.notices = recorded, list[str]()
         self._network, self._grid = base.network, base.network.grid
-        self._rated = sized_currents(base)
+        self._rated = typical_ratings(base)
         self._node_of_row = np.r_[self._grid.branches.nodes.ravel(), np.arange(self._grid.size)]
         self._taken: Counter[str] = Counter()
 

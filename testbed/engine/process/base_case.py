@@ -12,7 +12,13 @@ from testbed.grid.conversion.runpp_options import asks_for_q_limits
 from testbed.grid.loading import load_grid, solve_base_case
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, State
-from testbed.grid.ratings import branch_currents, branch_name, loadings, rerated, sized_currents
+from testbed.grid.ratings import (
+    branch_currents,
+    branch_name,
+    loadings,
+    typical_ratings,
+    with_ratings,
+)
 from testbed.grid.solvers.runpp_flow import with_constant_power_loads
 from testbed.grid.tap_control import tapped_branch, with_tap_ranges
 from testbed.scenario.origin import ProblemList
@@ -49,7 +55,7 @@ def base_case(scenario: Scenario, problems: ProblemList) -> BaseCase:
             with suppress(InputError):  # A wrong name is refused when the dynamics are made.
                 ranges[tapped_branch(grid, name)] = keys.range
     with problems.at("dynamics", "taps"):
-        if (changed := with_tap_ranges(rerated(grid, ratings), ranges)) is not grid:
+        if (changed := with_tap_ranges(with_ratings(grid, ratings), ranges)) is not grid:
             state = State(Network(changed), state.voltage)
     return BaseCase(state, ratings, notices)
 
@@ -61,7 +67,7 @@ def _ratings(
     grid, relays = base.network.grid, scenario.dynamics and scenario.dynamics.overload
     ratings: dict[int, float] = {}
     if relays and relays.rating is not None:
-        sized = sized_currents(base, relays.rating)[: 2 * len(grid.branches)]
+        sized = typical_ratings(base, relays.rating)[: 2 * len(grid.branches)]
         at_larger_end = sized.reshape(-1, 2).max(axis=1)
         ratings = dict(enumerate((at_larger_end * grid.base_mva).tolist()))
     named: dict[int, float] = {}
@@ -78,7 +84,7 @@ def _ratings(
                 named |= dict.fromkeys(branches, mva)
     if relays:
         ratings |= _raised_to_the_base_case(
-            rerated(grid, ratings), base, relays.above, named, notices
+            with_ratings(grid, ratings), base, relays.above, named, notices
         )
     return ratings | named
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from testbed.engine.centre.trained_models import Models
+from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.field.equipment import Field
 from testbed.engine.hardware.registry import attached_group
 from testbed.engine.replay.playback import Playback, ReplayedExecutor
@@ -35,7 +35,7 @@ class OpenLoop(Simulation):
         composed: Composed,
         recording: Recording,
         window: tuple[float | None, float | None],
-        models: Models,
+        models: ModelCache,
     ) -> None:
         self._recording, scenario = recording, composed.scenario
         self._start, end = _within(recording, *window)

@@ -131,7 +131,7 @@ class Gain:
         if self._augmented:
             return self._augmented.response(self._augmented.noise(noise.shape[1]))[1][unknowns]
         lower, pivots, order = self._solver.factors()
-        back = Triangle.turned(
+        back = Triangle.from_upper(
             lower.indptr, lower.indices, np.negative(lower.data, dtype=noise.dtype)
         )
         place = np.empty(len(order), int)

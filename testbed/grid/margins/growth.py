@@ -12,11 +12,11 @@ from testbed.grid.changes import load_buses
 from testbed.grid.network import Dispatch, Network
 from testbed.grid_names import PICKUPS
 
-Growing = Sequence[int] | Mapping[int, float] | None
+GrowingLoads = Sequence[int] | Mapping[int, float] | None
 """The buses whose loads grow, or a weight for each of them. None stands for all loads."""
 
 
-class Growth:
+class LoadGrowth:
     """The dispatch of a network as a function of the loading λ.
 
     A load that grows with the weight w is 1 + w (λ − 1) times its base. The generators pick that up
@@ -24,7 +24,7 @@ class Growth:
     slack has no limit, and takes what is left. Wind and PV plants stay as they are.
     """
 
-    def __init__(self, network: Network, buses: Growing, pickup: str) -> None:
+    def __init__(self, network: Network, buses: GrowingLoads, pickup: str) -> None:
         self._grid = grid = network.grid
         if pickup not in PICKUPS:
             raise InputError(f"'{pickup}' is no way to pick up load", suggest(pickup, PICKUPS))

@@ -14,7 +14,7 @@ from testbed.grid.arrays import Floats
 from testbed.grid.changes import Trip
 from testbed.grid.loading import GridSource, load_grid
 from testbed.grid.margins.continuation import find_nose
-from testbed.grid.margins.growth import Growing, Growth
+from testbed.grid.margins.growth import GrowingLoads, LoadGrowth
 from testbed.grid.network import Network, Settings, State
 from testbed.grid.solvers.choice import Solver, solver_for
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
@@ -83,7 +83,7 @@ def find_margin(
     *,
     q_limits: bool = True,
     outages: Iterable[str] = (),
-    grow: Growing = None,
+    grow: GrowingLoads = None,
     pickup: str = DEFAULT_PICKUP,
 ) -> Margin:
     """Find how far the loads can grow before the power flow has no solution.
@@ -107,7 +107,7 @@ def find_margin(
     """
     grid = load_grid(grid)
     network = with_outages(Network(grid), outages)
-    growth = Growth(network, grow, pickup)
+    growth = LoadGrowth(network, grow, pickup)
     margin = margin_along(network, growth, q_limits)
     if not growth.load[margin.state.vm > 0].any():
         buses = name_buses(grid.buses[growth.load != 0].tolist())
@@ -116,7 +116,7 @@ def find_margin(
     return margin
 
 
-def margin_along(network: Network, growth: Growth, q_limits: bool) -> Margin:
+def margin_along(network: Network, growth: LoadGrowth, q_limits: bool) -> Margin:
     """Return the margin of a network as it is switched, in one direction of growth."""
     grid = network.grid
     solver, loading, state = _solvable_start(network, growth, q_limits)
@@ -138,7 +138,7 @@ def pv_curve(
     *,
     q_limits: bool = True,
     outages: Iterable[str] = (),
-    grow: Growing = None,
+    grow: GrowingLoads = None,
     pickup: str = DEFAULT_PICKUP,
 ) -> PvCurve:
     """Trace the voltages on the way to the maximum that `find_margin` finds.
@@ -162,7 +162,7 @@ def pv_curve(
     """
     margin = find_margin(grid, q_limits=q_limits, outages=outages, grow=grow, pickup=pickup)
     network, points = margin.state.network, []
-    growth = Growth(network, grow, pickup)
+    growth = LoadGrowth(network, grow, pickup)
     solver, first, _ = _solvable_start(network, growth, q_limits)
     # Near the nose a voltage goes with the square root of the loading that is left.
     for left in np.linspace(1, 0, CURVE_POINTS, endpoint=False) ** 2:
@@ -175,7 +175,7 @@ def pv_curve(
 
 
 def _solvable_start(
-    network: Network, growth: Growth, q_limits: bool
+    network: Network, growth: LoadGrowth, q_limits: bool
 ) -> tuple[Solver, float, State]:
     """Solve at the base load or, where an outage has put that out of reach, at a lighter one."""
     for loading in STARTING_LOADINGS:
@@ -195,7 +195,7 @@ def _solvable_start(
 
 
 def _continue(
-    flow: PowerFlow, growth: Growth, loading: float, network: Network
+    flow: PowerFlow, growth: LoadGrowth, loading: float, network: Network
 ) -> tuple[float, State, Floats]:
     """Return the maximum loading, the state there, and how fast each bus's voltage falls.
 
@@ -220,7 +220,7 @@ def _continue(
 
 
 def _bisect_loading(
-    solver: Solver, growth: Growth, loading: float, state: State
+    solver: Solver, growth: LoadGrowth, loading: float, state: State
 ) -> tuple[float, State]:
     """Find the maximum loading to about 0.01 % by trial, with a solver that has no continuation."""
     network, step = state.network, 0.5

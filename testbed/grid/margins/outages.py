@@ -12,7 +12,7 @@ import numpy as np
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools
 from testbed.grid.loading import GridSource
-from testbed.grid.margins.growth import Growing, Growth
+from testbed.grid.margins.growth import GrowingLoads, LoadGrowth
 from testbed.grid.margins.margin import find_margin, margin_along, with_outages
 from testbed.grid.network import Network
 from testbed.grid.ratings import branch_name
@@ -33,7 +33,7 @@ def single_outages(network: Network, generators: bool) -> list[str]:
     return [*names, *(f"gen {bus}" for bus in np.setdiff1d(plants, units.bus[units.slack]))]
 
 
-def spelt_out(network: Network, outages: Iterable[str]) -> list[str]:
+def expand_outages(network: Network, outages: Iterable[str]) -> list[str]:
     """Replace ``n-1`` by the names of all branches, and ``generators`` by those of all plants."""
     names = []
     for outage in outages:
@@ -53,7 +53,7 @@ def rank_outages(
     among: int = DEFAULT_AMONG,
     q_limits: bool = True,
     outages: tuple[str, ...] | list[str] = (),
-    grow: Growing = None,
+    grow: GrowingLoads = None,
     pickup: str = DEFAULT_PICKUP,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
@@ -101,12 +101,12 @@ def rank_outages(
 
 
 def _judge(
-    network: Network, grow: Growing, pickup: str, q_limits: bool, was_live: Bools, outage: str
+    network: Network, grow: GrowingLoads, pickup: str, q_limits: bool, was_live: Bools, outage: str
 ) -> dict[str, Any]:
     """Return the ranking's row for one more outage."""
     try:
         network = with_outages(network, [outage])
-        margin = margin_along(network, Growth(network, grow, pickup), q_limits)
+        margin = margin_along(network, LoadGrowth(network, grow, pickup), q_limits)
     except InputError:
         unknown: dict[str, Any] = {"margin_mw": None, "lost_mw": None, "weakest": []}
         return {"outage": outage, "max_loading": 0.0, **unknown}

@@ -36,7 +36,7 @@ class Triangle(NamedTuple):
     values: Floats
 
     @classmethod
-    def turned(cls, starts: Ints, columns: Ints, values: Floats) -> Triangle:
+    def from_upper(cls, starts: Ints, columns: Ints, values: Floats) -> Triangle:
         """Take an upper triangle, and number its rows and columns backwards."""
         last = len(starts) - 2
         return cls(len(values) - starts[::-1], last - columns[::-1], values[::-1].copy())
@@ -61,7 +61,7 @@ class LuSubstitution:
         forward, backward = lower.data * (-scale).take(lower.indices), -upper.data
         forward[lower_diagonal] = backward[upper_diagonal] = 0
         self._forward = Triangle(lower.indptr, lower.indices, forward)
-        self._backward = Triangle.turned(upper.indptr, upper.indices, backward)
+        self._backward = Triangle.from_upper(upper.indptr, upper.indices, backward)
         self._scale, self._rows = scale[::-1].copy(), np.empty(size, int)
         self._rows[factors.perm_c] = np.arange(size)
         self._columns = size - 1 - factors.perm_r.astype(int)

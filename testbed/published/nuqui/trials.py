@@ -13,7 +13,7 @@ from testbed.estimation import Estimator, Measurements, Phasors, Snapshot
 from testbed.estimation.measurements import CURRENT, VM, VOLTAGE, P, Points, Q
 from testbed.grid import Grid, State
 from testbed.grid.arrays import Complexes, Floats, Ints
-from testbed.grid.ratings import sized_currents
+from testbed.grid.ratings import typical_ratings
 
 
 def metering(
@@ -78,7 +78,7 @@ def _wired(truth: State, kind: str, nodes: Ints, terminals: Ints) -> tuple[Wirin
     owners = np.searchsorted(nodes, truth.network.grid.branches.nodes.ravel()[terminals])
     devices, cts = [f"{kind}-{n}" for n in nodes], [f"{kind}-ct-{t}" for t in terminals]
     true = np.r_[truth.voltage[nodes], (truth.network.currents @ truth.voltage)[terminals]]
-    return Wiring(devices, cts, owners, sized_currents(truth)[terminals]), true
+    return Wiring(devices, cts, owners, typical_ratings(truth)[terminals]), true
 
 
 def _at_terminals(grid: Grid, kinds: Ints, terminals: Ints) -> Points:

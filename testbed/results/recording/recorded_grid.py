@@ -9,7 +9,7 @@ from typing import Any
 from testbed.errors import InputError
 from testbed.grid.loading import load_grid
 from testbed.grid.model import Grid
-from testbed.grid.ratings import rerated
+from testbed.grid.ratings import with_ratings
 from testbed.results.recording import layout
 
 GRIDS_KEPT = 3
@@ -32,4 +32,4 @@ def as_rated(grid: Grid, manifest: dict[str, Any]) -> Grid:
     ratings = manifest["ratings"]
     if not all(key.isdecimal() and int(key) < len(grid.branches) for key in ratings):
         raise InputError("the run's ratings are of another grid", layout.RESTORE)
-    return rerated(grid, {int(branch): mva for branch, mva in ratings.items()})
+    return with_ratings(grid, {int(branch): mva for branch, mva in ratings.items()})

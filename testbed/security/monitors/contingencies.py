@@ -24,7 +24,7 @@ from testbed.errors import InputError, listing
 from testbed.estimation.interface import Estimate
 from testbed.grid.arrays import Floats
 from testbed.grid.margins.margin import with_outages
-from testbed.grid.margins.outages import spelt_out
+from testbed.grid.margins.outages import expand_outages
 from testbed.grid.network import Network, State
 from testbed.grid.ratings import branch_name, loadings
 from testbed.security.interface import Assessment
@@ -115,7 +115,7 @@ class ContingencyMonitor(LoadabilityMonitor):
         check_band(self.low, self.high)
         named = [self.outages] if isinstance(self.outages, str) else list(self.outages)
         self._after = lru_cache(maxsize=1)(
-            lambda now: {name: with_outages(now, [name]) for name in spelt_out(now, named)}
+            lambda now: {name: with_outages(now, [name]) for name in expand_outages(now, named)}
         )
         self.outages = list(self._after(Network(self.grid)))
         if not self.outages:

@@ -24,7 +24,7 @@ from testbed.grid.solvers.jacobian import Jacobian
 from testbed.security.interface import Assessment
 from testbed.security.monitors.threshold import ceiling, floor
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import Excitation, stand_in_caveat, stand_ins
+from testbed.security.stress import Excitation, substitute_slack_caveat, substitute_slacks
 from testbed.security.traits import BuiltInMethod
 
 
@@ -210,7 +210,9 @@ class ReserveMonitor(BuiltInMethod):
         """
         if (reserve := self._reserve(estimate)) is None or not self._base:
             return None
-        caveat = stand_in_caveat(estimate.network.grid.node_numbers[stand_ins(estimate)].tolist())
+        caveat = substitute_slack_caveat(
+            estimate.network.grid.node_numbers[substitute_slacks(estimate)].tolist()
+        )
         self.remark = caveat and f"The reserve may be too large: {caveat}"
         share, mvar = reserve / self._base, reserve * estimate.network.grid.base_mva
         return Assessment(share, self._alarm.passed(share), f"{mvar:,.0f} Mvar in reserve")

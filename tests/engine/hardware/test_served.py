@@ -12,7 +12,7 @@ import testbed
 from devices.c37118 import Client, Command, Frame, FrameReader
 from devices.modbus import Master, Point, Refused
 from devices.wire import Address
-from testbed.engine.centre.trained_models import Models
+from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.hardware.rtu_service import MOST_WRITES
 from testbed.engine.simulation import Simulation
 from testbed.engine.time import real_time
@@ -167,7 +167,7 @@ def test_a_fleet_too_large_for_one_frame_is_split():
         "pmus": [{"buses": "all"}, {"buses": [1], "rate": 0.5}],
     }
     Simulation(
-        load_scenario(scenario | {"serve": {"c37118": "tcp://:4712"}}), Models()
+        load_scenario(scenario | {"serve": {"c37118": "tcp://:4712"}}), ModelCache()
     ).hardware.describe(Path())
     rows = pd.read_csv("streams.csv")
     streams = rows.groupby(["url", "id", "rate"]).station.nunique()
@@ -186,7 +186,7 @@ def test_more_rtus_than_units_get_addresses_of_their_own():
         "rtus": [{"buses": "all"}],
         "serve": {"modbus": ANY_PORT},
     }
-    Simulation(load_scenario(scenario), Models()).hardware.describe(Path())
+    Simulation(load_scenario(scenario), ModelCache()).hardware.describe(Path())
     rows = pd.read_csv("registers.csv")
     assert (rows.bus.nunique(), rows.unit.max()) == (300, 247)
     assert not rows.duplicated(["unit", "table", "address"]).any()

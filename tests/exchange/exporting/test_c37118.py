@@ -8,7 +8,7 @@ from hypothesis import given, strategies as st
 import testbed
 from devices.c37118 import FrameReader, Kind
 from devices.c37118.configuration_frames import encode_bodies
-from testbed.engine.centre.trained_models import Models
+from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.hardware.c37118.served import PmuService
 from testbed.engine.simulation import Simulation
 from testbed.results.stored_runs import aligned
@@ -21,7 +21,7 @@ from tests.wires import packet, shown_phasors, wireshark, write_pcap
 def test_streams_are_laid_out_as_served_and_decode(run, cli):
     export(run, "out", format="c37118", epoch="2025-03-01T13:00:00+01:00")
     serving = SCENARIO | {"serve": {"c37118": "tcp://127.0.0.1:0"}}
-    simulation = Simulation(scenario := load_scenario(serving), Models())
+    simulation = Simulation(scenario := load_scenario(serving), ModelCache())
     stations = simulation.field.groups["pmu"]
     served = PmuService(scenario.serve.c37118, stations, simulation.grid).streams
     assert len(served) == 2

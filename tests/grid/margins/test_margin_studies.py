@@ -14,14 +14,14 @@ from testbed.grid import (
     pv_curve,
     rank_outages,
 )
-from testbed.grid.margins.growth import Growth
+from testbed.grid.margins.growth import LoadGrowth
 from testbed.parallel import spread
 from tests.support import runpp_voltages
 
 
 def test_picking_up_by_capacity_fills_each_generator_and_no_more():
     grid = load_grid("ieee39")
-    units, growth = grid.generators, Growth(Network(grid), None, "capacity")
+    units, growth = grid.generators, LoadGrowth(Network(grid), None, "capacity")
     added = growth.dispatch(1.001).generation - units.p
     has_room = ~units.slack & (units.p < units.capacity)
     assert np.ptp((added / units.capacity)[has_room]) < 1e-12
