@@ -1,10 +1,8 @@
 """Scenarios drawn from a seed: valid, short, and hard on the grid and its control centre."""
 
-from testbed.scenario.sections.controllers import CONTROLLERS
+from testbed.methods.registry import CONTROLLERS, ESTIMATORS, MONITORS
 from testbed.scenario.sections.dynamics import PARTS
-from testbed.scenario.sections.estimators import ESTIMATORS
 from testbed.scenario.sections.methods import LearnedSection, section_of
-from testbed.scenario.sections.monitors import MONITORS
 from tests.engine.random_events import COMMANDS, DISASTERS, EVENTS, Dice, EventAuthor
 
 SMALL_GRIDS = ("ieee9", "ieee14", "ieee30", "ieee39")
