@@ -16,7 +16,7 @@ from testbed.analysis import DEFAULT_ESTIMATOR
 from testbed.analysis.measurement_file import read_measurement_file
 from testbed.analysis.network_measurements import read_network_measurements
 from testbed.declarations.optional import given
-from testbed.engine.centre.method_factory import MethodFactory, describe
+from testbed.engine.centre.method_factory import MethodFactory
 from testbed.engine.centre.trained_models import ModelCache, Untrained
 from testbed.errors import InputError, listing, name_buses
 from testbed.estimation import Estimate, EstimationFailed, Finding, Meter, Snapshot, observability
@@ -24,12 +24,12 @@ from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT
 from testbed.estimation.estimators.base import BaseEstimator
 from testbed.grid import Grid, Network, Trip, load_grid
 from testbed.grid.loading import GridSource
-from testbed.learning import NeuralEstimator
+from testbed.methods.loading import describe
 from testbed.methods.plug_ins import DerivedEstimator
 from testbed.methods.validation import checked
 from testbed.scenario.messages import problems_of
 from testbed.scenario.origin import Origin
-from testbed.scenario.sections.estimators import AnyEstimator, Estimator
+from testbed.scenario.sections.methods import AnyEstimator, EstimatorSection
 
 
 def estimate(
@@ -107,9 +107,9 @@ def estimate_with(
     if "phasors" in type(section).model_fields.keys() - section.model_fields_set:
         section = section.model_copy(update={"phasors": True})
     estimator, notices = _estimator_for(section, grid), [*grid.notices, *read.notices]
-    used = _used(snapshot, estimator.feed, section.method, source, notices)
+    used = _used(snapshot, estimator, section.method, source, notices)
     outcome = _attempt(estimator, snapshot)
-    if isinstance(estimator, NeuralEstimator) and isinstance(outcome, EstimationFailed):
+    if hasattr(estimator, "meters") and isinstance(outcome, EstimationFailed):
         fix = f"Give a row for each of its inputs: {listing(estimator.meters, 200)}."
         raise InputError(f"the model cannot estimate: {outcome.reason}", fix, source)
     observed = observability(used, zero_injection=getattr(section, "zero_injection", True))
@@ -138,15 +138,15 @@ def estimate_with(
     }
 
 
-def _section(keys: Mapping[str, Any]) -> Estimator:
+def _section(keys: Mapping[str, Any]) -> EstimatorSection:
     try:
-        section: Estimator = TypeAdapter(AnyEstimator).validate_python(keys)
+        section: EstimatorSection = TypeAdapter(AnyEstimator).validate_python(keys)
     except ValidationError as error:
         raise InputError(problems_of(error, Origin())) from None
     return section
 
 
-def _estimator_for(section: Estimator, grid: Grid) -> Any:
+def _estimator_for(section: EstimatorSection, grid: Grid) -> Any:
     make = MethodFactory(grid, Path.cwd(), ModelCache())
     try:
         return make(section)
@@ -155,16 +155,18 @@ def _estimator_for(section: Estimator, grid: Grid) -> Any:
         return make(section)
 
 
-def _used(snapshot: Snapshot, feed: str, method: str, file: str, notices: list[str]) -> Snapshot:
+def _used(
+    snapshot: Snapshot, estimator: Any, method: str, file: str, notices: list[str]
+) -> Snapshot:
     """Return the part of a snapshot that an estimator fits."""
-    if feed == "pmu":
+    if estimator.feed == "pmu":
         if not snapshot.phasors:
             fix = "A phasor is a row of vm with one of va, or of im with one of ia."
             raise InputError(f"{method} needs phasors, and there are none", fix, file)
-        if snapshot.measurements and method == "linear":
+        if snapshot.measurements and getattr(estimator, "reads", None) == "pmu":
             notices.append(f"{len(snapshot.measurements.value)} rows are of no phasor, and unused.")
         return replace(snapshot, measurements=None)
-    if feed == "rtu" and snapshot.phasors:
+    if estimator.feed == "rtu" and snapshot.phasors:
         notices.append(f"{2 * len(snapshot.phasors.value)} rows are of phasors, and unused.")
         return replace(snapshot, phasors=None)
     return snapshot

@@ -50,7 +50,7 @@ class Result:
 def carry_out(job: Job, files: dict[str, bytes], scratch: Path) -> Result | None:
     """Run in a folder that holds the job's files alone. Return None if a signal ended the run."""
     from testbed import runner
-    from testbed.engine.centre.method_factory import describe
+    from testbed.methods.loading import describe
 
     with _unpacked(files, scratch / "work") as work:
         try:

@@ -205,7 +205,7 @@ class Plan:
                     variant.use_model(kind, name, packed(learned.model))
         for kind in ("estimators", "monitors", "controllers"):
             for name, section in getattr(scenario, kind).items():
-                if ":" in section.method:
+                if section.declared is None:
                     variant.has_plug_ins = True
                     with problems.at(kind, name):
                         self.bundle.add_module(section.method.partition(":")[0])

@@ -13,7 +13,7 @@ def command(
     grid: arguments.GridArgument,
     q_limits: Annotated[
         bool | None,
-        typer.Option(help="Keep to reactive limits. [default: only if the network asks for it]"),
+        typer.Option(help="Keep to reactive limits; by default only if the network asks for it."),
     ] = None,
     as_json: output.AsJson = False,
 ) -> None:

@@ -8,18 +8,15 @@ from testbed.cli import output
 def command(as_json: output.AsJson = False) -> None:
     """List the shipped scenarios, the named grids and the built-in methods."""
     from testbed.grid_names import NAMED_GRIDS
+    from testbed.methods.registry import CONTROLLERS, ESTIMATORS, MONITORS
     from testbed.scenario.loading import load_scenario
-    from testbed.scenario.sections import controllers, estimators, monitors
     from testbed.scenario.shipped_files import shipped_scenarios
 
     scenarios = {
         name: load_scenario(file).description for name, file in shipped_scenarios().items()
     }
-    methods = {
-        "estimators": list(estimators.ESTIMATORS),
-        "monitors": list(monitors.MONITORS),
-        "controllers": list(controllers.CONTROLLERS),
-    }
+    kinds = {"estimators": ESTIMATORS, "monitors": MONITORS, "controllers": CONTROLLERS}
+    methods = {kind: list(registry) for kind, registry in kinds.items()}
     if as_json:
         output.print_json({"scenarios": scenarios, "grids": NAMED_GRIDS, **methods})
         return

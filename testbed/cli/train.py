@@ -21,10 +21,10 @@ def command(
         str | None, typer.Option(metavar="BUSES", help="A tree's PMUs, as in 4,8,16.")
     ] = None,
     add: Annotated[
-        int | None, typer.Option(help="Choose so many more. [default: 6, or 0 with --pmus]")
+        int | None, typer.Option(help="Choose so many more PMUs; with --pmus, none by default.")
     ] = None,
     cases: Annotated[int | None, typer.Option(help="How many operating points to try.")] = None,
-    seed: int | None = None,
+    seed: Annotated[int | None, typer.Option(help="For all that is random.")] = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="A key of 'train', as in attributes=vars."),

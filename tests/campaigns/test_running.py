@@ -1,4 +1,4 @@
-"""Campaigns that really run. A process takes seconds to start, so few tests check much."""
+"""Campaigns in real worker processes. Each takes seconds to start, so few tests check much."""
 
 import csv
 import json
@@ -148,6 +148,7 @@ def two_dask_workers(folder):
         yield address, family
 
 
+@pytest.mark.long
 def test_one_table_on_one_process_on_all_cores_and_on_a_cluster_that_loses_a_worker(
     lab, tmp_path, monkeypatch
 ):
@@ -209,6 +210,7 @@ def test_one_table_on_one_process_on_all_cores_and_on_a_cluster_that_loses_a_wor
     assert far.run(4).vm("stream").equals(alone.vm("stream"))
 
 
+@pytest.mark.long
 def test_a_killed_campaign_repeats_no_finished_run(lab, cli):
     command = "sweep", lab.file, "--vary", f"{TAG}=1..4", "--include", lab.data, "--jobs", 1
     (lab.desk / "hold-tag-3").touch()
@@ -259,6 +261,7 @@ def test_ctrl_c_leaves_a_table_of_what_had_finished():
     assert (replaced.passed, Path("c/notes.txt").exists()) == (False, True)
 
 
+@pytest.mark.long
 def test_failed_runs_are_recorded_and_stop_nothing(lab, cli):
     command = "sweep", lab.file, "--vary", f"{TAG}=1..3", "--out", "c", "--jobs", 1
     forgotten = cli(*command)
@@ -282,3 +285,17 @@ def test_failed_runs_are_recorded_and_stop_nothing(lab, cli):
         rows = [(row["status"], row["errors"], row["error"]) for row in csv.DictReader(file)]
     assert [row[:2] for row in rows] == [("done", "0"), ("done", "1"), ("failed", "")]
     assert (rows[0][2], "<b>odd</b>" in rows[1][2], "died" in rows[2][2]) == ("", True, True)
+
+
+def test_a_cluster_gives_the_table_of_this_machine():
+    from distributed import LocalCluster
+
+    scenario = {"grid": "ieee9", "duration": 1, "pmus": [{"buses": "all", "rate": 10}]}
+    scenario["estimators"] = {"stream": "linear"}
+    here = sweep(scenario, "here", seeds=2, jobs=1)
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        there = sweep(scenario, "there", seeds=2, scheduler=cluster.scheduler_address)
+    assert there.passed
+    assert there.table.equals(here.table)
+    assert there.table["estimators.stream.vm_rmse"].nunique() == 2

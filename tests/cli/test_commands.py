@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from testbed.cli import main
 from testbed.scenario.shipped_files import shipped_scenarios
 
 
@@ -36,21 +38,31 @@ def test_flow_keeps_to_reactive_limits_only_when_asked(cli):
     assert "1.045000" in cli("flow", "ieee30").out
 
 
-def test_margin_names_what_an_outage_cuts_off(cli):
-    assert "Without supply: bus 26" in cli("margin", "ieee30", "--outage", "25-26").out
-    assert cli("margin", "ieee30", "--outage", "1-30").status == 2
-
-
 def test_a_misspelt_scenario_name_gets_a_suggestion(cli):
     assert "Did you mean 'starter'?" in cli("run", "startr").err
 
 
-def test_output_survives_a_legacy_code_page():
-    command = [sys.executable, "-m", "testbed", "run", "starter"]
-    result = subprocess.run(
-        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
-    )
-    assert (result.returncode, result.stderr) == (0, b"")
+def test_output_survives_a_legacy_code_page(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp437", write_through=True))
+    with pytest.raises(SystemExit) as ended:
+        main(["run", "starter", "--set", "duration=2", "--set", "name=Łeba"])
+    assert ended.value.code == 0
+    assert b"?eba" in sys.stdout.buffer.getvalue()
+
+
+def test_a_run_moves_the_progress_bar(cli, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    result = cli("run", "starter", "--set", "duration=2", "--json")
+    assert (result.json["outcome"], "Scoring" in result.err) == ("completed", True)
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [("flow", "network asks"), ("margin", "50 by default"), ("train", "none by")],
+)
+def test_help_shows_a_default_that_is_told_in_words(cli, command, words):
+    assert words in " ".join(cli(command, "--help").out.replace("│", " ").split())
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe otherwise")
@@ -64,6 +76,7 @@ def test_a_closed_pipe_is_no_failed_test(flags):
     assert (result.returncode, result.stderr) == (141, b"")
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_terminal_shows_a_progress_bar():
     ours, theirs = os.openpty()

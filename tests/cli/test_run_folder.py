@@ -85,6 +85,15 @@ def test_the_resolved_scenario_runs_again_from_anywhere(cli):
     assert first | {"timing": 0, "grid": 0} == again | {"timing": 0, "grid": 0}
 
 
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_run_in_good_order(ending):
+    before = signal.getsignal(ending)
+    run = testbed.run("starter", report=False, on_start=lambda *_: signal.raise_signal(ending))
+    assert testbed.open_run(run.folder).summary["outcome"] == "interrupted"
+    assert signal.getsignal(ending) == before
+
+
+@pytest.mark.long
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_an_interrupted_run_can_be_read(cli, ending):

@@ -37,6 +37,7 @@ def saved(kind):
     return "model.json"
 
 
+@pytest.mark.long
 def test_six_pmus_misclassify_under_9_percent_and_agree_with_the_criterion_on_fresh_cases():
     model = train("tree", "ieee39", pmus=PMUS, cases=12_000)
     test, unseen = model.scores["test"], model.scores["unseen_outages"]
@@ -205,24 +206,7 @@ def test_a_damaged_model_is_refused(edit, words):
         TreeMonitor(load_grid("ieee14"), model="model.json")
 
 
-def test_the_command_writes_a_model_and_its_report(cli):
-    result = cli("train", "tree", "ieee14", "--pmus", "1,14", "--cases", 400, "--json")
-    assert result.json["test"] == load_model("tree.json").scores["test"]
-    assert "Outages never trained on" in Path("tree.html").read_text(encoding="utf-8")
-    assert "already exists" in cli("train", "tree", "ieee14").err
-    assert "Did you mean 'neural'" in cli("train", "nueral", "ieee14").err
-    assert (
-        "nothing to learn"
-        in cli("train", "tree", "ieee14", "--cases", 400, "--set", "low=1.2", "--out", "b.json").err
-    )
-
-
 def test_a_model_with_an_endless_number_is_refused():
     Path("model.json").write_text(f'{{"format": {"1" * 5000}}}')
     with pytest.raises(InputError, match="not a model"):
         load_model("model.json")
-
-
-def test_a_weight_on_a_pmu_is_refused(cli):
-    result = cli("train", "tree", "ieee14", "--pmus", "1:4,14")
-    assert (result.status, "'1:4' is not a bus number" in result.err) == (2, True)

@@ -11,6 +11,13 @@ from testbed.scenario import loading
 from tests.support import ROOT
 
 
+def test_a_scenario_over_the_limit_is_refused_by_its_size():
+    Path("s.yaml").write_bytes(b"#" * (loading.MOST_BYTES + 1))
+    with pytest.raises(testbed.InputError, match="limit of 1 MB"):
+        loading.load_scenario("s.yaml")
+
+
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on the address space")
 def test_absurd_inputs_are_refused_under_a_memory_cap():
     child = subprocess.run(

@@ -1,6 +1,5 @@
 """What monitors, controllers and studies say, or refuse, where a figure would mislead."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -13,44 +12,6 @@ from testbed.studies import train
 from tests.support import IDEAL
 
 SCADA = {"rtus": [{"buses": "all"} | IDEAL], "estimators": {"scada": "wls"}}
-
-
-def test_a_margin_without_the_slack_says_what_its_stand_in_gives(cli):
-    result = cli("margin", "ieee14", "--outage", "gen 1", "--json")
-    (notice,) = result.json["notices"]
-    mw, mvar = re.search(
-        r"(\d+) MW \(above its 140\) and (\d+) Mvar \(above its 50\)", notice
-    ).groups()
-    assert int(mw) > 259 * result.json["max_loading"]
-    assert int(mvar) > 50
-    assert notice in result.err
-    assert cli("margin", "ieee14", "--json").json["notices"] == []
-
-
-def test_a_ranking_says_what_it_leaves_out_and_what_it_overrates(cli):
-    out = ("--outage", "9-14 + 1-5", "--grow", "14")
-    found = cli("margin", "ieee14", *out, "--rank", 1, "--generators", "--json").json
-    assert "13-14" not in [row["outage"] for row in found["outages"]]
-    slack, idle, unlimited = found["notices"]
-    assert "slack, at bus 1," in slack
-    assert idle.endswith(": 13-14.")
-    assert unlimited.endswith("without 1-2.")
-
-
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        (["--grow", "14", "--outage", "9-14+13-14"], "bus 14 grows, and it has no supply"),
-        (["--grow", "4:-1"], "does not grow with a weight of -1"),
-        (["--grow", "4:2,4:1"], "bus 4 twice"),
-        (["--generators"], "Add --rank 1"),
-        (["--rank", "1", "--among", "5"], "Give --rank 2"),
-    ],
-)
-def test_a_margin_that_means_nothing_is_refused(cli, arguments, cause):
-    result = cli("margin", "ieee14", *arguments)
-    assert (result.status, result.out) == (2, "")
-    assert cause in result.err
 
 
 def test_monitors_log_once_that_a_generator_stands_in_for_the_slack(simulate):

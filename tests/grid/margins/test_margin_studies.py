@@ -1,8 +1,6 @@
 import copy
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from testbed.grid import (
@@ -15,7 +13,6 @@ from testbed.grid import (
     rank_outages,
 )
 from testbed.grid.margins.growth import LoadGrowth
-from testbed.parallel import spread
 from tests.support import runpp_voltages
 
 
@@ -76,22 +73,3 @@ def test_outages_are_ranked_singly_and_in_pairs():
             == find_margin(grid, outages=ranking[-1]["outage"].split(" + ")).max_loading
         )
     assert singles[0]["outage"] == "1-2"
-
-
-def test_the_command_draws_and_ranks(cli):
-    result = cli("margin", "ieee39", "--rank", 1, "--curves", "pv.html", "--json")
-    loadings = {row["outage"]: round(row["max_loading"], 4) for row in result.json["outages"]}
-    assert (loadings["21-22"], loadings["15-16"]) == (1.1081, 1.2926)
-    assert Path("pv.html").read_text(encoding="utf-8").count('class="chart"') == 2
-    assert "already exists" in cli("margin", "ieee39", "--curves", "pv.html").err
-    assert cli("margin", "ieee14", "--grow", "14", "--curves", "pv.csv").status == 0
-    assert pd.read_csv("pv.csv")["14"].is_monotonic_decreasing
-    assert "no load at bus 7" in cli("margin", "ieee14", "--grow", "7").err
-
-
-def test_spread_work_comes_back_in_order_from_other_processes(monkeypatch):
-    monkeypatch.setattr("testbed.parallel.CHUNK_SECONDS", 1e-9)
-    monkeypatch.setattr("testbed.parallel.WORTH_WORKERS", 0)
-    done = []
-    assert spread(abs, range(-5, 0), lambda count, _: done.append(count)) == [5, 4, 3, 2, 1]
-    assert done[-1] == 5

@@ -8,8 +8,9 @@ import pandapower.networks
 import pandas as pd
 import pytest
 
-from testbed import check, studies
-from testbed.scenario.sections.estimators import ESTIMATORS
+from testbed import InputError, check, studies
+from testbed.grid import load_grid
+from testbed.methods.registry import ESTIMATORS
 from tests.support import runpp_voltages, substation_network
 
 HEADER = "kind,bus,to_bus,value,sigma"
@@ -158,6 +159,22 @@ def test_a_failure_is_a_result_and_a_bad_option_is_not(cli):
     assert (
         "Did you mean 'hachtel'" in cli("estimate", "ieee14", "scan.csv", "--method", "hactel").err
     )
+
+
+@pytest.mark.parametrize(
+    "option", ["partial", "zero_injection", "bad_data", "topology", "significance", "reference"]
+)
+def test_each_named_option_reaches_the_method(option):
+    with pytest.raises(InputError, match=option):
+        studies.estimate("ieee14", saved(lines()), **{option: "nonsense"})
+
+
+def test_an_angle_takes_the_nearest_free_magnitude_and_the_earlier_of_two():
+    rows = [("vm", 1.01), ("va", 1), ("vm", 1.02), ("vm", 1.03), ("vm", 1.04), ("va", 2), ("va", 3)]
+    file = saved(lines([(kind, 2, None, value, 0.01) for kind, value in rows]))
+    snapshot = studies.read_snapshot(load_grid("ieee14"), file)
+    assert abs(snapshot.phasors.value) == pytest.approx([1.01, 1.04, 1.03])
+    assert snapshot.measurements.value.tolist() == [1.02]
 
 
 def test_the_injections_of_coupled_buses_are_added_up():
