@@ -29,7 +29,7 @@ from pydantic import Field, create_model
 from pydantic.fields import FieldInfo
 
 from testbed.declarations.section import Section
-from testbed.declarations.values import ONE_OR_MANY, Buses, BusList, Text
+from testbed.declarations.values import ONE_OR_MANY, Buses, BusList, Text, unit_of
 
 Declared = TypeVar("Declared", bound=type)
 
@@ -83,7 +83,10 @@ class _DocstringWithFields:
         self._docstring, self._heading = inspect.cleandoc(declared.__doc__ or ""), heading
 
     def __get__(self, instance: object, declared: type) -> str:
-        meanings = meanings_of(declared)
+        meanings = dict(meanings_of(declared))
+        for name, form in _options_of(declared).items():
+            if (unit := unit_of(form.kind)) not in ("", "share", "factor"):
+                meanings[name] = f"{meanings.get(name, '')} Unit: {unit}."
         arguments = (
             textwrap.fill(
                 f"{each.name}: {meanings.get(each.name, '')}", 92, subsequent_indent="    "

@@ -1,4 +1,7 @@
-"""The kinds of value that a scenario holds, read as people write them."""
+"""The kinds of value that a scenario holds, read as people write them.
+
+Each kind is an ``Annotated`` type for pydantic, with its reader, its range and its `Unit`.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +18,11 @@ from pydantic.fields import FieldInfo
 from testbed.errors import InputError, suggest
 
 LONGEST = 366 * 86_400.0
+"""No time may exceed this many seconds, which is a year."""
 FASTEST_RATE = 1000.0
+"""Nothing repeats more often than this in a second."""
 HIGHEST_LOADING = 5.0
-"""A higher share of a rating is a percentage that lacks its sign."""
+"""A loading above this share of the rating is refused, as it is likely a percentage with no %."""
 
 TIME_UNITS = {
     name: Decimal(seconds)
@@ -69,6 +74,10 @@ def unit_of(annotation: Any) -> str:
 
 
 def read_quantity(value: Any, what: str, units: dict[str, Decimal], example: str) -> float:
+    """Read a bare number, or a text like '20 ms' whose unit is a key of ``units``.
+
+    ``what`` names the kind of value in a refusal, and ``example`` shows how to write it.
+    """
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e100:
         return float(value)
     text = str(value).lower().replace("−", "-")
@@ -101,6 +110,7 @@ def read_time_option(value: float | str | None, option: str) -> float | None:
 
 
 def shown(value: Any) -> str:
+    """Quote a value, or name its shape, for a message."""
     if isinstance(value, dict | list):
         return "a list" if isinstance(value, list) else "a set of keys"
     return "an empty value" if value is None else f"'{str(value)[:60]}'"
@@ -137,7 +147,7 @@ def _whole(value: Any) -> int:
 
 
 class BusName(str):
-    """Stands where a bus's number will, once the grid has been read."""
+    """A bus that is given by its name. Its number replaces it once the grid has been read."""
 
 
 def _bus(value: Any) -> int | str:
@@ -152,6 +162,7 @@ def _bus(value: Any) -> int | str:
 
 
 def _plain(read: Callable[[Any], Any], schema: dict[str, Any]) -> tuple[Any, ...]:
+    """Return the marks of a type that one function reads, and that is stored as it was read."""
     return PlainValidator(read), PlainSerializer(lambda value: value), WithJsonSchema(schema)
 
 
@@ -216,6 +227,7 @@ ONE_OR_MANY = BeforeValidator(
     lambda given: [given] if isinstance(given, str | int) else given,
     json_schema_input_type=str | int | list[str | int],
 )
+"""Lets a list of one item be written as that item alone."""
 Number = Annotated[float, _quantity("a number", {}, "1.5")]
 Degrees = Annotated[float, _quantity("a number", _units("°", "deg"), "1.5"), Unit("°")]
 Hertz = Annotated[float, _quantity("a number", _units("hz"), "1.5"), Unit("Hz")]

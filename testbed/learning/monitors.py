@@ -175,7 +175,7 @@ class RegressionTreeMonitor(_TreeReader):
 
 @declares_options
 class CriticalMonitor(VoltageMonitor):
-    """A `VoltageMonitor` of the buses of a grid's critical variables alone (Onwuachumba §6.6).
+    """Alarms when the voltage at the bus of a critical variable leaves its band (Onwuachumba §6.6).
 
     Attributes:
         quantity: The name of its value, which labels its chart.

@@ -1,4 +1,4 @@
-"""Which plug-in a run is waiting in, so that Ctrl-C can get out of one that never returns."""
+"""Tracks the plug-in that a run is in, so that Ctrl-C can leave one that never returns."""
 
 from __future__ import annotations
 
@@ -8,11 +8,15 @@ from contextlib import contextmanager
 
 
 class Abandoned(BaseException):
-    """Ends a call with no result. It is no Exception, lest the plug-in catch it and go on."""
+    """Ends a call with no result. It is not an Exception, so a plug-in is unlikely to catch it."""
 
 
 class Calls:
-    """Only the main thread's count: signals reach no other, and no other holds up the end."""
+    """The call into a plug-in that the main thread is making, if any.
+
+    Calls on other threads are not tracked: signals do not reach them, and a run can end without
+    waiting for them. ``abandoned`` names the plug-in whose call was broken off.
+    """
 
     def __init__(self) -> None:
         self.abandoned = self._current = ""
@@ -31,7 +35,7 @@ class Calls:
             self._current = ""
 
     def abandon(self) -> None:
-        """From a signal handler: break off the present call, if there is one."""
+        """Break off the present call, if there is one. A signal handler calls this."""
         if self._current and not self.abandoned:
             self.abandoned = self._current
             raise Abandoned

@@ -1,4 +1,4 @@
-"""A plug-in's own copies of all that it is given."""
+"""Makes a plug-in its own copies of all that it is given."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Values = TypeVar("Values", Measurements, Phasors)
 
 
 class Copies:
-    """Whatever a plug-in does to these, the truth and the other methods stay as they were.
+    """The copies for one plug-in. If it alters them, the grid and other methods are unaffected.
 
     One network or set of points always gives the same copy, so a plug-in can keep its factors.
     """

@@ -1,4 +1,8 @@
-"""Users' methods, kept apart: they get copies, and their code runs only where it may raise."""
+"""The guards that stand between the control centre and users' plug-ins.
+
+A guard follows the protocol of its plug-in's role. It gives the plug-in copies, validates what
+comes back, and runs the plug-in's code only inside calls whose errors the centre catches.
+"""
 
 from __future__ import annotations
 
@@ -21,22 +25,23 @@ from testbed.estimation.measurements import Points
 from testbed.grid.arrays import Bools
 from testbed.grid.changes import Change
 from testbed.grid.network import Network
-from testbed.methods import validation as vetting
+from testbed.methods import validation
 from testbed.methods.calls import Abandoned, Calls
 from testbed.methods.copies import Copies
 from testbed.security import Assessment, Situation
 from testbed.security.traits import Traits
 
 SHORTEST_WAIT = 0.001
-"""A controller that was always due a moment later would hold the run at one instant."""
+"""A controller is next due at least this many seconds ahead, or it could stall the run."""
 
 
 class Exited(Exception):
-    """Stands for its cause, with which a plug-in would have ended the whole program."""
+    """Wraps a `SystemExit` or the like from a plug-in, which would have ended the program."""
 
 
 @contextmanager
 def containing_exits() -> Iterator[None]:
+    """Turn whatever would end the program into `Exited`, except a real Ctrl-C."""
     try:
         yield
     except BaseException as error:
@@ -48,20 +53,20 @@ def containing_exits() -> Iterator[None]:
 
 
 def _may_be_ctrl_c() -> bool:
-    """A run takes Ctrl-C itself. Anywhere else, it must get out of a plug-in that hangs."""
+    """Say whether Ctrl-C raises KeyboardInterrupt here. During a run it has its own handler."""
     is_main = threading.current_thread() is threading.main_thread()
     return is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def guarded(plug_in: Any, action: str, copies: Copies, name: str, calls: Calls) -> Any:
-    """Return a method that follows the protocol with ``action``, and stands for the plug-in."""
+    """Return the guard for a plug-in whose role needs the function ``action``."""
     kind: type[_Guard]
     if action == "assess":
-        kind = _FailureMonitor if hasattr(plug_in, "assess_failure") else _Monitor
+        kind = _FailureMonitorGuard if hasattr(plug_in, "assess_failure") else _MonitorGuard
     elif action == "estimate":
-        kind = DerivedEstimator if isinstance(plug_in, BaseEstimator) else _Estimator
+        kind = DerivedEstimator if isinstance(plug_in, BaseEstimator) else _EstimatorGuard
     else:
-        kind = _Controller
+        kind = _ControllerGuard
     return kind(plug_in, copies, name, calls)
 
 
@@ -77,10 +82,10 @@ class _Guard(Traits):
             yield
 
     def _read_remark(self) -> None:
-        self.remark = vetting.plain_text(getattr(self._plug_in, "remark", "") or "")
+        self.remark = validation.plain_text(getattr(self._plug_in, "remark", "") or "")
 
 
-class _Estimator(_Guard):
+class _EstimatorGuard(_Guard):
     def __init__(self, plug_in: Any, copies: Copies, name: str, calls: Calls) -> None:
         super().__init__(plug_in, copies, name, calls)
         self.feed = getattr(plug_in, "feed", None)
@@ -89,15 +94,15 @@ class _Estimator(_Guard):
         with self._calling():
             own = self._copies.snapshot(snapshot)
             try:
-                estimate = vetting.checked(self._plug_in.estimate(own), own)
+                estimate = validation.checked(self._plug_in.estimate(own), own)
             except EstimationFailed as failure:
-                raise vetting.vetted_failure(failure) from None
+                raise validation.validated_failure(failure) from None
             network = self._copies.original(estimate.network)
-            return replace(vetting.vetted_details(estimate), network=network)
+            return replace(validation.validated_diagnostics(estimate), network=network)
 
 
-class DerivedEstimator(_Estimator):
-    """Stands for a subclass of a built-in estimator, which knows its sigmas and what it sees."""
+class DerivedEstimator(_EstimatorGuard):
+    """Guards a subclass of a built-in estimator, which knows its sigmas and what it can see."""
 
     def analyse(self) -> Analysis:
         try:
@@ -113,7 +118,7 @@ class DerivedEstimator(_Estimator):
             raise EstimationFailed(f"{self._name} has no analysis") from error
 
     def visible(self, network: Network, meters: Points | None, phasors: Points | None) -> Bools:
-        """If it cannot say, nothing is taken to be unseen."""
+        """Return the observable nodes. If the plug-in fails to say, all count as observable."""
         copies = self._copies
         points = (None if each is None else copies.points(each) for each in (meters, phasors))
         with suppress(Exception), self._calling():
@@ -122,10 +127,10 @@ class DerivedEstimator(_Estimator):
         return np.ones(network.grid.size, bool)
 
 
-class _Monitor(_Guard):
+class _MonitorGuard(_Guard):
     def __init__(self, plug_in: Any, copies: Copies, name: str, calls: Calls) -> None:
         super().__init__(plug_in, copies, name, calls)
-        self.quantity = vetting.plain_text(getattr(plug_in, "quantity", "Value"))
+        self.quantity = validation.plain_text(getattr(plug_in, "quantity", "Value"))
         threshold = getattr(plug_in, "threshold", None)
         self.threshold = float(threshold) if isinstance(threshold, Real) else None
         self.every_frame = bool(getattr(plug_in, "every_frame", 0)) and hasattr(plug_in, "observe")
@@ -136,27 +141,27 @@ class _Monitor(_Guard):
 
     def assess(self, estimate: Estimate) -> Assessment | None:
         with self._calling():
-            return self._vetted(self._plug_in.assess(self._copies.estimate(estimate)))
+            return self._validated(self._plug_in.assess(self._copies.estimate(estimate)))
 
-    def _vetted(self, result: object) -> Assessment | None:
+    def _validated(self, result: object) -> Assessment | None:
         self._read_remark()
-        return vetting.validated_assessment(result)
+        return validation.validated_assessment(result)
 
 
-class _FailureMonitor(_Monitor):
+class _FailureMonitorGuard(_MonitorGuard):
     def assess_failure(self, failure: EstimationFailed) -> Assessment | None:
         with self._calling():
-            return self._vetted(self._plug_in.assess_failure(self._copies.failure(failure)))
+            return self._validated(self._plug_in.assess_failure(self._copies.failure(failure)))
 
 
-class _Controller(_Guard):
+class _ControllerGuard(_Guard):
     due: float | None = None
 
     def decide(self, situation: Situation) -> list[Change]:
         with self._calling():
             estimate = situation.estimate and self._copies.estimate(situation.estimate)
             own = replace(situation, estimate=estimate, assessment=deepcopy(situation.assessment))
-            commands = vetting.vetted_commands(self._plug_in.decide(own))
+            commands = validation.validated_commands(self._plug_in.decide(own))
             self._read_remark()
             due = getattr(self._plug_in, "due", None)
             if due is not None and math.isnan(due := float(due)):

@@ -1,4 +1,7 @@
-"""What a plug-in returns, rebuilt from plain values. Rubbish raises here, not in the recorder."""
+"""Validates what a plug-in returns, and rebuilds it from plain values.
+
+A bad result then raises here, where it counts as the plug-in's error, and not in the recorder.
+"""
 
 from __future__ import annotations
 
@@ -18,24 +21,28 @@ from testbed.grid.network import Network, State
 from testbed.security.interface import Assessment, Scalar
 
 LONGEST_TEXT = 2000
+"""A text is cut at this many characters, as the log keeps each one."""
 MOST_ITEMS = 100_000
+"""A list is cut at this many items, as it may be an endless iterator."""
 MOST_DETAILS = 1000
 """The most values in an assessment's details. They are recorded with every assessment."""
 MOST_COMMANDS = 10_000
+"""A controller may send this many commands at once."""
 LARGEST_IN_COMMAND = 1e7
+"""No number in a command may be larger, which is also a scenario's limit on a power in MW."""
 LARGEST_VOLTAGE = 1e15
-"""In pu. The squares of the flows of much more would overflow."""
+"""An estimate fails above this many pu, well before the squares of its flows would overflow."""
 
 Item = TypeVar("Item")
 
 
 def plain_text(given: object) -> str:
-    """A file's name may bring in halves of characters, which no table can store."""
+    """Return a text that a table can store. A file's name, for one, may hold lone surrogates."""
     return str(given)[:LONGEST_TEXT].encode(errors="backslashreplace").decode()
 
 
 def checked(result: object, snapshot: Snapshot) -> Estimate:
-    """Return an estimate as our own copy, stamped with the snapshot's time."""
+    """Check an estimator's result, and return a copy that has the snapshot's time."""
     size = snapshot.network.grid.size
     if not isinstance(result, State) or np.shape(result.voltage) != (size,):
         raise TypeError(f"estimate() must return an Estimate with {size} voltages")
@@ -58,7 +65,8 @@ def checked(result: object, snapshot: Snapshot) -> Estimate:
     )
 
 
-def vetted_details(estimate: Estimate) -> Estimate:
+def validated_diagnostics(estimate: Estimate) -> Estimate:
+    """Rebuild what an estimate holds beside its voltages: its health, findings and frequency."""
     health, frequency = estimate.health, estimate.frequency
     if health is not None:
         signs = float(health.condition), float(health.smallest_singular)
@@ -77,7 +85,7 @@ def vetted_details(estimate: Estimate) -> Estimate:
     )
 
 
-def vetted_failure(given: EstimationFailed) -> EstimationFailed:
+def validated_failure(given: EstimationFailed) -> EstimationFailed:
     failure = EstimationFailed(plain_text(given.reason), [int(bus) for bus in given.buses])
     failure.findings = _findings(given.findings)
     return failure
@@ -121,7 +129,7 @@ def _scalar(key: str, value: Any) -> Scalar:
     raise TypeError(f"the detail '{key}' holds {reprlib.repr(value)}, which is no number or text")
 
 
-def vetted_commands(given: Any) -> list[Change]:
+def validated_commands(given: Any) -> list[Change]:
     commands = list(islice(given or (), MOST_COMMANDS + 1))
     if len(commands) > MOST_COMMANDS:
         raise ValueError(f"decide() returned more than {MOST_COMMANDS} commands")

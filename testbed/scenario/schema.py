@@ -1,4 +1,4 @@
-"""A whole scenario."""
+"""The top level of a scenario, and the defaults that tie its methods to each other."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from testbed.declarations.values import (
     Period,
     Refusal,
     Text,
+    Unit,
     Whole,
     choice,
 )
@@ -36,14 +37,14 @@ from testbed.scenario.sections.methods import (
 
 VERSION = 1
 FRAMES = "pmus"
-"""The source that is the PMUs' frames as they come."""
+"""The ``source`` of a method that reads the PMUs' frames as they come, with no estimator."""
 
 if TYPE_CHECKING:
     Pickup = str
     Nominal = str
 else:
     Pickup = choice("a way to pick up load", PICKUPS)
-    Nominal = choice("a nominal frequency", ["50", "60"])
+    Nominal = Annotated[choice("a nominal frequency", ["50", "60"]), Unit("Hz")]
 
 
 def _check_name(name: str) -> str:
@@ -59,36 +60,62 @@ class Scenario(Section):
     """A grid under stress, the instruments that watch it, and the control centre that acts."""
 
     version: Whole = VERSION
+    """This is the version of the file format."""
     name: Text = ""
+    """The report shows this name. The default is the file's name."""
     description: Text = ""
+    """The report shows this text."""
     grid: Text
-    """A named grid, 'pandapower:NAME', or a file."""
+    """This is a named grid, `pandapower:NAME`, or a grid file: MATPOWER, PSS/E RAW, IEEE CDF or
+    pandapower."""
     frequency: Nominal | None = None
-    """In Hz, in place of the grid's own. Its impedances stay as they are."""
+    """This nominal frequency, 50 or 60 Hz, replaces the grid's own. The impedances stay as they
+    are."""
     duration: Period
+    """The run lasts this long, in simulated time."""
     seed: Whole = Field(0, ge=0, lt=2**63)
+    """This number decides every random error."""
     step: Period = 1.0
-    """The longest time between power flows. Each sample and event has its own as well."""
+    """This is the longest time between power flows. Each sample, event, end of a ramp and row of a
+    profile has its own power flow too."""
     q_limits: bool = True
+    """The generators keep to their reactive limits."""
     pickup: Pickup = DEFAULT_PICKUP
-    """Who follows a change of load: all plants by their output or their capacity, or the slack."""
+    """A change of load is followed by the plants in proportion to their base output
+    (`proportional`), by their `capacity` until each is full, or by the `slack` alone. Wind and PV
+    plants never follow."""
     ratings: Ratings = Field(default_factory=dict)
-    """In MVA at 1 pu, for the branches whose rating in the grid is missing or wrong."""
+    """These ratings, in MVA at 1 pu, replace the grid's for single branches, as in `{7-8: 400}`.
+    One rating serves relays, monitors, the console and reports."""
     dynamics: SwitchedDynamics = None
+    """Loads, taps, limiters, protection and frequency move in time as this section says. Without it
+    they do not."""
     events: list[Event] = Field(default_factory=list)
+    """These events happen to the grid and to its instruments."""
     pmus: list[PmuGroup] = Field(default_factory=list, max_length=1000)
+    """These groups of PMUs measure the grid."""
     rtus: list[RtuGroup] = Field(default_factory=list, max_length=1000)
+    """These groups of RTUs measure the grid."""
     concentrator: ConcentratorSection = Field(default_factory=ConcentratorSection)
+    """This section says how the control centre collects the devices' reports."""
     estimators: dict[Name, AnyEstimator] = Field(default_factory=dict, max_length=100)
+    """The control centre runs these state estimators, each under a name of your choice."""
     monitors: dict[Name, AnyMonitor] = Field(default_factory=dict, max_length=100)
+    """The control centre runs these monitors, each under a name of your choice."""
     controllers: dict[Name, AnyController] = Field(default_factory=dict, max_length=100)
+    """The control centre runs these controllers, each under a name of your choice."""
     operator: Operator = Field(default_factory=Operator)
+    """This section says how the operator's commands reach the grid."""
     exercise: Exercise | None = None
+    """This section makes the scenario a training exercise for the control room."""
     serve: Serve = Field(default_factory=Serve)
+    """This section puts the emulated devices on the wire, for outside clients."""
     speed: Annotated[Number, Field(ge=0.001, le=10_000)] | None = None
-    """Simulated seconds for each real one; as fast as it goes if left out."""
+    """The run keeps to the wall clock, at this many simulated seconds for each real one. By default
+    it runs as fast as it can."""
     expect: dict[Text, Expectation] = Field(default_factory=dict)
-    """Paths into summary.json, each with a value, or with min and max."""
+    """Each key is a path into summary.json, with the value that is expected there, or with `min`
+    and `max`."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
@@ -113,7 +140,7 @@ class Scenario(Section):
         return self.origin.resolve(self.grid) if is_file(self.grid) else self.grid
 
     def files(self) -> list[Path]:
-        """Return its own file and those that it reads."""
+        """Return the scenario's own file and the files that it reads."""
         named = [*event_files(self.events).values()]
         named += [group.attach.map for group in self.rtus if group.attach and group.attach.map]
         named += [section.model for section in self.learned().values() if section.model]
@@ -128,14 +155,14 @@ class Scenario(Section):
             for index, group in enumerate(getattr(self, key))
             if group.attach
         )
-        return [*groups, *(key for key in ("c37118", "modbus") if getattr(self.serve, key))]
+        return [*groups, *self.serve.services]
 
     def source_of(self, monitor: str) -> str:
         """Return what a monitor reads: an estimator's name, or `FRAMES`."""
         return self._source(self.monitors[monitor])
 
     def relay_source(self, controller: str) -> str | None:
-        """Return what a controller reads if it needs no monitor."""
+        """Return what a relay with no monitor reads, or None for any other controller."""
         section = self.controllers[controller]
         if not isinstance(section, RelaySection) or section.when:
             return None
@@ -158,4 +185,5 @@ class Scenario(Section):
         }
 
     def monitor_of(self, controller: str) -> str:
+        """Return the name of the monitor whose alarms a controller acts on."""
         return self.controllers[controller].when or next(iter(self.monitors))

@@ -12,7 +12,7 @@ from testbed.grid.network import Dispatch, Network, State
 USUAL_SPREAD = 0.05
 """The σ of one load or plant around the level that the others have, as a share of its size."""
 LEAST_SPREAD = 1e-3
-"""No σ is under this share of the mean load."""
+"""This share of the mean injection is added to each σ, so that none is zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +23,9 @@ class ExpectedInjections:
     patterns: Complexes
     """A column each for the loads, the plants that follow them, and the wind and PV plants."""
     sigma: Floats
-    """For each node, of P and of Q."""
+    """The σ of each node's P and Q around that, in two columns."""
     is_expected: Bools
-    """For each node, whether its P and its Q are. A slack's P and a regulated Q can be anything."""
+    """Whether each node's P and Q have an expected value. A slack's P and a regulated Q do not."""
 
     @classmethod
     def of(cls, state: State) -> ExpectedInjections:
@@ -46,10 +46,12 @@ class ExpectedInjections:
 
 
 def regulated(network: Network) -> Bools:
+    """Mark the nodes where a running generator has a voltage set-point."""
     units = network.grid.generators
     return np.bincount(units.node, network.running & (units.setpoint > 0), network.grid.size) > 0
 
 
 def _balancing(network: Network) -> Bools:
+    """Mark the nodes that have a running slack."""
     units = network.grid.generators
     return np.bincount(units.node, network.running & units.slack, network.grid.size) > 0

@@ -58,28 +58,47 @@ class Monitor(Protocol):
 
 @dataclass(frozen=True)
 class Situation:
-    """What a controller knows when it is asked to decide."""
+    """What a controller knows when it is asked to decide.
+
+    Attributes:
+        time: The simulated time, in seconds.
+        assessment: Its monitor's last assessment, or None while the monitor cannot tell.
+        estimate: The estimate that the monitor assessed, or that a relay reads; or None.
+        lost: Its commands, or the parts of them, that were given up since it was last asked.
+    """
 
     time: float
     assessment: Assessment | None
-    """Its monitor's last word; None while that cannot tell."""
     estimate: Estimate | None
     lost: Sequence[Change] = ()
-    """Its commands, or the parts of them, that were given up since it was last asked."""
 
     def lost_sheds(self, buses: Ints) -> Iterator[tuple[float, Bools]]:
-        """Yield the share of each lost `Shed`, and which of some buses it was for."""
+        """Go through the lost commands that were to shed load.
+
+        Args:
+            buses: The numbers of the buses that the controller keeps account of.
+
+        Yields:
+            The share of the load in each lost `Shed`, and whether it was for each of those buses.
+        """
         for command in self.lost:
             if isinstance(command, Shed):
                 yield command.fraction, np.isin(buses, command.buses or buses)
 
 
 class Controller(Protocol):
-    """A scenario makes it as ``Class(grid, **options)``.
+    """What a controller must provide. A scenario makes it as ``Class(grid, **options)``.
 
     It is asked after each assessment of its monitor, and also at the time in its attribute
     ``due``, if it has one. Each new text in its attribute ``remark`` is logged.
     """
 
     def decide(self, situation: Situation) -> Sequence[Change]:
-        """Return the commands to send."""
+        """Decide what to do now.
+
+        Args:
+            situation: The time, its monitor's last assessment and estimate, and the lost commands.
+
+        Returns:
+            The commands to send.
+        """

@@ -1,4 +1,4 @@
-"""From an estimate to the loads and generation that a power flow can be given."""
+"""Turns an estimate into the loads and generation that a power flow can be given."""
 
 from __future__ import annotations
 
@@ -12,25 +12,29 @@ from testbed.security.expected_injections import ExpectedInjections, regulated
 from testbed.security.reconciling import NOISE_DRAWS, Reconciled, reconciled
 
 LEAST_KNOWN = 0.5
-"""The share of the base load whose buses must have a known injection."""
-LEAST_PLAIN = 0.2
-"""The buses with no generator tell the level of the load, if they have this share of it."""
+"""There is an operating point only if more than this share of the base load is seen."""
+LEAST_WITHOUT_GENERATOR = 0.2
+"""The buses with no generator alone give the load level, if they have this share of the load."""
 FORGOTTEN_AFTER = 60
-"""An unseen injection drifts. After so many assessments, its last value is no help any more."""
-DARK = 0.1
-"""No closed branch has one end under this share of the other's voltage."""
+"""After this many assessments, an unseen injection is as uncertain as one that was never seen."""
+LEAST_VOLTAGE_RATIO = 0.1
+"""A state is refused if one end of a closed branch is under this share of the other end."""
 
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
-    """Arrays go by node. An injection is without the reactive power of regulating units."""
+    """The injections behind an estimate, from which a power flow or a margin can be found.
+
+    Each array has one entry for each node, in pu. An injection leaves out the reactive power of
+    regulating generators, which the power flow finds.
+    """
 
     network: Network
     voltage: Complexes
     injection: Complexes
     load: Complexes
     level: float
-    """The load over the base case's."""
+    """The total load, as a factor on the base case's."""
     steady: Complexes
     """The part of the injection that does not grow with the load: wind and PV, for one."""
     injection_errors: Complexes
@@ -42,11 +46,12 @@ class OperatingPoint:
 
     @classmethod
     def of(cls, estimate: State, before: OperatingPoint | None = None) -> OperatingPoint | None:
-        """Take from the base case, at the estimated load level, what the state cannot tell.
+        """Return the operating point of an estimate, or None if too little of it is known.
 
-        That is the injection of unseen nodes, and the load beside a generator. An unseen node stays
-        as far from the base case as it was ``before``, so that a lost frame moves nothing. There is
-        no point with half the load unseen, or with a closed branch from a live bus to a dead one.
+        The estimate does not give the injection of an unseen node, or the load beside a generator.
+        Those are the base case's, at the estimated load level. An unseen node stays as far from the
+        base case as it was ``before``, so that a lost frame moves nothing. The result is None with
+        half the load unseen, or with a closed branch from a live bus to a dead one.
         """
         grid, units = estimate.network.grid, estimate.network.grid.generators
         base_load, is_live = grid.at_nodes(grid.load), estimate.voltage != 0
@@ -55,15 +60,17 @@ class OperatingPoint:
             return None
         found = reconciled(estimate)
         network, voltage, power = found.state.network, found.state.voltage, found.state.injection
-        plain = known.copy()
-        plain[units.node[network.running]] = False
-        level = _level(network, power, known, plain)
+        load_only = known.copy()
+        load_only[units.node[network.running]] = False
+        level = _level(network, power, known, load_only)
         assumed = Dispatch.base(grid, level).injection(network)
         injection: Complexes = np.where(
             known, power, assumed + _departure(before, network) * is_live
         )
         injection.imag[regulated(network)] = assumed.imag[regulated(network)]
-        load = np.where(plain & (base_load != 0), grid.fixed_injection - power, level * base_load)
+        load = np.where(
+            load_only & (base_load != 0), grid.fixed_injection - power, level * base_load
+        )
 
         # At a wind or PV plant, what differs from the base case is put down to the weather.
         steady = Dispatch.base(grid, 0.0).injection(network)
@@ -88,7 +95,7 @@ class OperatingPoint:
         return State(self.network, self.voltage)
 
     def on(self, network: Network) -> OperatingPoint:
-        """Return it with other equipment in service. The slack makes up for a lost generator."""
+        """Return the point after some switching. The slack makes up for a lost generator."""
         grid, units = network.grid, network.grid.generators
         injection, steady = (
             now + dispatch.injection(network) - dispatch.injection(self.network)
@@ -103,7 +110,7 @@ class OperatingPoint:
         return replace(self, network=network, injection=injection, steady=steady)
 
     def shedding(self, shed: Complexes) -> OperatingPoint:
-        """Return it with less load, and all generators down in proportion."""
+        """Return the point with some load shed at each node, and the plants lowered to match."""
         grid = self.network.grid
         level = self.level - shed.real.sum() / grid.load.real.sum()
         before, after = (
@@ -130,6 +137,7 @@ def _departure(before: OperatingPoint | None, network: Network) -> Complexes:
 
 
 def _injection_errors(found: Reconciled, unseen_for: Floats) -> Complexes:
+    """Return draws of each injection's error: from the voltages' errors, or from being unseen."""
     network, voltage = found.state.network, np.nan_to_num(found.state.voltage)
     errors = voltage[:, None] * (network.admittance @ found.voltage_errors).conj()
     if (is_assumed := unseen_for > 0).any():
@@ -142,22 +150,27 @@ def _injection_errors(found: Reconciled, unseen_for: Floats) -> Complexes:
     return np.asarray(errors)
 
 
-def _level(network: Network, power: Complexes, known: Bools, plain: Bools) -> float:
+def _level(network: Network, power: Complexes, known: Bools, load_only: Bools) -> float:
     """Return the load over the base case's, from the buses where nothing else can have moved.
 
     A feeder with PV on every roof has too few of those. All buses then count, by P and by Q.
     """
     grid = network.grid
     base_load = grid.at_nodes(grid.load)
-    if (base := base_load.real[plain].sum()) > LEAST_PLAIN * base_load.real[known].clip(0).sum():
-        return float((grid.fixed_injection - power).real[plain].sum() / base)
+    if (base := base_load.real[load_only].sum()) > LEAST_WITHOUT_GENERATOR * base_load.real[
+        known
+    ].clip(0).sum():
+        return float((grid.fixed_injection - power).real[load_only].sum() / base)
     at_rest, at_base = (Dispatch.base(grid, level).injection(network) for level in (0.0, 1.0))
     is_free = np.c_[known, known & ~regulated(network)]
     is_free[grid.generators.node[grid.generators.slack & network.running]] = False
+    # Seen as real numbers, the powers are each node's P and then its Q, as `is_free` has them.
     growth, found = ((each - at_rest).view(float)[is_free.ravel()] for each in (at_base, power))
     return float(np.sign(growth) @ found / np.abs(growth).sum()) if growth.any() else 1.0
 
 
 def _shorts_a_branch(state: State) -> bool:
-    vm = np.abs(state.voltage)[state.network.grid.branches.nodes[state.network.conducting]]
-    return bool((vm.min(axis=1) < DARK * vm.max(axis=1)).any())
+    """Say whether a closed branch joins a live node to one that is all but dead."""
+    ends = state.network.grid.branches.nodes[state.network.conducting]
+    vm = np.abs(state.voltage)[ends]
+    return bool((vm.min(axis=1) < LEAST_VOLTAGE_RATIO * vm.max(axis=1)).any())

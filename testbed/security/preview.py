@@ -1,4 +1,4 @@
-"""What a command would do to a state, before it is sent."""
+"""Works out what a command would do to a state, before the command is sent."""
 
 from __future__ import annotations
 
@@ -11,13 +11,15 @@ from testbed.grid.changes import BlockTaps, Change, Redispatch, Shed, Switching,
 from testbed.grid.network import State
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import Gauge
+from testbed.security.stress import MarginFinder
 
 
 @dataclass(frozen=True)
 class Outlook:
+    """The steady state that a grid is heading for, its margin, and the load that it serves."""
+
     state: State | None
-    """Once loads have recovered and limiters have acted; None if there is no such state."""
+    """The state once loads have recovered and limiters have acted, or None if there is none."""
     margin: float
     served_mw: float
 
@@ -57,4 +59,4 @@ def _outlook(point: OperatingPoint, q_limits: bool) -> Outlook:
     # A bus that the command brings back draws its share of the base load.
     load = np.where(point.voltage == 0, point.level * grid.at_nodes(grid.load), point.load).real
     served = load @ ((state or point).voltage != 0) * grid.base_mva
-    return Outlook(state, Gauge(grid, q_limits).margin(point), float(served))
+    return Outlook(state, MarginFinder(grid, q_limits).margin(point), float(served))

@@ -1,14 +1,20 @@
-"""Injections that can be trusted, from voltages that are a little off.
+"""Corrects an estimate's voltages slightly, so that the injections they imply can be trusted.
 
 An estimate from PMUs has each voltage right to 0.2 %. Across a short line that no PMU meters, the
 same 0.2 % is a flow of many times the load: one end seems to generate what the other draws. A
 margin or a loading that is worked out from such flows is far off.
 
-The estimator tells how well it knows each combination of voltages, and the grid model tells about
-how much each bus draws. One more least-squares fit weighs the two against each other, with the
-levels of load and generation as further unknowns. What was measured stays as it was measured, and
-the expectation settles only what the measurements leave open. A bus that is measured to be far from
-its expectation, as after shedding, is let go.
+The estimator says how well it knows each combination of voltages, and the grid's data say roughly
+how much each bus draws. One more least-squares fit weighs the two against each other. It finds the
+relative changes x of the voltages, and the changes a of the levels of load and generation, that
+minimise
+
+    ‖(S + J x − S_expected − B a) / σ‖² + ‖R x‖²
+
+S holds the estimate's injections and J their slopes, B the patterns of load and generation, and R
+the estimate's precision. So what was measured stays as it was measured, and the expectation settles
+only what the measurements leave open. Where a bus is measured to be far from its expectation, as
+after shedding, its σ is widened and the fit is repeated.
 """
 
 from __future__ import annotations
@@ -27,19 +33,25 @@ from testbed.grid.network import Network, State
 from testbed.security.expected_injections import ExpectedInjections
 
 NOISE_DRAWS = 24
-"""So many draws give each σ to about 15 %."""
+"""The errors that remain are sampled this many times, which gives each σ to about 15 %."""
 SURPRISING = 4.0
-"""A bus is let go when it is further than so many σ from what was expected of it."""
+"""An expectation is doubted when its normalised residual is above this."""
 MOST_ROUNDS = 4
-MOST_BRANCHES_TRIED, MOST_BRANCHES_OPENED = 3, 3
+"""The σ of doubted expectations is widened at most this many times, as each needs a new fit."""
+MOST_BRANCHES_TRIED = 3
+"""This many suspects are each fitted as open, in the search for an unreported trip."""
+MOST_BRANCHES_OPENED = 3
+"""At most this many unreported trips are found in one estimate."""
 EXPLAINED = 0.3
-"""A branch counts as open if that leaves no more than this share of the surprise at its ends."""
+"""A branch counts as open if the normalised residuals at its ends then fall to this share."""
 LOOSE_SIGMA = 1.0
-"""In pu, and in shares of a level: what holds an unknown that nothing else holds."""
+"""Each unknown is also held to 0 with this wide σ, in pu, so that the fit is never singular."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reconciled:
+    """A corrected state, with the errors that it may still have."""
+
     state: State
     voltage_errors: Complexes
     """A column for each draw of the errors that the voltages may still have. There are none where
@@ -50,23 +62,24 @@ class Reconciled:
 
 @lru_cache(maxsize=4)
 def reconciled(state: State) -> Reconciled:
+    """Correct an estimate that knows its precision. Any other state is taken as it comes."""
     if not (isinstance(state, Estimate) and state.precision):
         return Reconciled(state, np.zeros((len(state.voltage), 0), complex))
     expected, precision = ExpectedInjections.of(state), state.precision()
     sigma, opened = expected.sigma[expected.is_expected], list[int]()
-    fit = _Fit(state, precision, expected, sigma)
+    fit = _InjectionFit(state, precision, expected, sigma)
     while len(opened) < MOST_BRANCHES_OPENED and (found := _open_branch(fit, precision)):
         fit, opened = found[1], [*opened, found[0]]
     for _ in range(MOST_ROUNDS):
         if not (is_surprising := fit.surprise > SURPRISING).any():
             break
         sigma = np.where(is_surprising, np.maximum(fit.departure, 2 * sigma), sigma)
-        fit = _Fit(fit.start, precision, expected, sigma)
+        fit = _InjectionFit(fit.start, precision, expected, sigma)
     return Reconciled(fit.state, fit.voltage_errors, tuple(opened))
 
 
-class _Fit:
-    """Its unknowns are the relative change of each voltage, and the change of each level."""
+class _InjectionFit:
+    """One solution of the least-squares problem above, for given σ of the expectations."""
 
     def __init__(
         self, start: State, precision: Sparse, expected: ExpectedInjections, sigma: Floats
@@ -102,9 +115,10 @@ class _Fit:
         self.surprise: Floats = left / np.sqrt(redundancy)
         """Each expectation's normalised residual."""
         self.departure: Floats = sigma * left / redundancy
-        """How far each expectation is from what all else says."""
+        """How far each expected injection is from what the rest of the fit implies, in pu."""
 
     def surprise_at_nodes(self) -> Floats:
+        """Return the larger of the normalised residuals of each node's P and Q."""
         surprise = np.zeros(self.expected.is_expected.shape)
         surprise[self.expected.is_expected] = self.surprise
         return np.asarray(surprise.max(axis=1))
@@ -120,19 +134,19 @@ def _power_slopes(network: Network, voltage: Complexes) -> Sparse:
     return sparse.csr_array(sparse.kron(moved.real, same) + sparse.kron(moved.imag, crossed))
 
 
-def _open_branch(fit: _Fit, precision: Sparse) -> tuple[int, _Fit] | None:
+def _open_branch(fit: _InjectionFit, precision: Sparse) -> tuple[int, _InjectionFit] | None:
     """Look for a branch that has tripped unreported, and return it with the fit that it leaves.
 
     No meter sees such a branch, so the estimate has it carry what its ends' voltages would drive.
     """
     surprise = fit.surprise_at_nodes()
-    best: tuple[int, _Fit] | None = None
+    best: tuple[int, _InjectionFit] | None = None
     for branch in _suspects(fit, surprise).tolist():
         network = switched(fit.start.network, {branch: False})
         ends = network.grid.branches.nodes[branch]
         if network.islands[ends[0]] != network.islands[ends[1]]:
             continue
-        other = _Fit(State(network, fit.start.voltage), precision, fit.expected, fit.sigma)
+        other = _InjectionFit(State(network, fit.start.voltage), precision, fit.expected, fit.sigma)
         is_explained = other.surprise_at_nodes()[ends].max() < max(
             EXPLAINED * surprise[ends].max(), SURPRISING
         )
@@ -143,8 +157,8 @@ def _open_branch(fit: _Fit, precision: Sparse) -> tuple[int, _Fit] | None:
     return best
 
 
-def _suspects(fit: _Fit, surprise: Floats) -> Ints:
-    """Return the branches between two surprising nodes that best match the surprise."""
+def _suspects(fit: _InjectionFit, surprise: Floats) -> Ints:
+    """Return the branches whose flow best accounts for the unexpected injections at their ends."""
     start, expected = fit.start, fit.expected
     network, ends = start.network, start.network.grid.branches.nodes
     is_odd = (surprise > SURPRISING) | ~expected.is_expected[:, 0]
@@ -161,4 +175,5 @@ def _suspects(fit: _Fit, surprise: Floats) -> Ints:
 
     before, after = size(gap[ends[listed]]), size(gap[ends[listed]] - flow)
     best_first = np.argsort(after - before, kind="stable")
-    return np.asarray(listed[best_first[(after < before)[best_first]]][:MOST_BRANCHES_TRIED])
+    narrows_gap = (after < before)[best_first]
+    return np.asarray(listed[best_first][narrows_gap][:MOST_BRANCHES_TRIED])

@@ -1,4 +1,4 @@
-"""From an operating point to its margin, and to what its generators have left."""
+"""Finds an operating point's margin to collapse, and the reactive power that it has left."""
 
 from __future__ import annotations
 
@@ -18,16 +18,23 @@ from testbed.security.expected_injections import regulated
 from testbed.security.operating_point import OperatingPoint
 
 TOLERANCE = 1e-4
+"""A margin is found to within this share of the load."""
 WIDEST_MARGIN = 100.0
-"""Stands for any wider margin, as that of a grid with no load."""
+"""Any wider margin, such as that of a grid with no load, is given as this."""
 NO_SOLUTION = -1.0
-"""Stands for the margin where no load at all has a solution."""
+"""This is given as the margin where the power flow has no solution at any load."""
 RELIEFS = (0.0, 0.05, 0.15, 0.3, 0.6)
-"""Where a point has no solution, its nose is sought from so much less load."""
+"""The load is lowered by each of these shares in turn, until the power flow has a solution."""
 RELIEFS_BETWEEN = (0.1, 0.2, 0.25, 0.4, 0.5)
-"""Tried last: large shunts may leave only a narrow range of loads with a solution."""
-NEAR_LIMIT, SAG = (0.08, 0.02), (0.0075, 0.015)
-"""The share of its limit, and the pu under its set-point, that keep and put a generator there."""
+"""These are tried last, as large shunts may leave only a narrow range of loads with a solution."""
+AT_LIMIT_WITHIN = 0.02
+"""A generator counts as at its limit once its reactive output is within this share of it."""
+AT_LIMIT_SAG_PU = 0.015
+"""A generator also counts as at its limit once its voltage is this far under its set-point."""
+REGULATING_BEYOND = 0.08
+"""To count as regulating again, its reactive output must be this share below the limit."""
+REGULATING_SAG_PU = 0.0075
+"""To count as regulating again, its voltage must also be within this of the set-point."""
 
 
 def substitute_slacks(state: State) -> Ints:
@@ -39,16 +46,16 @@ def substitute_slacks(state: State) -> Ints:
 
 
 def substitute_slack_caveat(buses: Iterable[int]) -> str:
-    """The power flow holds a stand-in to no limit, as it does the slack."""
+    """Warn that a substitute slack has no limits in the power flow, or return "" for no buses."""
     if not (known := sorted(set(buses))):
         return ""
     return f"the generation at {name_buses(known)} stands in for the slack, with no limits"
 
 
-class Gauge:
+class MarginFinder:
     """Finds margins by continuation, as a share of the present load.
 
-    All injections grow alike, but those of wind and PV plants, DC links and storage.
+    All injections grow alike, except those of wind and PV plants, DC links and storage.
     """
 
     def __init__(self, grid: Grid, q_limits: bool) -> None:
@@ -59,7 +66,7 @@ class Gauge:
         """The power flow of the last point, if it has one."""
 
     def margin(self, point: OperatingPoint) -> float:
-        """It is negative where there is no solution, and `NO_SOLUTION` if no load has one."""
+        """Return the margin: negative beyond the nose, and `NO_SOLUTION` if no load can be met."""
         flow, network, self._nose = self._flow, point.network, None
         direction, self.state = point.injection - point.steady, None
         for relief in (*RELIEFS, *RELIEFS_BETWEEN):
@@ -83,10 +90,10 @@ class Gauge:
         """Return the σ that a point's errors give the margin that was last found for it."""
         if not point.injection_errors.size or margin >= WIDEST_MARGIN:
             return 0.0
-        weakness = self.weakness().conj()
-        if not (along := (weakness @ (point.injection - point.steady)).real):
+        sensitivities = self.sensitivities().conj()
+        if not (along := (sensitivities @ (point.injection - point.steady)).real):
             return 0.0
-        moves = (1 + margin) * (weakness @ point.injection_errors).real / along
+        moves = (1 + margin) * (sensitivities @ point.injection_errors).real / along
         return float(np.sqrt(np.mean(moves**2)))
 
     def caveat(self) -> str:
@@ -96,7 +103,7 @@ class Gauge:
             units.bus[island_slacks[~units.slack[island_slacks]]].tolist()
         )
 
-    def weakness(self) -> Complexes:
+    def sensitivities(self) -> Complexes:
         """Return how much more P (real) and Q (imaginary) at each node cost the last margin."""
         if self._nose is None or self._flow.newton is None:
             return np.zeros(len(self._flow.point.x), complex)
@@ -104,16 +111,17 @@ class Gauge:
 
 
 @dataclass(frozen=True, eq=False)
-class Excitation:
-    """The reactive output of each node's regulating units, and their upper limit."""
+class ReactiveOutput:
+    """The reactive output of each node's regulating units and their upper limit, in pu."""
 
     output: Floats
     limit: Floats
-    """NaN where there are none, or they have none, or one is a slack."""
+    """It is NaN at a node with no regulating unit, with an unlimited one, or with a slack."""
     holds_voltage: Bools
+    """Whether each node has a regulating unit that is not at its limit."""
 
     @classmethod
-    def of(cls, point: OperatingPoint, before: Excitation | None = None) -> Excitation:
+    def of(cls, point: OperatingPoint, before: ReactiveOutput | None = None) -> ReactiveOutput:
         """A generator that was at its limit ``before`` stays there until it is clearly back."""
         state, network = point.state, point.network
         units, size = network.grid.generators, network.grid.size
@@ -125,9 +133,10 @@ class Excitation:
         setpoint[units.node[holding]] = network.settings.setpoint[holding]
         output = (state.injection - point.injection).imag
         # An estimate's errors blur both signs of a limit, so either will do.
-        was_spent = np.isfinite(before.limit) & ~before.holds_voltage if before else False
-        near, sag = np.where(was_spent, *NEAR_LIMIT), np.where(was_spent, *SAG)
-        is_spent = (output >= limit - near * np.abs(limit)) | (
+        was_at_limit = np.isfinite(before.limit) & ~before.holds_voltage if before else False
+        near = np.where(was_at_limit, REGULATING_BEYOND, AT_LIMIT_WITHIN)
+        sag = np.where(was_at_limit, REGULATING_SAG_PU, AT_LIMIT_SAG_PU)
+        is_at_limit = (output >= limit - near * np.abs(limit)) | (
             np.abs(state.voltage) < setpoint - sag
         )
-        return cls(output, limit, regulated(network) & ~(is_spent & np.isfinite(limit)))
+        return cls(output, limit, regulated(network) & ~(is_at_limit & np.isfinite(limit)))

@@ -65,6 +65,13 @@ def test_a_scenario_has_the_same_defaults_as_the_class(name):
             assert (tuple(value) if isinstance(value, list) else value) == option.default
 
 
+def test_the_help_gives_the_unit_of_an_option():
+    assert (
+        "low: The monitor alarms when a bus is below this voltage. Unit: pu."
+        in VoltageMonitor.__doc__
+    )
+
+
 def test_a_refusal_names_the_range_of_the_option_and_not_of_its_kind():
     monitors = {"m": {"method": "loadability", "below": 200}}
     with pytest.raises(InputError, match="at most 5"):

@@ -1,4 +1,4 @@
-"""Trained models for a scenario: from their files, from the cache, or trained now."""
+"""Finds a scenario's trained models: in their files, in the cache, or by training them."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ from testbed.scenario.sections.methods import LearnedSection
 from testbed.scenario.sections.training import Training, TreeTraining
 
 USUAL_PMUS = 6
+"""The training of a tree chooses this many PMUs, unless it is told where they are."""
 
 
 class Untrained(Exception):
@@ -30,6 +31,7 @@ class Untrained(Exception):
 
 
 def train_model(kind: str, grid: Grid, section: Training, progress: Progress | None) -> Model:
+    """Train a model of one of the kinds in `TRAININGS`."""
     # scikit-learn takes a second to import, and only training needs it.
     from testbed.learning.reduced_training import train_critical, train_neural
     from testbed.learning.tree_training import train_tree
@@ -40,7 +42,8 @@ def train_model(kind: str, grid: Grid, section: Training, progress: Progress | N
     classes, noise = (options.pop("ct"), options.pop("pt")), options.pop("noise")
     if isinstance(section, TreeTraining):
         pmus = PmuModel(*classes, noise, options.pop("clock_error"))
-        add = section.add if section.add is not None else 0 if section.pmus else USUAL_PMUS
+        usual = 0 if section.pmus else USUAL_PMUS
+        add = usual if section.add is None else section.add
         options |= {"pmus": section.pmus or [], "add": add}
         scores, data = train_tree(grid, kind != "tree", pmus, progress, **options)
     else:
@@ -54,6 +57,7 @@ def train_model(kind: str, grid: Grid, section: Training, progress: Progress | N
 
 
 def cache_folder() -> Path:
+    """Return the folder in which trained models are kept between runs."""
     if chosen := os.environ.get("TESTBED_CACHE"):
         return Path(chosen)
     system = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME")
@@ -61,20 +65,24 @@ def cache_folder() -> Path:
 
 
 class ModelCache:
-    """Notes what is missing, so that a whole scenario is checked before any training starts."""
+    """Holds the models that have been loaded, and notes those that are yet to be trained.
+
+    Training is put off until `train_missing`, so that a whole scenario is checked before it starts.
+    """
 
     def __init__(self) -> None:
         self.missing: dict[str, partial[Model]] = {}
         self._loaded: dict[str, Model] = {}
 
     def get(self, section: LearnedSection, grid: Grid, folder: Path, pmus: Sequence[int]) -> Model:
+        """Return a method's model, or note that it is missing and raise `Untrained`."""
         if section.model is not None:
             file = str(Origin(folder=folder).resolve(section.model))
             return self._loaded.get(file) or self._loaded.setdefault(file, load_model(file))
         training, kind = section.train, section.declared.model_kind
         assert training
         if isinstance(training, TreeTraining) and training.pmus is None:
-            # It chooses among the scenario's PMUs, unless they are so few that it takes them all.
+            # A tree takes all of the scenario's PMUs if they are few, and else chooses among them.
             own = (
                 {"pmus": list(pmus)}
                 if len(pmus) <= 2 * USUAL_PMUS and training.add is None

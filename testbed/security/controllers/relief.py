@@ -27,11 +27,11 @@ from testbed.errors import InputError
 from testbed.estimation.interface import Estimate
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.changes import Change, Redispatch, Shed
-from testbed.security.controllers.persistent import TOO_LITTLE_SEEN, Persistent
+from testbed.security.controllers.repeating import TOO_LITTLE_SEEN, RepeatingController
 from testbed.security.interface import Situation
 from testbed.security.monitors.margins import Margin
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import Gauge
+from testbed.security.stress import MarginFinder
 
 SHORTLIST = 8
 """This many buses are tried in each round of shedding. Each costs a continuation power flow."""
@@ -48,7 +48,7 @@ LEAST_GAIN = 1e-3
 
 
 @declares_options
-class LeastShedController(Persistent):
+class LeastShedController(RepeatingController):
     """Sheds as little load as restores a margin, or what helps if that margin is out of reach.
 
     Attributes:
@@ -74,7 +74,7 @@ class LeastShedController(Persistent):
         grid = self.grid
         places = Shed(fraction=0, buses=self.buses).loads(grid)
         self._places = places = places[grid.load.real[places] > 0]
-        self._gauge = Gauge(grid, self.q_limits)
+        self._margins = MarginFinder(grid, self.q_limits)
         self._nodes, self._kept = grid.node_of_bus[places], np.ones(len(places))
         # Coupled buses share a node, and each has its part of the node's load.
         load_at_nodes = grid.at_nodes(np.maximum(grid.load.real, 0)).real
@@ -105,7 +105,7 @@ class LeastShedController(Persistent):
         return [Shed(fraction=share, buses=[bus]) for bus, share in orders if share > 0]
 
     def _why_not(self, point: OperatingPoint) -> str:
-        if self._gauge.margin(point) >= self.margin:
+        if self._margins.margin(point) >= self.margin:
             return f"the margin is already {100 * self.margin:g} % or more"
         if (self._kept <= 1 - self.most + 1e-9).all():
             return f"each of its buses has shed the most, {100 * self.most:g} %"
@@ -124,14 +124,14 @@ class LeastShedController(Persistent):
         def margin_after(shares: Floats) -> float:
             shed = np.zeros(len(self.grid.buses), complex)
             shed[self._places] = shares * load
-            return self._gauge.margin(point.shedding(self.grid.at_nodes(shed)))
+            return self._margins.margin(point.shedding(self.grid.at_nodes(shed)))
 
         shares: Floats = np.zeros(len(load))
         step = least = LEAST_STEP * point.load.real.sum()
         for _ in range(MOST_ROUNDS):
             if (margin := margin_after(shares)) >= self.margin:
                 return shares
-            sensitivity = (self._gauge.weakness()[self._nodes].conj() * load).real / power
+            sensitivity = (self._margins.sensitivities()[self._nodes].conj() * load).real / power
             more = np.minimum(step / power, allowed - shares)
             moves = [more * (np.arange(len(load)) == k) for k in _best(sensitivity, more > 1e-9)]
             gains = [(margin_after(shares + move) - margin) / (move @ power) for move in moves]
@@ -148,7 +148,7 @@ class LeastShedController(Persistent):
 
 
 @declares_options
-class RedispatchController(Persistent):
+class RedispatchController(RepeatingController):
     """Moves power, step by step, between the two generators that widen the margin most.
 
     Attributes:
@@ -178,7 +178,7 @@ class RedispatchController(Persistent):
         self._units = [grid.names.generators(bus) for bus in self._buses]
         if len(self._buses) < 2:
             raise InputError("a redispatch needs two generators")
-        self._nodes, self._gauge = grid.nodes(self._buses), Gauge(grid, self.q_limits)
+        self._nodes, self._margins = grid.nodes(self._buses), MarginFinder(grid, self.q_limits)
 
     def _move(self, estimate: Estimate) -> list[Change]:
         if not (point := OperatingPoint.of(estimate)):
@@ -188,7 +188,7 @@ class RedispatchController(Persistent):
         output = (point.injection + point.load).real[self._nodes]
         capacity = np.array([units.capacity[own] @ network.running[own] for own in self._units])
         is_slack = np.array([units.slack[own].any() for own in self._units])
-        margin, need = self._gauge.margin(point), self._gauge.weakness().real[self._nodes]
+        margin, need = self._margins.margin(point), self._margins.sensitivities().real[self._nodes]
         can_rise = (output + step <= capacity) | (is_slack & (capacity <= 0))
         widest, changes_mw = margin + LEAST_GAIN, []
         for up in _best(need, can_rise)[:GENERATORS_TRIED]:
@@ -196,7 +196,7 @@ class RedispatchController(Persistent):
                 injection = point.injection.copy()
                 injection[self._nodes[up]] += step
                 injection[self._nodes[down]] -= step
-                if (after := self._gauge.margin(replace(point, injection=injection))) > widest:
+                if (after := self._margins.margin(replace(point, injection=injection))) > widest:
                     widest, changes_mw = after, [(up, self.step), (down, -self.step)]
         # The slack needs no command, as it follows the other generator.
         return [

@@ -25,10 +25,10 @@ from testbed.declarations.values import (
 from testbed.errors import InputError, name_buses
 from testbed.estimation.interface import Estimate
 from testbed.grid.changes import BlockTaps, Change, SetVoltage, SwitchShunt
-from testbed.security.controllers.persistent import TOO_LITTLE_SEEN, Persistent
+from testbed.security.controllers.repeating import TOO_LITTLE_SEEN, RepeatingController
 from testbed.security.interface import Situation
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import Excitation
+from testbed.security.stress import ReactiveOutput
 from testbed.security.traits import RunConditions
 
 _BankSteps = Annotated[
@@ -50,7 +50,7 @@ class _BankOrder:
 
 
 @declares_options
-class CapacitorController(Persistent):
+class CapacitorController(RepeatingController):
     """Switches in one capacitor bank at a time, where the voltage is lowest, and never one out.
 
     Attributes:
@@ -117,7 +117,7 @@ class CapacitorController(Persistent):
 
 
 @declares_options
-class TapBlockController(Persistent):
+class TapBlockController(RepeatingController):
     """Blocks the tap changers during an alarm, so that they do not restore the load.
 
     Attributes:
@@ -173,7 +173,7 @@ class TapBlockController(Persistent):
 
 
 @declares_options
-class VoltageRaiseController(Persistent):
+class VoltageRaiseController(RepeatingController):
     """Raises the set-points of the generators that have reactive power to spare, step by step.
 
     Attributes:
@@ -204,7 +204,7 @@ class VoltageRaiseController(Persistent):
         network, point = estimate.network, OperatingPoint.of(estimate)
         if point is None:
             return self._idle(TOO_LITTLE_SEEN)
-        able, commands = Excitation.of(point).holds_voltage, []
+        able, commands = ReactiveOutput.of(point).holds_voltage, []
         for bus, units in self._units.items():
             present = float(network.settings.setpoint[units].max())
             if able[network.grid.generators.node[units[0]]] and present < self.high - 1e-9:

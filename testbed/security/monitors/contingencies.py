@@ -145,7 +145,7 @@ class ContingencyMonitor(LoadabilityMonitor):
         outcomes, remark = [], opened_remark(point)
         for name, after in self._after(point.network).items():
             outcomes.append(self._outcome(name, point, point.on(after)))
-            if not remark and (caveat := self._gauge.caveat()):
+            if not remark and (caveat := self._margins.caveat()):
                 remark = f"The margin without {name} may be too wide: {caveat}"
         outcomes.sort(key=self._rank)
         self.ranking = [
@@ -180,9 +180,9 @@ class ContingencyMonitor(LoadabilityMonitor):
         return too_small, -outcome.severity, -outcome.lost_mw, outcome.margin
 
     def _outcome(self, name: str, before: OperatingPoint, after: OperatingPoint) -> _Outcome:
-        margin = self._gauge.margin(after)
-        outcome = _Outcome(name, margin, self._gauge.uncertainty(after, margin))
-        if state := self._gauge.state:
+        margin = self._margins.margin(after)
+        outcome = _Outcome(name, margin, self._margins.uncertainty(after, margin))
+        if state := self._margins.state:
             lost = before.load.real @ (state.voltage == 0)
             outcome.lost_mw = float(lost * state.network.grid.base_mva)
             self._judge_loadings(outcome, before.state, state)

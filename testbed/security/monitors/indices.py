@@ -24,7 +24,7 @@ from testbed.grid.solvers.jacobian import Jacobian
 from testbed.security.interface import Assessment
 from testbed.security.monitors.threshold import ceiling, floor
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import Excitation, substitute_slack_caveat, substitute_slacks
+from testbed.security.stress import ReactiveOutput, substitute_slack_caveat, substitute_slacks
 from testbed.security.traits import BuiltInMethod
 
 
@@ -32,12 +32,12 @@ class _ReactiveLimits:
     """Follows which generators are at their reactive limits, from one whole state to the next."""
 
     def __init__(self) -> None:
-        self._last: Excitation | None = None
+        self._last: ReactiveOutput | None = None
 
-    def of(self, state: State) -> Excitation | None:
+    def of(self, state: State) -> ReactiveOutput | None:
         if np.isnan(state.voltage).any() or not (point := OperatingPoint.of(state)):
             return None
-        self._last = Excitation.of(point, self._last)
+        self._last = ReactiveOutput.of(point, self._last)
         return self._last
 
 
@@ -85,12 +85,12 @@ class SingularValueMonitor(BuiltInMethod):
         return Assessment(share, self._alarm.passed(share), f"singular value {smallest:.3g}")
 
     def _smallest(self, state: State) -> float | None:
-        if not (excitation := self._limits.of(state)):
+        if not (reactive := self._limits.of(state)):
             return None
         live, free_angle = state.voltage != 0, state.voltage != 0
         free_angle[[island.nodes[0] for island in led_islands(state.network)]] = False
         jacobian = Jacobian(
-            state.network.grid.pattern, live & free_angle & ~excitation.holds_voltage, free_angle
+            state.network.grid.pattern, live & free_angle & ~reactive.holds_voltage, free_angle
         )
         if not len(jacobian.unknowns):
             return None
@@ -140,10 +140,10 @@ class LIndexMonitor(BuiltInMethod):
         Returns:
             The assessment, or None if some bus is unseen or no load is supplied.
         """
-        if not (excitation := self._limits.of(estimate)):
+        if not (reactive := self._limits.of(estimate)):
             return None
         grid, voltage = estimate.network.grid, estimate.voltage
-        sources = excitation.holds_voltage.copy()
+        sources = reactive.holds_voltage.copy()
         sources[[island.nodes[0] for island in led_islands(estimate.network)]] = True
         loads = np.flatnonzero((voltage != 0) & ~sources)
         is_loaded = grid.at_nodes(grid.load)[loads].real > 0
@@ -220,8 +220,8 @@ class ReserveMonitor(BuiltInMethod):
     def _reserve(self, state: State) -> float | None:
         if not (point := OperatingPoint.of(state)):
             return None
-        excitation = Excitation.of(point)
-        is_limited = np.isfinite(excitation.limit) & (state.voltage != 0)
+        reactive = ReactiveOutput.of(point)
+        is_limited = np.isfinite(reactive.limit) & (state.voltage != 0)
         counted = self._nodes[is_limited[self._nodes]]
-        reserve = np.maximum(excitation.limit - excitation.output, 0)[counted].sum()
+        reserve = np.maximum(reactive.limit - reactive.output, 0)[counted].sum()
         return None if np.isnan(reserve) else float(reserve)

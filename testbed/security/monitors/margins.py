@@ -27,7 +27,7 @@ from testbed.security.interface import Assessment
 from testbed.security.monitors.threshold import Threshold, check_floor
 from testbed.security.monitors.voltage import VOLTAGE_HYSTERESIS
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import NO_SOLUTION, RELIEFS, Gauge
+from testbed.security.stress import NO_SOLUTION, RELIEFS, MarginFinder
 from testbed.security.traits import BuiltInMethod, RunConditions
 
 TOLERATED_ERROR = 0.03
@@ -71,7 +71,7 @@ class LoadabilityMonitor(BuiltInMethod):
     def __post_init__(self) -> None:
         if not self._alarms_at_zero:
             check_floor(self.below)
-        self.threshold, self._gauge = self.below, Gauge(self.grid, self.q_limits)
+        self.threshold, self._margins = self.below, MarginFinder(self.grid, self.q_limits)
         self._alarm, self.remark = Threshold(self.below, self.hysteresis, is_floor=True), ""
         self._last_point: OperatingPoint | None = None
 
@@ -103,9 +103,9 @@ class LoadabilityMonitor(BuiltInMethod):
 
     def _margin(self, point: OperatingPoint) -> tuple[float, float]:
         """Return the margin and its σ."""
-        margin, caveat = self._gauge.margin(point), self._gauge.caveat()
+        margin, caveat = self._margins.margin(point), self._margins.caveat()
         self.remark = opened_remark(point) or (caveat and f"The margin may be too wide: {caveat}")
-        return margin, self._gauge.uncertainty(point, margin)
+        return margin, self._margins.uncertainty(point, margin)
 
     def _assessment(self, margin: float, sigma: float, detail: str) -> Assessment | None:
         """Withhold a margin that may be far off, but alarm if even its best case is too narrow."""

@@ -20,7 +20,7 @@ TOO_LITTLE_SEEN = "half the load or more is unseen"
 
 
 @declares_options
-class Persistent(BuiltInMethod, ABC):
+class RepeatingController(BuiltInMethod, ABC):
     """Moves once an alarm has stood for ``after`` seconds, and again ``every`` so many seconds."""
 
     after: Seconds = 2.0
