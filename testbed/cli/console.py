@@ -11,6 +11,7 @@ import typer
 
 from testbed.cli import arguments, output, running
 from testbed.declarations.optional import given
+from testbed.console.defaults import HOST, PORT
 
 
 def command(
@@ -21,8 +22,8 @@ def command(
     out: running.Out = None,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Listen there; 0.0.0.0 lets other machines in.")
-    ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(metavar="N", help="Any free one by default.")] = 0,
+    ] = HOST,
+    port: Annotated[int, typer.Option(metavar="N", help="Any free one by default.")] = PORT,
     seed: running.Seed = None,
     speed: running.Speed = None,
     overrides: arguments.Overrides = None,

@@ -1,4 +1,4 @@
-"""The routes that only look. docs/console-api.md describes all routes for users."""
+"""The web application: its pages, the routes that only read, and its answers to errors."""
 
 import mimetypes
 from collections.abc import Callable
@@ -6,11 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
-from fastapi import (
-    Depends,
-    FastAPI,
-    Request,
-)
+from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
@@ -18,9 +14,9 @@ from starlette.exceptions import HTTPException as Refused
 
 from testbed.console.broadcast import Broadcast
 from testbed.console.controls import control_routes
-from testbed.console.desk import Desk
-from testbed.console.playing import Playing
-from testbed.console.rooms import NotNow, Room
+from testbed.console.player import ExercisePlayer
+from testbed.console.role_view import RoleView
+from testbed.console.shown_run import NotNow, ShownRun
 from testbed.errors import InputError
 
 STATIC = Path(__file__).with_name("static")
@@ -30,13 +26,13 @@ _OWN_SCRIPTS = {
 }
 
 
-def make_app(room: Callable[[], Room], playing: Playing | None) -> FastAPI:
+def make_app(shown: Callable[[], ShownRun], player: ExercisePlayer | None) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
 
-    def desk_of(request: Request) -> Desk:
-        return Desk.at(room(), request.scope["role"])
+    def view_of(request: Request) -> RoleView:
+        return RoleView.at(shown(), request.scope["role"])
 
-    Seated = Annotated[Desk, Depends(desk_of)]  # noqa: N806
+    View = Annotated[RoleView, Depends(view_of)]  # noqa: N806
 
     @app.get("/")
     def page() -> Response:
@@ -53,28 +49,28 @@ def make_app(room: Callable[[], Room], playing: Playing | None) -> FastAPI:
 
     @app.get("/debrief")
     def debrief() -> Response:
-        return FileResponse(room().debrief(), headers=_OWN_SCRIPTS)
+        return FileResponse(shown().debrief(), headers=_OWN_SCRIPTS)
 
     @app.get("/api/setting")
-    def setting(desk: Seated) -> Response:
-        return JSONResponse(desk.setting())
+    def setting(view: View) -> Response:
+        return JSONResponse(view.setting())
 
     @app.get("/api/state")
-    def state(desk: Seated, estimator: str | None = None, time: float | None = None) -> Response:
-        return JSONResponse(desk.state(estimator, time))
+    def state(view: View, estimator: str | None = None, time: float | None = None) -> Response:
+        return JSONResponse(view.state(estimator, time))
 
     @app.get("/api/meters")
-    def meters(desk: Seated, bus: int, time: float | None = None) -> Response:
-        return JSONResponse(desk.meters(bus, time))
+    def meters(view: View, bus: int, time: float | None = None) -> Response:
+        return JSONResponse(view.meters(bus, time))
 
     @app.get("/api/trend")
     def trend(
-        desk: Seated, quantity: str, estimator: str | None = None, since: float = -1
+        view: View, quantity: str, estimator: str | None = None, since: float = -1
     ) -> Response:
-        return JSONResponse(desk.trend(quantity, estimator, since))
+        return JSONResponse(view.trend(quantity, estimator, since))
 
-    app.add_api_websocket_route("/api/live", Broadcast(room).serve)
-    app.include_router(control_routes(room, playing), prefix="/api")
+    app.add_api_websocket_route("/api/live", Broadcast(shown).serve)
+    app.include_router(control_routes(shown, player), prefix="/api")
     # Windows takes these from its registry, where a script is often plain text; browsers refuse it.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")

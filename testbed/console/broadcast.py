@@ -1,4 +1,4 @@
-"""Pushing the present to each viewer. One that is slow skips states, and holds up no other."""
+"""Sends the present state to each browser. A slow browser skips states, and delays no other."""
 
 from __future__ import annotations
 
@@ -8,33 +8,38 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from fastapi import WebSocket, WebSocketDisconnect
+from fastapi import WebSocket, WebSocketDisconnect, status
 
-from testbed.console.desk import Desk
-from testbed.console.rooms import Room
+from testbed.console.role_view import RoleView
+from testbed.console.shown_run import ShownRun
 from testbed.errors import InputError
 
 MOST_VIEWERS = 50
+"""The most WebSockets at once, which is enough for a class."""
 SEND_SECONDS = 20.0
-"""A viewer that takes nothing for so long is dropped."""
-SHORTEST_PAUSE, PAUSE_FOR_EACH_BUS = 0.25, 0.0002
-_UNFIT, _FULL = 1008, 1013
+"""A browser that accepts no data for this long is dropped."""
+SHORTEST_PAUSE = 0.25
+"""The least seconds between two states, as nobody reads more than four a second."""
+PAUSE_FOR_EACH_BUS = 0.0002
+"""On a large grid the pause is this many seconds for each bus, as a state takes longer to write."""
 
 
 class Broadcast:
-    def __init__(self, room: Callable[[], Room]) -> None:
-        self._room, self._viewers = room, 0
+    def __init__(self, shown: Callable[[], ShownRun]) -> None:
+        self._shown, self._viewers = shown, 0
         self._written: dict[tuple[str, str], tuple[float, str]] = {}
 
     async def serve(self, socket: WebSocket) -> None:
         role = socket.scope["role"]
         try:
-            estimator = Desk.at(self._room(), role).estimator(socket.query_params.get("estimator"))
+            estimator = RoleView.at(self._shown(), role).estimator(
+                socket.query_params.get("estimator")
+            )
         except InputError:
-            await socket.close(_UNFIT)
+            await socket.close(status.WS_1008_POLICY_VIOLATION)
             return
         if self._viewers >= MOST_VIEWERS:
-            await socket.close(_FULL)
+            await socket.close(status.WS_1013_TRY_AGAIN_LATER)
             return
         self._viewers += 1
         try:
@@ -45,8 +50,8 @@ class Broadcast:
             self._viewers -= 1
 
     async def _follow(self, socket: WebSocket, role: str, estimator: str) -> None:
-        """A viewer has nothing to say, so whatever comes from it ends the connection."""
-        pause = max(SHORTEST_PAUSE, PAUSE_FOR_EACH_BUS * len(self._room().setting.grid.buses))
+        """Send each new state, until the browser closes the connection or sends anything at all."""
+        pause = max(SHORTEST_PAUSE, PAUSE_FOR_EACH_BUS * len(self._shown().setting.grid.buses))
         parting, sent = asyncio.ensure_future(socket.receive()), ""
         try:
             while not parting.done():
@@ -57,10 +62,10 @@ class Broadcast:
             parting.cancel()
 
     def _state(self, role: str, estimator: str, pause: float) -> str:
-        """Viewers alike share the work."""
+        """Return the state as JSON. Browsers with the same role and estimator share one text."""
         until, text = self._written.get((role, estimator), (0.0, ""))
         if time.monotonic() >= until:
-            state = Desk.at(self._room(), role).state(estimator, None)
+            state = RoleView.at(self._shown(), role).state(estimator, None)
             text = json.dumps(state, separators=(",", ":"), allow_nan=False)
             self._written[role, estimator] = time.monotonic() + 0.9 * pause, text
         return text

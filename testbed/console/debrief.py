@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from testbed.console.journal import is_hidden
+from testbed.console.log_entries import ROUTINE_KINDS, LogEntry
 from testbed.errors import InputError
 from testbed.files.replacing import write_whole
 from testbed.results.recording import layout
@@ -23,7 +22,6 @@ from testbed.results.report.rendering import render
 from testbed.results.report.series import Line, thinned
 from testbed.results.run import Run, open_run
 from testbed.results.scoring.exercise import MOST_MARKS
-from testbed.results.scoring.scores import LOG_COLUMNS
 from testbed.runner import Output, carry_out, new_simulation
 from testbed.scenario.loading import checked_scenario, read_recorded
 from testbed.scenario.schema import Scenario
@@ -31,14 +29,26 @@ from testbed.scenario.sections import senders
 from testbed.scenario.sections.events import Event
 from testbed.scenario.sections.hardware import Serve
 
-MOST_ROWS, MOST_MONITORS = 80, 2
+MOST_ROWS = 80
+"""After this many rows, the story goes on with only what the trainee did."""
+MOST_MONITORS = 2
+"""The first this many monitors get a chart."""
 GREY = "#9aa5b1"
-_ROUTINE = ("tap", "hardware", "error")
-"""Kinds of entry that would crowd the story."""
+"""The colour of the run in which nobody acts."""
 
 
 def write_debrief(folder: str | os.PathLike[str]) -> Path:
-    """Play an exercise's run again with no operator, and write debrief.html into its folder."""
+    """Play an exercise again with no operator, and write the page that compares the two runs.
+
+    Args:
+        folder: The folder of an exercise's run. The second run goes into ``doing-nothing`` in it.
+
+    Returns:
+        The path of the page, which is ``debrief.html`` in that folder.
+
+    Raises:
+        InputError: The folder holds no run, or the run was no exercise.
+    """
     run = open_run(folder)
     if not run.summary["exercise"]:
         raise InputError("this run was no exercise", file=str(folder))
@@ -46,7 +56,7 @@ def write_debrief(folder: str | os.PathLike[str]) -> Path:
 
 
 def debrief_of(run: Run, scenario: Scenario | None) -> Path:
-    """The scenario as it was given still knows where its plug-ins are."""
+    """Write the debrief. Give the original scenario if it is at hand, as it finds its plug-ins."""
     manifest = layout.read_json(run.folder, layout.MANIFEST)
     scenario = scenario or checked_scenario(*read_recorded(run.folder / layout.SCENARIO))
     idle = _doing_nothing(run, scenario)
@@ -76,16 +86,14 @@ def debrief_of(run: Run, scenario: Scenario | None) -> Path:
 
 
 def _doing_nothing(run: Run, scenario: Scenario) -> Run:
-    """The instructor's events stay. Attached devices are emulated."""
+    """Run the exercise with the instructor's events but nobody's commands, on emulated devices."""
     if not scenario.exercise:
         raise InputError("it has lost its 'exercise'", "Undo the edit.", scenario.origin.file)
     recorded = Tables(run.folder).whole("commands", ["event"])["event"]
     events = [*scenario.events, *map(Event.model_validate_json, recorded)]
     idle = scenario.model_copy(
         update={
-            "events": [
-                event for event in events if event.by not in (senders.OPERATOR, *senders.MASTERS)
-            ],
+            "events": [event for event in events if event.by in (None, senders.INSTRUCTOR)],
             "exercise": scenario.exercise.model_copy(update={"solved": False}),
             "serve": Serve(),
             "speed": None,
@@ -101,43 +109,35 @@ def _doing_nothing(run: Run, scenario: Scenario) -> Run:
 
 
 def _marks(run: Run, idle: Run, par: dict[str, float]) -> list[list[str]]:
-    def measures(score: dict[str, Any]) -> list[str]:
-        return [
-            verdict.figure(score["survived"], "%", 2),
-            verdict.figure(score["outside_s"], "s"),
-            verdict.figure(score["energy_mwh"], "MWh"),
-            verdict.figure(score["acknowledge_s"], "s"),
-            verdict.figure(score["act_s"], "s"),
-            f"{score['needless']} of {score['operations']}",
-        ]
+    """Return the table of marks, with the trainee's figures beside those of doing nothing."""
+    scores = own, other = run.summary["exercise"], idle.summary["exercise"]
 
-    names = (
-        "Survival|Time outside the voltage limits|Energy not served|Mean time to acknowledge|"
-        "Time from the first alarm to a helpful action|Needless operations"
-    )
-    pars = "100 %|{outside:g} s|{shed_mwh:g} MWh|{acknowledge:g} s|{act:g} s|0".format_map(par)
-    own, other = run.summary["exercise"], idle.summary["exercise"]
-    marks = [f"{own['marks'][key]:g} of {most}" for key, most in MOST_MARKS.items()]
-    columns = names.split("|"), measures(own), measures(other), pars.split("|"), marks
-    total = [
-        "Score, halved if the exercise is lost",
-        str(own["score"]),
-        str(other["score"]),
-        "",
-        "",
+    def both(key: str, unit: str, *digits: int) -> list[str]:
+        return [verdict.figure(score[key], unit, *digits) for score in scores]
+
+    needless = [f"{score['needless']} of {score['operations']}" for score in scores]
+    rows = [
+        ["Survival", *both("survived", "%", 2), "100 %"],
+        ["Time outside the voltage limits", *both("outside_s", "s"), f"{par['outside']:g} s"],
+        ["Energy not served", *both("energy_mwh", "MWh"), f"{par['shed_mwh']:g} MWh"],
+        ["Mean time to acknowledge", *both("acknowledge_s", "s"), f"{par['acknowledge']:g} s"],
+        ["Time from the first alarm to a helpful action", *both("act_s", "s"), f"{par['act']:g} s"],
+        ["Needless operations", *needless, "0"],
     ]
-    header = ["", "You", "Doing nothing", "Par", "Your marks"]
-    return [header, *map(list, zip(*columns, strict=True)), total]
+    for row, (key, most) in zip(rows, MOST_MARKS.items(), strict=True):
+        row.append(f"{own['marks'][key]:g} of {most}")
+    total = ["Score, halved if the exercise is lost", str(own["score"]), str(other["score"])]
+    return [["", "You", "Doing nothing", "Par", "Your marks"], *rows, [*total, "", ""]]
 
 
 def _story(run: Run) -> list[tuple[float, str, str, str]]:
-    """Return rows of the time, what happened, what the desk showed, and what the trainee did."""
-    log, rows = pd.DataFrame(Tables(run.folder).whole("log", LOG_COLUMNS)), []
-    for entry in log[~log.kind.isin(_ROUTINE)].itertuples():
-        if is_hidden(entry.kind, entry.origin):
-            rows.append((entry.time, entry.text, "", ""))
-    for entry in log[(log.kind == "lost command") & log.origin.isin(PEOPLE)].itertuples():
-        rows.append((entry.time, "", "", f"{entry.text} (lost on the way)"))
+    """Return rows of the time, what happened, what the screens showed, and what the trainee did."""
+    columns = Tables(run.folder).whole("log", LogEntry._fields)
+    log = list(map(LogEntry, *(column.tolist() for column in columns.values())))
+    rows = [(e.time, e.text, "", "") for e in log if e.is_hidden and e.kind not in ROUTINE_KINDS]
+    for entry in log:
+        if entry.kind == "lost command" and entry.origin in PEOPLE:
+            rows.append((entry.time, "", "", f"{entry.text} (lost on the way)"))
     for alarm in run.table("alarms").itertuples() if "alarms" in run.tables else ():
         if alarm.state == "raised":
             rows.append((alarm.time, "", alarm.text, ""))
@@ -148,28 +148,15 @@ def _story(run: Run) -> list[tuple[float, str, str, str]]:
 
 
 def _figures(run: Run, idle: Run, manifest: dict[str, Any]) -> list[Figure]:
+    """Return charts of the truth, what the trainee saw, and the truth of doing nothing."""
     own, other = Tables(run.folder), Tables(idle.folder)
     shown = f"estimates-{next(iter(manifest['estimators']), '')}"
-    panels = [
-        (
-            "Lowest voltage (pu)",
-            [_lowest(own, "truth"), _lowest(own, shown), _lowest(other, "truth")],
-            manifest["exercise"]["low"],
-        ),
-        *(
-            (
-                f"{name}: {monitor['quantity']}",
-                [
-                    _monitor(own, name, True),
-                    _monitor(own, name, False),
-                    _monitor(other, name, True),
-                ],
-                monitor["threshold"],
-            )
-            for name, monitor in list(manifest["monitors"].items())[:MOST_MONITORS]
-        ),
-        ("Load served (MW)", [_load(own), ([], []), _load(other)], None),
-    ]
+    lowest = [_lowest(own, "truth"), _lowest(own, shown), _lowest(other, "truth")]
+    panels = [("Lowest voltage (pu)", lowest, manifest["exercise"]["low"])]
+    for name, monitor in list(manifest["monitors"].items())[:MOST_MONITORS]:
+        lines = [_monitor(own, name, True), _monitor(own, name, False), _monitor(other, name, True)]
+        panels.append((f"{name}: {monitor['quantity']}", lines, monitor["threshold"]))
+    panels.append(("Load served (MW)", [_load(own), ([], []), _load(other)], None))
     done = own.whole("operations", ["time", "text"])
     styles = (
         ("The truth", INK, "solid"),
@@ -191,6 +178,7 @@ def _figures(run: Run, idle: Run, manifest: dict[str, Any]) -> list[Figure]:
 
 
 def _mark(number: int, time: float) -> Figure:
+    """Return the numbered vertical line that marks one of the trainee's operations."""
     place = {"x0": time, "x1": time, "y0": 0, "y1": 1, "yref": "paper"}
     label = {
         "text": str(number),

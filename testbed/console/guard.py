@@ -1,4 +1,4 @@
-"""The door: every request needs a role's token, and must not come from another site's page."""
+"""Access control: a request needs a role's token, and must not come from another site's page."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 TRAINEE, INSTRUCTOR = "trainee", "instructor"
 MOST_BODY_BYTES = 65_536
+"""The size limit of a request's body, which is far more than any event needs."""
+_NO_TOKEN = 403, "Use the link that the console printed."
 _HEADERS = {
     # Plotly sets its styles inline.
     "content-security-policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -22,7 +24,10 @@ _HEADERS = {
 
 
 class Guard:
-    """The token is the first part of the path, so that it covers pages, API and WebSocket alike."""
+    """Middleware that finds a request's role from its token, and refuses it without one.
+
+    The token is the first part of the path, so that it covers pages, API and WebSocket alike.
+    """
 
     def __init__(self, app: ASGIApp, tokens: Mapping[str, str]) -> None:
         self._app, self._tokens = app, tokens
@@ -39,15 +44,10 @@ class Guard:
         roles = [
             r for r, t in self._tokens.items() if secrets.compare_digest(t.encode(), given.encode())
         ]
-        refusal = (
-            _refusal(Headers(scope=scope))
-            if roles
-            else (403, "Use the link that the console printed.")
-        )
+        refusal = _refusal(Headers(scope=scope)) if roles else _NO_TOKEN
         if refusal is None:
-            await self._app(
-                {**scope, "root_path": f"/{given}", "role": roles[0]}, receive, send_guarded
-            )
+            admitted = {**scope, "root_path": f"/{given}", "role": roles[0]}
+            await self._app(admitted, receive, send_guarded)
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})
         else:

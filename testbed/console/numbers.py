@@ -1,4 +1,4 @@
-"""Numbers for JSON, which has no NaN."""
+"""Rounds numbers for JSON. JSON has no NaN or infinity, so those become null."""
 
 from __future__ import annotations
 

@@ -21,7 +21,11 @@ def branch_flows(state: State, branches: Any = slice(None)) -> tuple[Complexes, 
 
 
 def picture(state: State, shown: Network, ratings: Floats) -> dict[str, Any]:
-    """The switchgear is as ``shown``. A branch is disputed if the state has it otherwise."""
+    """Return a state's voltages and flows, with the switchgear of the network ``shown``.
+
+    A branch is *disputed* if it is open in one of the two and closed in the other, as when an
+    estimator has found a wrong breaker status.
+    """
     grid, settings = shown.grid, shown.settings
     power, current = branch_flows(state)
     loading = np.where(np.isfinite(ratings).any(axis=1), (current / ratings).max(axis=1), np.nan)

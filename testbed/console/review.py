@@ -1,4 +1,4 @@
-"""Filling a journal from a run's folder."""
+"""Fills a historian from a run's folder, so that a recorded run is shown as a live one is."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from testbed.console.journal import Journal
+from testbed.console.historian import Historian
 from testbed.console.setting import Setting
 from testbed.estimation import Estimate, EstimationFailed, Health
 from testbed.grid.network import State
@@ -19,13 +19,16 @@ from testbed.results.recording.tables import Columns, Tables
 from testbed.results.scoring.scores import LOG_COLUMNS, MONITOR_COLUMNS
 
 Moments = Iterator[tuple[float, Callable[[], None]]]
+"""Times in order, each with the call that tells the historian what happened then."""
 _PLAIN = {"log": LOG_COLUMNS, "alarms": alarm_list.COLUMNS, "monitors": MONITOR_COLUMNS}
 
 
 class Review:
+    """Merges the rows of a run's tables by time, and gives them to its ``historian``."""
+
     def __init__(self, setting: Setting, end: float) -> None:
         grid, manifest = setting.grid, setting.manifest
-        self.journal = Journal(manifest["start"], end, grid.size)
+        self.historian = Historian(manifest["start"], end, grid.size)
         self._tables, self._places = Tables(setting.folder), places_of_nodes(grid)
         self._network = lru_cache(maxsize=16)(partial(read_network, grid, self._tables))
         sources = [
@@ -36,14 +39,14 @@ class Review:
         ]
         for _, tell in heapq.merge(*sources, key=lambda moment: moment[0]):
             tell()
-        self.journal.advance(end)
+        self.historian.advance(end)
 
     def _truths(self) -> Moments:
         for part, row in self._sampled("truth", "time"):
             time, load, hertz = (float(part[key][row]) for key in ("time", "load_mw", "frequency"))
             voltage = read_voltage(part, row, self._places)
             state = State(self._network(part["network"][row]), voltage)
-            yield time, partial(self.journal.truth, time, state, load, hertz)
+            yield time, partial(self.historian.truth, time, state, load, hertz)
 
     def _estimates(self, name: str) -> Moments:
         for part, row in self._sampled(f"estimates-{name}", "ready"):
@@ -60,7 +63,7 @@ class Review:
                 )
             )
             ready, told = float(part["ready"][row]), self._network(part["told"][row])
-            yield ready, partial(self.journal.estimate, name, ready, told, outcome)
+            yield ready, partial(self.historian.estimate, name, ready, told, outcome)
 
     def _reports(self, group: str) -> Moments:
         for part, row in self._sampled(group, "time"):
@@ -69,17 +72,17 @@ class Review:
             values = own["value"] if "value" in own else own["real"] + 1j * own["imag"]
             report = DeviceReport(values, np.zeros(0), own["delay"], frequency=own["frequency"])
             time = float(own["time"])
-            yield time, partial(self.journal.report, group, time, report, own["fate"])
+            yield time, partial(self.historian.report, group, time, report, own["fate"])
 
     def _plain(self, table: str) -> Moments:
         columns = self._tables.whole(table, _PLAIN[table])
         order = np.argsort(columns["time"], kind="stable")
         for row in zip(*(column[order].tolist() for column in columns.values()), strict=True):
-            yield row[0], partial(self.journal.row, table, row)
+            yield row[0], partial(self.historian.row, table, row)
 
     def _sampled(self, table: str, clock: str) -> Iterator[tuple[Columns, int]]:
-        """Yield the last row before each of the journal's marks."""
+        """Yield the last row before each of the historian's samples."""
         for part in self._tables.parts(table):
-            marks = np.ceil(part[clock] / self.journal.interval)
+            marks = np.ceil(part[clock] / self.historian.interval)
             for row in np.flatnonzero(np.diff(marks, append=np.inf)).tolist():
                 yield part, row

@@ -7,18 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from testbed.console.journal import Estimated, Journal, Known, Truth, frequency_of, is_hidden
+from testbed.console.historian import (
+    CentreKnowledge,
+    Historian,
+    LatestEstimate,
+    Truth,
+    frequency_of,
+)
 from testbed.console.numbers import number
 from testbed.console.picture import picture
 from testbed.console.setting import Setting
 from testbed.grid.network import Network, State
 from testbed.results.recording.alarm_list import AlarmList
 
-MOST_ALARMS, LOG_ENTRIES = 200, 100
+MOST_ALARMS = 200
+"""The most alarms in one state. The page gives the count of the others."""
+MOST_LOG_ENTRIES = 100
+"""The most entries of the log in one state, which is sent several times a second."""
 STALE_GRACES = 2
+"""An estimate is stale once it is older than this many of its estimator's grace periods."""
 
 
-def known_screen(setting: Setting, known: Known, time: float, estimator: str) -> dict[str, Any]:
+def known_screen(
+    setting: Setting, known: CentreKnowledge, time: float, estimator: str
+) -> dict[str, Any]:
+    """Return what the control centre knows, with the diagram as one estimator sees the grid."""
     grid, chosen = setting.grid, known.estimators.get(estimator)
     told = chosen.told if chosen else Network(grid)
     blank = State(told, np.full(grid.size, np.nan, complex))
@@ -65,25 +78,31 @@ def alarm_screen(setting: Setting, alarms: AlarmList, time: float) -> dict[str, 
     }
 
 
-def log_screen(journal: Journal, time: float, with_truth: bool) -> list[tuple[Any, ...]]:
-    shown = (
-        e for e in journal.log[:] if e[0] <= time and (with_truth or not is_hidden(e[1], e[4]))
-    )
-    return [
-        (*e[:4], is_hidden(e[1], e[4])) for e in sorted(shown, key=lambda e: e[0])[-LOG_ENTRIES:]
-    ]
+def log_screen(historian: Historian, time: float, with_truth: bool) -> list[tuple[Any, ...]]:
+    """Return the latest entries: time, kind, source, text, and whether a trainee is denied it."""
+    log = historian.log[:]  # A copy, as the simulation's thread goes on appending.
+    entries = [each for each in log if each.time <= time and (with_truth or not each.is_hidden)]
+    latest = sorted(entries, key=lambda each: each.time)[-MOST_LOG_ENTRIES:]
+    return [(each.time, each.kind, each.source, each.text, each.is_hidden) for each in latest]
 
 
-def meters_at(setting: Setting, known: Known, bus: int) -> list[dict[str, Any]]:
+def meters_at(setting: Setting, known: CentreKnowledge, bus: int) -> list[dict[str, Any]]:
     """Return what the instruments at a bus last sent, in pu, degrees, MW and Mvar."""
     grid, rows = setting.grid, []
     (node,) = grid.nodes([bus])
     for group, channels in setting.channels.items():
-        heard, devices = known.groups.get(group), setting.manifest["groups"][group]
+        latest, devices = known.groups.get(group), setting.manifest["groups"][group]
         for at in np.flatnonzero(grid.nodes(channels["bus"].tolist()) == node).tolist():
             device, kind, branch = (channels[key][at] for key in ("device", "kind", "branch"))
-            value = heard.values[at] if heard and heard.arrived[devices.index(device)] else math.nan
-            row = {"device": device, "kind": kind, "branch": branch, "time": heard and heard.stamp}
+            value = (
+                latest.values[at] if latest and latest.arrived[devices.index(device)] else math.nan
+            )
+            row = {
+                "device": device,
+                "kind": kind,
+                "branch": branch,
+                "time": latest and latest.stamp,
+            }
             if kind in ("v", "i"):
                 row |= {"value": number(abs(value)), "angle": number(np.angle(value, deg=True))}
             else:
@@ -92,7 +111,7 @@ def meters_at(setting: Setting, known: Known, bus: int) -> list[dict[str, Any]]:
     return rows
 
 
-def _health(latest: Estimated | None, time: float, grace: float) -> dict[str, Any]:
+def _health(latest: LatestEstimate | None, time: float, grace: float) -> dict[str, Any]:
     estimate = latest.estimate if latest else None
     age = max(time - estimate.time, 0) if estimate else None
     health = estimate.health if estimate else None

@@ -34,7 +34,7 @@ class Setting:
 
     @cached_property
     def public(self) -> dict[str, Any]:
-        """Built key by key, so that nothing that tells of the future can slip in."""
+        """What a trainee may know. Its keys are listed one by one, so that no event can slip in."""
         manifest, exercise = self.manifest, self.exercise
         return {
             "name": manifest["name"],
@@ -77,7 +77,8 @@ class Setting:
             is_outer = np.isin(ends[windings], grid.buses)
             outer = ends[windings][is_outer]
             ends[windings] = np.where(is_outer, ends[windings], np.roll(outer, 1)[:, None])
-        ends = np.where(np.isin(ends, grid.buses), ends, ends[:, ::-1])  # An equivalent's source.
+        # An equivalent's inner source is no bus either, so its branch ends where it starts.
+        ends = np.where(np.isin(ends, grid.buses), ends, ends[:, ::-1])
         labels = np.array(grid.names.branch_labels, object)
         for winding in branches.three_winding.ravel():
             labels[winding] = "{}-{}".format(*ends[winding])

@@ -1,4 +1,4 @@
-"""One quantity over time."""
+"""The history of one quantity, such as ``vm:16`` or ``monitor:margin``, for a trend chart."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.console.journal import Journal, Known, Truth, frequency_of
+from testbed.console.historian import CentreKnowledge, Historian, Truth, frequency_of
 from testbed.console.numbers import number
 from testbed.console.picture import branch_flows
 from testbed.console.setting import Setting
@@ -32,17 +32,24 @@ _KINDS = ("vm", "va", "angle", "p", "q", "frequency", "monitor", *_OF_HEALTH)
 
 @dataclass(frozen=True)
 class _Quantity:
+    """How to read a quantity from what the centre knew, and from the truth."""
+
     title: str
-    known: Callable[[Known], float]
+    known: Callable[[CentreKnowledge], float]
     true: Callable[[Truth], float] = lambda _: math.nan
     limit: float | None = None
 
 
 def trend(
-    setting: Setting, journal: Journal, name: str, estimator: str, since: float, with_truth: bool
+    setting: Setting,
+    historian: Historian,
+    name: str,
+    estimator: str,
+    since: float,
+    with_truth: bool,
 ) -> dict[str, Any]:
     quantity = _quantity(setting, name, estimator)
-    samples = journal.samples[bisect_right(journal.samples, since, key=lambda s: s.time) :]
+    samples = historian.samples[bisect_right(historian.samples, since, key=lambda s: s.time) :]
     series = {
         "title": quantity.title,
         "limit": quantity.limit,
@@ -63,7 +70,7 @@ def _quantity(setting: Setting, name: str, estimator: str) -> _Quantity:
     if kind == "monitor":
         monitor = _named(of, setting, "monitors")
 
-        def value(side: Known | Truth) -> float:
+        def value(side: CentreKnowledge | Truth) -> float:
             return side.monitors.get(of, (math.nan,))[0]
 
         return _Quantity(f"{of}: {monitor['quantity']}", value, value, monitor["threshold"])
@@ -86,12 +93,13 @@ def _named(name: str, setting: Setting, kind: str) -> Any:
     return known[name]
 
 
-def _of_estimate(name: str, read: Callable[[Estimate], float]) -> Callable[[Known], float]:
-    def value(known: Known) -> float:
+def _of_estimate(
+    name: str, read: Callable[[Estimate], float]
+) -> Callable[[CentreKnowledge], float]:
+    def value(known: CentreKnowledge) -> float:
         latest = known.estimators.get(name)
-        return (
-            read(latest.estimate) if latest and latest.estimate and not latest.failure else math.nan
-        )
+        estimate = latest.estimate if latest and not latest.failure else None
+        return read(estimate) if estimate else math.nan
 
     return value
 
@@ -101,10 +109,8 @@ def _of_state(grid: Grid, kind: str, of: str) -> tuple[str, Callable[[State], fl
         branch = grid.names.branches(of)[:1]
         end = int(grid.branches.buses[branch[0], 0] != int(of.partition("-")[0]))
         return _power(kind, f"Flow {of}", lambda state: branch_flows(state, branch)[0][0, end])
-    numbers = of.split("-")
-    if not all(n.isdecimal() and len(n) < 19 for n in numbers) or len(numbers) != 1 + (
-        kind == "angle"
-    ):
+    numbers, wanted = of.split("-"), 2 if kind == "angle" else 1
+    if len(numbers) != wanted or not all(n.isdecimal() and len(n) < 19 for n in numbers):
         raise InputError(f"'{kind}:{of}' names no place", "Write vm:16, p:16-17 or angle:31-16.")
     node, *other = grid.nodes(map(int, numbers))
     if kind in ("p", "q"):

@@ -1,4 +1,4 @@
-"""A command, tried on the estimate."""
+"""Tries a command on the latest estimate, to show the trainee what it would do."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.console.journal import Known
+from testbed.console.historian import CentreKnowledge
 from testbed.console.numbers import number
 from testbed.console.picture import branch_flows
 from testbed.console.setting import Setting
@@ -15,7 +15,9 @@ from testbed.grid.changes import Change
 from testbed.security.preview import Outlook, preview
 
 
-def what_if(setting: Setting, known: Known, estimator: str, change: Change) -> dict[str, Any]:
+def what_if(
+    setting: Setting, known: CentreKnowledge, estimator: str, change: Change
+) -> dict[str, Any]:
     latest = known.estimators.get(estimator)
     estimate = latest.estimate if latest else None
     outlooks = estimate and preview(estimate, change, setting.manifest["q_limits"])

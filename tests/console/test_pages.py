@@ -6,6 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import testbed
 from testbed.grid import load_grid
+from testbed.grid.changes import KINDS
 from tests.console.scenes import SHIFT
 from tests.support import tool
 
@@ -143,6 +144,28 @@ def test_the_instructor_injects_and_rewinds_and_names_stay_text(room, visit):
     expect(page.frame_locator("#debrief iframe").locator(".headline")).to_contain_text("Not judged")
     expect(page.frame_locator("#debrief iframe").locator("h1")).to_contain_text(HOSTILE)
     assert all(frame.evaluate("window.hacked") is None for frame in page.frames)
+
+
+def test_the_forms_give_any_event_and_any_command(room, visit):
+    console, _, instructor = room(SHIFT | {"duration": 600, "speed": 5, "events": []})
+    instructor.order("resume")
+    page = visit(console.instructor)
+    expect(page.get_by_role("button", name="Pause")).to_be_visible()
+    page.get_by_role("button", name="Inject…").click()
+    page.locator("#inject-kind").select_option(label="Load step")
+    page.locator("[name=to]").fill("90 %")
+    page.locator("[name=generators]").fill("2, 3")
+    page.locator("#inject .primary").click()
+    expect(page.locator("#log")).to_contain_text("Step the generation at 2, 3 to 0.9 × base")
+
+    page.get_by_role("button", name="Other command…").click()
+    expect(page.locator("#inject-kind option")).to_have_count(len(KINDS))
+    page.locator("#inject-kind").select_option("redispatch")
+    page.locator("[name=generator]").fill("2")
+    page.locator("[name=to_mw]").fill("20")
+    page.locator("#inject .primary").click()
+    page.get_by_role("button", name="Operate").click()
+    expect(page.locator("#log")).to_contain_text("operator, action: Redispatch generator 2 to 20 MW")
 
 
 def test_any_run_opens_and_its_diagram_pans_zooms_and_picks(room, visit):

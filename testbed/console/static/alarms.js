@@ -29,7 +29,7 @@ function alarmRow({ name, priority, text, raised, active, acknowledged }) {
 }
 
 function logRow([time, kind, source, text, isHidden]) {
-  const prefix = [source, ["command", "action", "lost command"].includes(kind) && kind].filter(Boolean).join(", ");
+  const prefix = [source, desk.setting.command_kinds.includes(kind) && kind].filter(Boolean).join(", ");
   const said = element("span", { className: "text" }, prefix ? `${prefix}: ${text}` : text);
   return element("li", { className: isHidden ? "hidden-from-trainee" : "" }, element("time", {}, clock(time)), said);
 }

@@ -1,26 +1,33 @@
-// The commands that each piece of equipment takes, written as in a scenario.
+// Shortcuts to the usual commands of the selected equipment, written as in a scenario. Every
+// command, a new one too, can also be given in the form that the server declares.
 
 import { desk } from "./desk.js";
-import { button, element } from "./dom.js";
+import { button, element, toast } from "./dom.js";
 import { branches, buses, generators, generatorsAt } from "./grid.js";
+import { showForm } from "./inject.js";
 import { select } from "./selection.js";
 
+const choose = (command) => select(command).catch((error) => toast(error.message));
+
 function choices(label, commands) {
-  const buttons = Object.entries(commands).map(([text, command]) => button(text, () => select(command), { ariaLabel: `${label}: ${text}` }));
+  const buttons = Object.entries(commands).map(([text, command]) => button(text, () => choose(command), { ariaLabel: `${label}: ${text}` }));
   return element("div", { className: "control" }, element("span", {}, label), ...buttons);
 }
 
-function amount(label, unit, limits, command) {
+/** Ask for the number of one key of a command whose other keys are settled. A share is typed in per cent. */
+function amount(label, kind, key, settled, limits) {
+  const { unit } = desk.setting.forms[kind].keys.find(({ name }) => name === key);
+  const [shownUnit, scale] = unit === "share" ? ["%", 100] : [unit, 1];
   const input = element("input", { type: "number", step: "any", required: true, ariaLabel: label, ...limits });
   function onsubmit(event) {
     event.preventDefault();
-    select(command(input.valueAsNumber));
+    choose({ [kind]: { ...settled, [key]: input.valueAsNumber / scale } });
   }
-  const parts = [element("span", {}, label), input, element("span", { className: "unit" }, unit), element("button", {}, "Select")];
+  const parts = [element("span", {}, label), input, element("span", { className: "unit" }, shownUnit), element("button", {}, "Select")];
   return element("form", { className: "control", onsubmit }, ...parts);
 }
 
-const shed = (label, where) => amount(label, "%", { value: 5, min: 0, max: 100 }, (share) => ({ shed: { fraction: share / 100, ...where } }));
+const shed = (label, where) => amount(label, "shed", "fraction", where, { value: 5, min: 0, max: 100 });
 const breakers = (label, what) => choices(label, { Open: { trip: what }, Close: { reclose: what } });
 const taps = (label, where) => choices(label, { Block: { block_taps: where }, Release: { block_taps: { ...where, release: true } } });
 
@@ -29,8 +36,8 @@ function ofGenerator(unit) {
   const vm = desk.state.picture.setpoint[unit];
   return [
     breakers(`Generator ${generator}`, { generator }),
-    vm > 0 && amount("Voltage set-point", "pu", { value: vm, min: 0.5, max: 1.5 }, (value) => ({ setpoint: { generator, vm: value } })),
-    !slack && amount("Redispatch by", "MW", { value: 50 }, (value) => ({ redispatch: { generator, by_mw: value, over: 10 } })),
+    vm > 0 && amount("Voltage set-point", "setpoint", "vm", { generator }, { value: vm }),
+    !slack && amount("Redispatch by", "redispatch", "by_mw", { generator, over: 10 }, { value: 50 }),
   ];
 }
 
@@ -41,7 +48,7 @@ function ofBus(place) {
     hasLoad && shed("Shed load here", { bus }),
     hasLoad && taps("Automatic taps", { bus }),
     buses.bank_mvar[place] !== 0 && choices("Shunt", { In: { shunt: { bus } }, Out: { shunt: { bus, in_service: false } } }),
-    bus in shunts && amount("Set the shunt to", "Mvar", { value: shunts[bus], min: Math.min(shunts[bus], 0), max: Math.max(shunts[bus], 0) }, (mvar) => ({ shunt: { bus, mvar } })),
+    bus in shunts && amount("Set the shunt to", "shunt", "mvar", { bus }, { value: shunts[bus], min: Math.min(shunts[bus], 0), max: Math.max(shunts[bus], 0) }),
     ...generatorsAt[place].flatMap(ofGenerator),
   ];
 }
@@ -55,5 +62,5 @@ function ofBranch(place) {
 export function controlsFor(selected) {
   const ofSystem = () => [shed("Shed all loads", {}), taps("Automatic taps", {})];
   const rows = (selected === null ? ofSystem() : selected.bus === undefined ? ofBranch(selected.branch) : ofBus(selected.bus)).filter(Boolean);
-  return rows.length ? [element("h3", {}, "Controls"), ...rows] : [];
+  return [element("h3", {}, "Controls"), ...rows, button("Other command…", () => showForm(true))];
 }

@@ -1,64 +1,59 @@
-// The instructor's form for events. The server checks them, as it does a scenario's.
+// The form for any event of the instructor's, and for any command of the trainee's. Its kinds and
+// their keys come from the server, which checks what is typed as it checks a scenario.
 
 import { post } from "./api.js";
 import { desk } from "./desk.js";
 import { $, element, toast } from "./dom.js";
 import { branches, buses } from "./grid.js";
+import { select } from "./selection.js";
 
-const LOADS = { buses: "all, or 4, 7, 8" };
-const DEVICES = { rtu: "its bus, or all", pmu: "or a PMU's" };
-const LASTING = { for: "to the end, or 30 s" };
-const SWITCHGEAR = { branch: branches.name[0], generator: "or a generator's bus" };
-const CHANNEL = { quantity: "vm, va, im, ia, p or q", branch: "for a flow" };
-/** Each event's title, and a hint for each of its keys. */
-const EVENTS = {
-  trip: ["Trip", SWITCHGEAR],
-  reclose: ["Reclose", SWITCHGEAR],
-  ramp: ["Load ramp", { to: "1.15 × the base load", over: "2 min", ...LOADS }],
-  step: ["Load step", { to: "1.15 × the base load", ...LOADS }],
-  fluctuation: ["Load fluctuation", { sigma: "1 %", correlation: "10 s", ...LOADS, ...LASTING }],
-  profile: ["Load profile", { file: "in the scenario's folder", ...LOADS }],
-  shed: ["Loss of load", { fraction: "10 %", ...LOADS }],
-  shunt: ["Shunt", { bus: "", mvar: "100", in_service: "or false" }],
-  tap: ["Tap", { branch: "", steps: "-2", position: "or a position" }],
-  block_taps: ["Block taps", { ...LOADS, release: "or true" }],
-  setpoint: ["Voltage set-point", { generator: "its bus", vm: "1.02" }],
-  redispatch: ["Redispatch", { generator: "its bus", by_mw: "100", over: "30 s" }],
-  outage: ["Device outage", { ...DEVICES, ...LASTING }],
-  link_outage: ["Link outage", { ...DEVICES, controller: "or operator, for the trainee's commands", ...LASTING }],
-  gross_error: ["Lying meter", { ...DEVICES, ...CHANNEL, factor: "1.2", offset: "in pu, degrees, MW or Mvar", ...LASTING }],
-  freeze: ["Frozen meter", { ...DEVICES, ...CHANNEL, ...LASTING }],
-  gps_loss: ["Loss of GPS", { pmu: "its bus, or all", drift: "2 us/s", flagged: "or false", ...LASTING }],
-  wrong_status: ["Wrong breaker status", { branch: branches.name[0], shows: "open or closed", ...LASTING }],
-};
+const { forms } = desk.setting;
+const TIME = { name: "at", default: "now", meaning: "A later time, such as 1:30.", choices: [] };
+let isCommand = false;
 
-const field = (name, placeholder, value = "") => element("label", {}, name, element("input", { name, placeholder, value, autocomplete: "off" }));
+function field({ name, meaning, unit, default: usual, required, choices }, value = "") {
+  const input = element("input", { name, value, required, placeholder: usual ?? "", autocomplete: "off" });
+  const offered = element("datalist", { id: `choices-${name}` }, ...choices.map((choice) => element("option", { value: choice })));
+  if (choices.length) input.setAttribute("list", offered.id);
+  return element("label", {}, unit ? `${name} (${unit})` : name, input, offered, element("small", {}, meaning));
+}
 
 function showFields() {
-  const hints = Object.entries(EVENTS[$("#inject-kind").value][1]);
+  const { summary, keys } = forms[$("#inject-kind").value];
   const bus = buses.number[desk.selected?.bus];
-  const chosen = { branch: branches.name[desk.selected?.branch], bus, rtu: bus };
-  $("#inject-fields").replaceChildren(...hints.map(([name, hint]) => field(name, hint, chosen[name])), field("at", "now, or a later time like 1:30"));
+  const selected = { branch: branches.name[desk.selected?.branch], bus, rtu: bus };
+  $("#inject .summary").textContent = summary;
+  $("#inject-fields").replaceChildren(...keys.map((key) => field(key, selected[key.name])), ...(isCommand ? [] : [field(TIME)]));
   $("#inject .problem").textContent = "";
 }
 
-$("#inject-kind").append(...Object.entries(EVENTS).map(([value, [title]]) => element("option", { value }, title)));
-$("#inject-kind").onchange = showFields;
-$("#inject-cancel").onclick = () => $("#inject").close();
-$("#show-inject").onclick = () => {
+/** Open the form with the commands alone, which are then selected and operated, or with all events. */
+export function showForm(forCommand) {
+  isCommand = forCommand;
+  const [menu, before] = [$("#inject-kind"), $("#inject-kind").value];
+  const kinds = Object.entries(forms).filter(([, { category }]) => !isCommand || category === "command");
+  menu.replaceChildren(...kinds.map(([value, { title }]) => element("option", { value, selected: value === before }, title)));
+  $("#inject h2").textContent = isCommand ? "Give a command" : "Inject an event";
+  $("#inject .primary").textContent = isCommand ? "Select" : "Inject";
   showFields();
   $("#inject").showModal();
-};
+}
+
+$("#inject-kind").onchange = showFields;
+$("#inject-cancel").onclick = () => $("#inject").close();
+$("#show-inject").onclick = () => showForm(false);
 $("#inject-form").onsubmit = async (event) => {
   event.preventDefault();
+  const kind = $("#inject-kind").value;
+  const takesList = (name) => forms[kind].keys.some((key) => key.name === name && key.list);
   const typed = [...new FormData(event.target)].filter(([, text]) => text.trim());
-  const read = ([name, text]) => [name, ["buses", "rtu", "pmu"].includes(name) && text.includes(",") ? text.split(",") : text.trim()];
+  const read = ([name, text]) => [name, takesList(name) && text.includes(",") ? text.split(",").map((item) => item.trim()) : text.trim()];
   const { at, ...details } = Object.fromEntries(typed.map(read));
   const onClock = /^\d+(:\d\d){1,2}$/.test(at) ? at.split(":").reduce((sum, part) => 60 * sum + Number(part), 0) : at;
   try {
-    await post("inject", { at: onClock, [$("#inject-kind").value]: details });
+    await (isCommand ? select({ [kind]: details }) : post("inject", { at: onClock, [kind]: details }));
     $("#inject").close();
-    toast(desk.latest.phase === "running" ? "Injected." : "It will be injected when time runs again.");
+    if (!isCommand) toast(desk.latest.phase === "running" ? "Injected." : "It will be injected when time runs again.");
   } catch (error) {
     $("#inject .problem").textContent = error.message;
   }

@@ -13,15 +13,16 @@ const ROWS = {
 };
 let current = null;
 
+/** Show a command for its confirmation. The promise is rejected if the server refuses it. */
 export async function select(command) {
-  const selected = await post("select", command).catch((error) => toast(error.message));
-  if (!selected) return;
+  const selected = await post("select", command);
   current = selected;
   $("#selection h2").textContent = selected.text;
   $(".what-if").replaceChildren(element("p", { className: "hint" }, "Trying it on the estimate…"));
   $("#selection").showModal();
-  const parts = await post("what-if", command, { estimator: estimator() }).then(described, (error) => [element("p", { className: "doubt" }, `? ${error.message}`)]);
-  if (current === selected) $(".what-if").replaceChildren(...parts);
+  post("what-if", command, { estimator: estimator() })
+    .then(described, (error) => [element("p", { className: "doubt" }, `? ${error.message}`)])
+    .then((parts) => current === selected && $(".what-if").replaceChildren(...parts));
 }
 
 function described({ estimator: name, time, remark, before, after }) {

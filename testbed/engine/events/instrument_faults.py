@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from devices.emulated.faults import Fault, Freeze, GpsLoss, GrossError, Outage
 from testbed.declarations.values import Buses, Drift, Number, Refusal, Text, choice
 from testbed.engine.events.base import EventContext, InjectedFault, InstrumentFault, PlannedEvent
+from testbed.engine.process.false_status import FalseStatus
 from testbed.errors import InputError, name_buses, suggest
 from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT, Meter, clock_name
 from testbed.estimation.measurements import CURRENT, IA, IM, VA, VM, VOLTAGE, P, Points, Q
@@ -199,8 +200,6 @@ class WrongStatusEvent(InstrumentFault, title="Wrong breaker status"):
     """The position that is reported: ``open`` or ``closed``."""
 
     def plan(self, context: EventContext) -> PlannedEvent:
-        from testbed.engine.process.true_grid import FalseStatus
-
         true_grid, names = context.field.true_grid, context.grid.names
         branches = names.branches(self.branch)
         status = FalseStatus(branches, self.shows == "closed")

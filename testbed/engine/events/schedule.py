@@ -1,4 +1,4 @@
-"""Putting events on the clock."""
+"""Puts events on the clock, and logs each when it begins and ends."""
 
 from __future__ import annotations
 
@@ -19,15 +19,22 @@ from testbed.scenario.sections.events import CommandSection, Event
 
 
 class EventSchedule:
-    """Without a centre, it only checks the events that need none."""
+    """The events of one run: the scenario's, and those that people give while it runs.
+
+    ``centre`` is None while a scenario with broken instruments is being checked. Instrument faults
+    are then not checked, as their problems would only repeat those of the instruments.
+    """
 
     def __init__(self, scenario: Scenario, field: Field, centre: ControlCentre | None) -> None:
         self.faults: list[dict[str, Any]] = []
-        """Those that an estimator could find."""
+        """The injected faults that an estimator could find, as the manifest lists them."""
         self._scenario, self._field, self._centre = scenario, field, centre
 
     def check(self, event: Event) -> PlannedEvent | None:
-        """Raise unless it fits the grid and its instruments. This changes nothing."""
+        """Raise `InputError` unless an event fits the grid and the instruments. Change nothing.
+
+        Return what the event would do, or None if that is not for the grid or the instruments.
+        """
         details, true_grid = event.details, self._field.true_grid
         if event.acknowledge is not None:
             return None
@@ -42,6 +49,7 @@ class EventSchedule:
         return details.plan(EventContext(event.at, self._scenario, self._field))
 
     def add(self, event: Event) -> None:
+        """Check an event, and have it happen at its time. Its sender decides by which way."""
         field, centre, at, planned = self._field, self._centre, ticks(event.at), self.check(event)
         if event.acknowledge is not None:
             self._at(at, partial(field.recorder.acknowledge, at / SECOND, event.acknowledge))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import numpy as np
 
 from testbed.engine.process.demand import Demand
+from testbed.engine.process.false_status import FalseStatus
 from testbed.engine.process.pickup import capacity_notices, pickup_by
 from testbed.engine.process.simulators import FrequencyState, GridSimulator
 from testbed.engine.process.supply_log import SupplyLog
@@ -23,14 +23,6 @@ from testbed.scenario.schema import Scenario
 
 class GridCollapsed(Exception):
     """Ends a run. The arguments are the time, the factor on the base load, and the reason."""
-
-
-@dataclass(frozen=True, eq=False)
-class FalseStatus:
-    """Some branches whose breakers show a position, whatever their true one is."""
-
-    branches: list[int]
-    closed: bool
 
 
 class TrueGrid:

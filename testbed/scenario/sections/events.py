@@ -33,13 +33,14 @@ from testbed.declarations.options import meanings_of
 from testbed.declarations.section import ONE_OF, Section
 from testbed.declarations.values import Bus, Buses as Buses, Refusal, Seconds, Text, choice
 from testbed.errors import InputError, suggest
+from testbed.scenario.sections import senders
 
 if TYPE_CHECKING:
     from testbed.grid.changes import Change
 
     Sender = str
 else:
-    Sender = choice("a sender", ["operator", "modbus", "instructor"])
+    Sender = choice("a sender", [senders.OPERATOR, *senders.MASTERS, senders.INSTRUCTOR])
 
 EVENTS = {
     "trip": "testbed.grid.changes:Trip",
@@ -232,7 +233,7 @@ class Event(_AnyEvent):
 
     @model_validator(mode="after")
     def _check_sender(self) -> Self:
-        sends_commands_only = self.by not in (None, "instructor")
+        sends_commands_only = self.by not in (None, senders.INSTRUCTOR)
         if sends_commands_only and not (self.kind == "acknowledge" or is_command(self.kind)):
             raise Refusal(f"'{self.kind}' is no command", "Leave out 'by'.", "by")
         return self

@@ -3,19 +3,105 @@
 import subprocess
 import sys
 from dataclasses import dataclass, fields
+from functools import partial
+from pathlib import Path
+from typing import ClassVar
 
 import pytest
 
+from testbed.declarations.values import Text
+from testbed.engine.events.base import GridEvent, Lasting, PlannedEvent
 from testbed.errors import InputError
-from testbed.grid import Change, MoveTap, Shed, changes
+import testbed
+from testbed.grid import Change, MoveTap, Reclose, Shed, Trip, changes
 from testbed.scenario.loading import load_scenario
-from testbed.scenario.sections.events import EVENTS, Action, Event, event_class, is_command
+from testbed.scenario.sections.events import EVENTS, Action, Event, EventSection, event_class, is_command
 
 
 @dataclass(frozen=True)
 class Teleport(Change):
     def nodes(self, grid):
         return grid.node_of_bus[:1]
+
+
+class MaintenanceEvent(GridEvent, Lasting):
+    """Take out the branch that a file names, and put it back."""
+
+    file_keys: ClassVar = {"permit": ".txt"}
+    permit: Text
+
+    def plan(self, context):
+        branch = context.scenario.origin.resolve(self.permit).read_text()
+        apply = context.field.true_grid.apply
+        begin, end = (partial(apply, kind(branch=branch)) for kind in (Trip, Reclose))
+        return PlannedEvent(f"Work on {branch}", begin, end)
+
+
+class TeleportEvent(GridEvent):
+    def plan(self, context):
+        return PlannedEvent("Teleport", partial(context.field.true_grid.apply, Teleport()))
+
+
+class AimlessEvent(EventSection):
+    category = "grid event"
+
+
+class Teleporter:
+    def __init__(self, grid):
+        pass
+
+    def decide(self, situation):
+        return [Teleport()]
+
+
+@pytest.fixture
+def register(monkeypatch):
+    """Put a class of this module in the registry, in the place of the event 'freeze'."""
+
+    def put(declared):
+        monkeypatch.setitem(EVENTS, "freeze", f"{__name__}:{declared.__name__}")
+        event_class.cache_clear()
+
+    yield put
+    event_class.cache_clear()
+
+
+def test_one_class_and_its_registry_line_make_an_event(register, simulate):
+    register(MaintenanceEvent)
+    Path("permit").write_text("2-3")
+    run = simulate(events=[{"at": 0.5, "freeze": {"permit": "permit", "for": 1}}])
+    Path("permit").unlink()
+    again = testbed.replay(run.folder, out="again", resimulate=True)
+    for log in (run.log, again.log):
+        assert log[["time", "text"]].to_numpy().tolist() == [[0.5, "Work on 2-3"], [1.5, "Ended: Work on 2-3"]]
+
+
+def test_an_event_that_says_nothing_of_what_it_does_is_an_error(register, simulate):
+    register(AimlessEvent)
+    with pytest.raises(TypeError, match="'freeze' is no command, GridEvent or InstrumentFault"):
+        simulate(events=[{"freeze": {}}])
+
+
+@pytest.mark.parametrize("dynamics", [False, True])
+def test_a_change_that_nothing_carries_out_is_an_error(register, simulate, dynamics):
+    register(TeleportEvent)
+    with pytest.raises(InputError, match="nothing can carry out a command of the kind Teleport"):
+        simulate(events=[{"freeze": {}}], dynamics=dynamics)
+
+
+def test_a_controllers_unknown_change_is_that_controllers_error(simulate):
+    Path("mine.py").write_text(f"from {__name__} import Teleporter")
+    run = simulate(
+        may_raise=True,
+        rtus=[{"buses": "all", "period": 1}],
+        estimators={"scada": "wls"},
+        monitors={"volts": "voltage"},
+        controllers={"odd": "mine:Teleporter"},
+    )
+    errors = run.log[run.log.kind == "error"]
+    assert run.summary["outcome"] == "completed"
+    assert set(errors.source) == {"odd"}
+    assert "which is no command" in errors.text.iloc[0]
 
 
 @pytest.mark.parametrize("key", EVENTS)

@@ -1,4 +1,4 @@
-"""What the server shows: a recorded run, or one that is being played."""
+"""The run that the console shows: a recorded one, or an attempt that is being played."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from testbed.console.debrief import debrief_of
-from testbed.console.journal import Journal
+from testbed.console.historian import Historian
 from testbed.console.review import Review
 from testbed.console.setting import Setting
 from testbed.engine.time.pacing import Pacer
@@ -24,21 +24,21 @@ class NotNow(Exception):
 
 
 @dataclass
-class Room:
-    """One run. A rewind makes a new one."""
+class ShownRun:
+    """One run and its phase. A rewind makes a new one, with the next ``number``."""
 
     setting: Setting
-    journal: Journal
+    historian: Historian
     number: int = 1
     pacer: Pacer | None = None
     scenario: Scenario | None = None
     is_briefing: bool = False
     is_rewinding: bool = False
     is_superseded: bool = False
-    """A run stopped for a rewind has not ended, as that would show the trainee its truth."""
+    """Whether a rewind has stopped it. It must not count as ended, which would show its truth."""
     run: Run | None = None
     failure: str = ""
-    """Why it has ended with no result."""
+    """The error with which the run ended, if it has no result."""
 
     def __post_init__(self) -> None:
         self._debriefing = threading.Lock()
@@ -61,8 +61,8 @@ class Room:
             return path if path.exists() else debrief_of(self.run, self.scenario)
 
 
-def recorded_room(folder: Path) -> Room:
+def recorded_run(folder: Path) -> ShownRun:
     run = open_run(folder)
     grid = replace(load_grid(folder / layout.GRID), name=run.summary["grid"])
     setting = Setting(folder, grid)
-    return Room(setting, Review(setting, run.summary["end_time"]).journal, run=run)
+    return ShownRun(setting, Review(setting, run.summary["end_time"]).historian, run=run)

@@ -1,8 +1,7 @@
-"""Playing a scenario on a thread of its own: attempt after attempt."""
+"""Plays an exercise on a thread of its own. Each rewind starts a new attempt."""
 
 from __future__ import annotations
 
-import json
 import math
 import threading
 import time
@@ -10,9 +9,9 @@ from concurrent.futures import Future
 from itertools import count
 from pathlib import Path
 
-from testbed.console.journal import Journal
-from testbed.console.rooms import BRIEFING, PAUSED, RUNNING, NotNow, Room
+from testbed.console.historian import Historian
 from testbed.console.setting import Setting
+from testbed.console.shown_run import BRIEFING, PAUSED, RUNNING, NotNow, ShownRun
 from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.time.pacing import Pacer
 from testbed.engine.training_session import TrainingSession
@@ -20,12 +19,13 @@ from testbed.errors import InputError
 from testbed.parallel import Progress
 from testbed.runner import Output, carry_out
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections import senders
 from testbed.scenario.sections.events import Event
 from testbed.scenario.sections.exercise import Exercise
 
 
-class Playing:
-    """Making one checks the scenario and opens its ports. It then waits, at the briefing."""
+class ExercisePlayer:
+    """Checks the scenario and opens its ports when it is made, and then waits at the briefing."""
 
     def __init__(
         self, scenario: Scenario, out: Path | None, overwrite: bool, on_training: Progress | None
@@ -36,18 +36,18 @@ class Playing:
         self._scenario = scenario.model_copy(update={"exercise": scenario.exercise or Exercise()})
         self._out, self._overwrite, self._on_training = out, overwrite, on_training
         self._lock = threading.Lock()
-        self.room = self._begin(1, [], 0, scenario.speed or 1)
+        self.shown = self._begin(1, [], 0, scenario.speed or 1)
 
     def start(self) -> None:
         self._require(BRIEFING).resume()
-        self.room.is_briefing = False
+        self.shown.is_briefing = False
 
     def pause(self) -> None:
         self._require(RUNNING, PAUSED).pause()
 
     def resume(self) -> None:
         self._require(RUNNING, PAUSED, BRIEFING).resume()
-        self.room.is_briefing = False
+        self.shown.is_briefing = False
 
     def set_speed(self, speed: float) -> None:
         self._require(RUNNING, PAUSED, BRIEFING).speed = speed
@@ -58,65 +58,67 @@ class Playing:
         self._thread.join()
 
     def submit(self, event: Event) -> None:
-        """The instructor may also prepare events while time stands still."""
-        self._require(RUNNING, *[PAUSED, BRIEFING] * (event.by == "instructor"))
+        """Pass an event to the run. Only the instructor may do so while time stands still."""
+        phases = (RUNNING, PAUSED, BRIEFING) if event.by == senders.INSTRUCTOR else (RUNNING,)
+        self._require(*phases)
         if event.at >= (end := self._scenario.duration):
-            raise InputError(
-                f"at {event.at:g} s it would never happen", f"The end is at {end:g} s."
-            )
-        if not self._attempt.submit(event):
+            fix = f"The end is at {end:g} s."
+            raise InputError(f"at {event.at:g} s it would never happen", fix)
+        if not self._session.submit(event):
             raise NotNow("Too many commands are waiting.")
 
     def rewind(self, to: float) -> None:
         """Start a new attempt that repeats this one up to a time, and pauses there."""
         with self._lock:
-            room = self.room
-            if not 0 <= to <= (now := room.journal.at(None).time):
+            shown = self.shown
+            if not 0 <= to <= (now := shown.historian.at(None).time):
                 raise InputError(f"the exercise has not been at {to:g} s", f"It is at {now:.1f} s.")
             to = math.floor(1000 * to) / 1000
-            if to and any("-" in name for name in self._scenario.on_the_wire()):
+            if to and any(group.attach for group in self._scenario.pmus + self._scenario.rtus):
                 raise NotNow("An attached device cannot be hurried, so only a rewind to 0 works.")
-            room.is_superseded = True
+            shown.is_superseded = True
             self.end()
             earlier = [
-                (at, Event.model_validate(json.loads(event)))
-                for at, event in room.journal.commands
+                (at, Event.model_validate_json(event))
+                for at, event in shown.historian.commands
                 if at < to
             ]
             try:
-                self.room = self._begin(room.number + 1, earlier, to, self._pacer.speed)
+                self.shown = self._begin(shown.number + 1, earlier, to, self._pacer.speed)
             except Exception:
-                room.is_superseded = False
+                shown.is_superseded = False
                 raise
 
     def _require(self, *phases: str) -> Pacer:
-        if (phase := self.room.phase) not in phases:
+        """Return the pacer if the exercise is in one of some phases, and raise `NotNow` if not."""
+        if (phase := self.shown.phase) not in phases:
             raise NotNow(f"That cannot be done while the exercise is in its phase '{phase}'.")
         return self._pacer
 
     def _begin(
         self, number: int, earlier: list[tuple[float, Event]], at: float, speed: float
-    ) -> Room:
+    ) -> ShownRun:
+        """Start an attempt that repeats the ``earlier`` events, and pauses at the time ``at``."""
         self._pacer = pacer = Pacer(speed)
         pacer.pause()
-        opened: Future[Room] = Future()
+        opened: Future[ShownRun] = Future()
 
         def build(models: ModelCache) -> TrainingSession:
-            self._attempt = TrainingSession(self._scenario, earlier, at, models)
-            return self._attempt
+            self._session = TrainingSession(self._scenario, earlier, at, models)
+            return self._session
 
         def on_start(folder: Path, _: object) -> None:
-            grid = self._attempt.grid
-            journal = Journal(0, self._scenario.duration, grid.size)
-            self._attempt.field.recorder.listener = journal
-            room = Room(Setting(folder, grid), journal, number, pacer, self._scenario)
-            room.is_briefing, room.is_rewinding = not at, bool(at)
-            opened.set_result(room)
+            grid = self._session.grid
+            historian = Historian(0, self._scenario.duration, grid.size)
+            self._session.field.recorder.listener = historian
+            shown = ShownRun(Setting(folder, grid), historian, number, pacer, self._scenario)
+            shown.is_briefing, shown.is_rewinding = not at, bool(at)
+            opened.set_result(shown)
 
         def on_progress(now: float, _: float) -> None:
-            room = opened.result()
-            room.journal.advance(now)
-            room.is_rewinding &= now < at
+            shown = opened.result()
+            shown.historian.advance(now)
+            shown.is_rewinding &= now < at
 
         output = Output(
             self._folder(number), self._overwrite, True, on_progress, self._on_training, on_start
