@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from testbed.cli import arguments, output, running
-from testbed.declarations.optional import given
 from testbed.console.defaults import HOST, PORT
+from testbed.declarations.optional import given
 
 
 def command(

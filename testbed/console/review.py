@@ -12,15 +12,12 @@ from testbed.console.historian import Historian
 from testbed.console.setting import Setting
 from testbed.estimation import Estimate, EstimationFailed, Health
 from testbed.grid.network import State
-from testbed.results.recording import alarm_list
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.states import places_of_nodes, read_network, read_voltage
 from testbed.results.recording.tables import Columns, Tables
-from testbed.results.scoring.scores import LOG_COLUMNS, MONITOR_COLUMNS
 
 Moments = Iterator[tuple[float, Callable[[], None]]]
 """Times in order, each with the call that tells the historian what happened then."""
-_PLAIN = {"log": LOG_COLUMNS, "alarms": alarm_list.COLUMNS, "monitors": MONITOR_COLUMNS}
 
 
 class Review:
@@ -35,7 +32,7 @@ class Review:
             self._truths(),
             *map(self._estimates, manifest["estimators"]),
             *map(self._reports, manifest["groups"]),
-            *map(self._plain, _PLAIN),
+            *map(self._plain, ("log", "alarms", "monitors")),
         ]
         for _, tell in heapq.merge(*sources, key=lambda moment: moment[0]):
             tell()
@@ -75,7 +72,7 @@ class Review:
             yield time, partial(self.historian.report, group, time, report, own["fate"])
 
     def _plain(self, table: str) -> Moments:
-        columns = self._tables.whole(table, _PLAIN[table])
+        columns = self._tables.whole(table)
         order = np.argsort(columns["time"], kind="stable")
         for row in zip(*(column[order].tolist() for column in columns.values()), strict=True):
             yield row[0], partial(self.historian.row, table, row)

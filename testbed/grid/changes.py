@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
+from testbed.declarations.options import documents_fields
 from testbed.declarations.section import ONE_OF
 from testbed.declarations.values import (
     Bus,
@@ -121,10 +122,12 @@ class _Breaker(Switching):
         return f"{type(self).__name__} {what}"
 
 
+@documents_fields
 class Trip(_Breaker):
     """Open a branch at both ends, or disconnect a generator."""
 
 
+@documents_fields
 class Reclose(_Breaker):
     """Close a branch at both ends, or reconnect a generator."""
 
@@ -139,6 +142,7 @@ class Reclose(_Breaker):
         return super().shortfall(network)
 
 
+@documents_fields
 @dataclass(frozen=True, kw_only=True)
 class SwitchShunt(Switching):
     """Switch a bus's shunt banks in or out, or set the size of its whole shunt."""
@@ -171,6 +175,7 @@ class SwitchShunt(Switching):
         return f"Switch the shunt at bus {self.bus} {'in' if self.in_service else 'out'}"
 
 
+@documents_fields
 @dataclass(frozen=True, kw_only=True)
 class MoveTap(Switching):
     """Move a tap changer to a position, or by some steps as far as its range allows."""
@@ -218,6 +223,7 @@ class MoveTap(Switching):
         return f"Move the tap of {self.branch} {move}"
 
 
+@documents_fields
 @dataclass(frozen=True, kw_only=True)
 class SetVoltage(Switching):
     """Change the voltage that the generators at a bus hold."""
@@ -243,6 +249,7 @@ class SetVoltage(Switching):
         return f"Set generator {self.generator} to {self.vm:g} pu"
 
 
+@documents_fields
 @dataclass(frozen=True, kw_only=True)
 class Redispatch(Change):
     """Move a generator's active power in a straight line. The slack takes up the difference."""
@@ -276,6 +283,7 @@ class Redispatch(Change):
         return f"Redispatch generator {self.generator} {move} MW"
 
 
+@documents_fields
 @dataclass(frozen=True, kw_only=True)
 class Shed(Change):
     """Disconnect a share of the demand at some buses, or at all. Shares add up, to at most 1."""
@@ -312,6 +320,7 @@ class Shed(Change):
         return f"Shed {100 * self.fraction:g} % of {name_loads(self.buses)}"
 
 
+@documents_fields
 @dataclass(frozen=True, kw_only=True)
 class BlockTaps(Change):
     """Stop automatic tap changers from moving, or release them again."""
@@ -325,11 +334,9 @@ class BlockTaps(Change):
         return grid.node_of_bus if self.buses is None else grid.nodes(self.buses)
 
     def __str__(self) -> str:
-        which = (
-            "all tap changers"
-            if self.buses is None
-            else f"the tap changers of {name_buses(self.buses)}"
-        )
+        which = "all tap changers"
+        if self.buses is not None:
+            which = f"the tap changers of {name_buses(self.buses)}"
         return f"{'Release' if self.release else 'Block'} {which}"
 
 

@@ -12,11 +12,18 @@ from testbed.scenario.sections.events import EVENTS, event_class
 
 def test_a_form_has_the_keys_of_its_event():
     for kind in EVENTS:
-        assert {key["name"] for key in event_form(kind)["keys"]} == set(event_class(kind).declared_keys())
+        assert {key["name"] for key in event_form(kind)["keys"]} == set(
+            event_class(kind).declared_keys()
+        )
     form = event_form("gps_loss")
     pmu, drift, flagged, lasts = form["keys"]
     assert (form["title"], form["category"]) == ("Loss of GPS", "instrument fault")
-    assert (pmu["required"], pmu["list"], lasts["required"], lasts["unit"]) == (True, True, False, "s")
+    assert (pmu["required"], pmu["list"], lasts["required"], lasts["unit"]) == (
+        True,
+        True,
+        False,
+        "s",
+    )
     assert (drift["default"], flagged["choices"]) == (1e-6, [True, False])
 
 

@@ -165,7 +165,9 @@ def test_the_forms_give_any_event_and_any_command(room, visit):
     page.locator("[name=to_mw]").fill("20")
     page.locator("#inject .primary").click()
     page.get_by_role("button", name="Operate").click()
-    expect(page.locator("#log")).to_contain_text("operator, action: Redispatch generator 2 to 20 MW")
+    expect(page.locator("#log")).to_contain_text(
+        "operator, action: Redispatch generator 2 to 20 MW"
+    )
 
 
 def test_any_run_opens_and_its_diagram_pans_zooms_and_picks(room, visit):

@@ -30,14 +30,12 @@ from testbed.engine.process.demand import Fluctuation, Profile
 from testbed.errors import InputError
 from testbed.grid.changes import load_buses, name_loads
 from testbed.scenario.profiles import read_profile
-from testbed.scenario.sections.events import Action, OnLoads
+from testbed.scenario.sections.events import OnLoads
 
 if TYPE_CHECKING:
     PlantBase = str
 else:
     PlantBase = choice("what a factor can refer to", ["output", "capacity"])
-
-as_change = Action.change
 
 
 class OnLoadsOrPlants(GridEvent, OnLoads):

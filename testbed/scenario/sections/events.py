@@ -8,9 +8,8 @@ without loading NumPy.
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterable
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass
 from functools import cache
 from pkgutil import resolve_name
 from typing import (
@@ -25,13 +24,13 @@ from typing import (
     get_type_hints,
 )
 
-from pydantic import Field, GetJsonSchemaHandler, TypeAdapter, create_model, model_validator
+from pydantic import GetJsonSchemaHandler, TypeAdapter, create_model, model_validator
 from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema, PydanticOmit, core_schema
 
-from testbed.declarations.options import meanings_of
+from testbed.declarations.options import keys_of
 from testbed.declarations.section import ONE_OF, Section
-from testbed.declarations.values import Bus, Buses as Buses, Refusal, Seconds, Text, choice
+from testbed.declarations.values import Bus, Buses, Refusal, Seconds, Text, choice
 from testbed.errors import InputError, suggest
 from testbed.scenario.sections import senders
 
@@ -99,7 +98,7 @@ class OnLoads(Section):
         return self.buses if isinstance(self.buses, list) else None
 
 
-class CommandSection(EventSection):
+class CommandSection(EventSection, validate_default=True):
     """The keys of a command. `event_class` derives them from the fields of its `Change`."""
 
     category = "command"
@@ -133,17 +132,10 @@ def _command_section(change_class: type) -> type[CommandSection]:
     """Make a section whose keys are the fields of a command's dataclass."""
     types = get_type_hints(change_class, include_extras=True)
     alternatives = [key for key, annotation in types.items() if ONE_OF in get_args(annotation)]
-    keys: dict[str, Any] = {}
-    for field in fields(change_class):
-        annotation, default = types[field.name], ... if field.default is MISSING else field.default
-        if field.name in alternatives:
-            annotation, default = annotation | None, None
-        elif field.name == "buses":
-            annotation = Buses | None
-        meaning = meanings_of(change_class)[field.name]
-        keys[field.name] = annotation, Field(default, description=meaning, validate_default=True)
+    keys = keys_of(change_class, buses=Buses | None, **{k: types[k] | None for k in alternatives})
+    keys |= {key: (keys[key][0], None) for key in alternatives}
     bases: Any = (CommandSection, OnLoads) if "buses" in keys else CommandSection
-    summary = (inspect.getdoc(change_class) or "").partition("\n\n")[0]
+    summary = (change_class.__doc__ or "").partition("\n\n")[0]
     made = create_model(f"{change_class.__name__}Event", __base__=bases, __doc__=summary, **keys)
     section = cast(type[CommandSection], made)
     section.change_class, section.alternatives = change_class, alternatives
@@ -198,18 +190,27 @@ class _OneKind(Section):
         return details.change()
 
 
-def _key_for_each_kind(commands_only: bool) -> type[_OneKind]:
-    keys: dict[str, Any] = {
-        key: (Annotated[Any, _ReadOnDemand(key, commands_only)], None) for key in EVENTS
-    }
-    return create_model("Kinds", __base__=_OneKind, **keys)
+class _Timed(_OneKind):
+    """The keys that every event has."""
+
+    at: Seconds = 0.0
+    """When the event happens. An event at or after the run's ``duration`` does not happen."""
+    by: Sender | None = None
+    """Who does it. An ``operator``'s command is sent at that time over a link, and can be lost.
+    The other senders only say in the log who did it."""
 
 
 if TYPE_CHECKING:
     _AnyCommand = _OneKind
-    _AnyEvent = _OneKind
+    _AnyEvent = _Timed
 else:
-    _AnyCommand, _AnyEvent = _key_for_each_kind(True), _key_for_each_kind(False)
+
+    def _with_a_key_for_each_kind(base: type[_OneKind], commands_only: bool) -> type[_OneKind]:
+        keys = {key: (Annotated[Any, _ReadOnDemand(key, commands_only)], None) for key in EVENTS}
+        return create_model(base.__name__, __base__=base, **keys)
+
+    _AnyCommand = _with_a_key_for_each_kind(_OneKind, commands_only=True)
+    _AnyEvent = _with_a_key_for_each_kind(_Timed, commands_only=False)
 
 
 class Action(_AnyCommand):
@@ -223,11 +224,6 @@ class Action(_AnyCommand):
 class Event(_AnyEvent):
     """One event: its time, and one key of `EVENTS` or ``acknowledge``."""
 
-    at: Seconds = 0.0
-    """When the event happens. An event at or after the run's ``duration`` does not happen."""
-    by: Sender | None = None
-    """Who does it. An ``operator``'s command is sent at that time over a link, and can be lost.
-    The other senders only say in the log who did it."""
     acknowledge: Text | None = None
     """Acknowledges the alarm of this name, or ``all`` alarms."""
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from devices.accuracy import CT_CLASSES, PT_CLASSES
+from devices.nameplates import LinkQuality, PmuModel, RtuModel
 from testbed.declarations.section import Section
 from testbed.declarations.values import (
     Delay,
@@ -50,18 +51,18 @@ class Burst(Section):
 
     chance: Share
     """The probability that a message starts a burst of losses."""
-    length: Number = Field(10.0, ge=1, le=1e6)
+    length: Number = Field(LinkQuality.burst_length, ge=1, le=1e6)
     """The mean number of messages that are lost in a burst."""
 
 
 class Link(Section):
     """A communication link. It is perfect unless these keys say otherwise."""
 
-    latency: Delay = 0.0
+    latency: Delay = LinkQuality.latency
     """The delay of each message."""
-    jitter: Delay = 0.0
+    jitter: Delay = LinkQuality.jitter
     """The standard deviation of that delay."""
-    loss: Share = 0.0
+    loss: Share = LinkQuality.loss
     """The share of the messages that are lost, each independently of the others."""
     burst: Burst | None = None
     """Further losses, which come in bursts."""
@@ -87,18 +88,18 @@ class PmuGroup(DeviceGroupSection):
     the options of a placement."""
     rate: Rate = 30.0
     """The number of frames in a second."""
-    ct: CtClass = "0.3"
+    ct: CtClass = PmuModel.ct
     """The accuracy class of the current transformers, or ``ideal``."""
-    pt: PtClass = "0.3"
+    pt: PtClass = PmuModel.pt
     """The accuracy class of the voltage transformers, or ``ideal``."""
-    noise: Share = 0.0005
+    noise: Share = PmuModel.noise
     """The standard deviation of each part of a phasor, as a share of the channel's rating."""
-    clock_error: Delay = Field(0.0, le=0.01)
+    clock_error: Delay = Field(PmuModel.clock_error, le=0.01)
     """Each PMU's clock is off by a fixed time within plus or minus this."""
     channels: Annotated[Whole, Field(ge=0)] | None = None
     """The most currents that one PMU measures. They are chosen to reach the most buses. There is no
     limit if this is left out."""
-    precision: Precision = "float32"
+    precision: Precision = PmuModel.precision
     """``float32`` rounds values as the wire does. ``float64`` shows an estimator's own error below
     1e-7."""
     attach: PmuAttachment | None = None
@@ -114,17 +115,17 @@ class RtuGroup(DeviceGroupSection):
     """The time between scans."""
     skew: Delay = 0.0
     """Each RTU samples at a fixed time within this long after the scan starts."""
-    ct: CtClass = "0.6"
+    ct: CtClass = RtuModel.ct
     """The accuracy class of the current transformers, or ``ideal``."""
-    pt: PtClass = "0.6"
+    pt: PtClass = RtuModel.pt
     """The accuracy class of the voltage transformers, or ``ideal``."""
     noise: Share | None = None
     """The standard deviation of a meter, as a share of its reading, or 0 for no noise. Nuqui's
     formula gives it if this is left out."""
-    bits: Annotated[Whole, Field(ge=4, le=32)] | None = None
+    bits: Annotated[Whole, Field(ge=4, le=32)] | None = RtuModel.bits
     """The resolution between minus and plus full scale. Values are not quantised if this is left
     out."""
-    deadband: Share = 0.0
+    deadband: Share = RtuModel.deadband
     """A value is renewed once it has moved by this share of full scale."""
     meters: list[Meter] = Field(default_factory=lambda: ["voltage", "injection", "flow"])
     """What is metered: any of ``voltage``, ``injection`` and ``flow``."""

@@ -9,13 +9,20 @@ from typing import ClassVar
 
 import pytest
 
+import testbed
 from testbed.declarations.values import Text
 from testbed.engine.events.base import GridEvent, Lasting, PlannedEvent
 from testbed.errors import InputError
-import testbed
 from testbed.grid import Change, MoveTap, Reclose, Shed, Trip, changes
 from testbed.scenario.loading import load_scenario
-from testbed.scenario.sections.events import EVENTS, Action, Event, EventSection, event_class, is_command
+from testbed.scenario.sections.events import (
+    EVENTS,
+    Action,
+    Event,
+    EventSection,
+    event_class,
+    is_command,
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,10 @@ def test_one_class_and_its_registry_line_make_an_event(register, simulate):
     Path("permit").unlink()
     again = testbed.replay(run.folder, out="again", resimulate=True)
     for log in (run.log, again.log):
-        assert log[["time", "text"]].to_numpy().tolist() == [[0.5, "Work on 2-3"], [1.5, "Ended: Work on 2-3"]]
+        assert log[["time", "text"]].to_numpy().tolist() == [
+            [0.5, "Work on 2-3"],
+            [1.5, "Ended: Work on 2-3"],
+        ]
 
 
 def test_an_event_that_says_nothing_of_what_it_does_is_an_error(register, simulate):
