@@ -184,7 +184,7 @@ def test_a_model_fits_its_grid_as_a_run_saves_it_but_not_with_another_load(simul
     assert TreeMonitor(grid, model=small("tree")).needs[:2] == [1, 14]
     grid.source.net.load.loc[3, "p_mw"] += 1
     with pytest.raises(InputError, match="does not fit"):
-        TreeMonitor(testbed.grid.conversion.from_pandapower(grid.source.net), model=small("tree"))
+        TreeMonitor(testbed.grid.from_pandapower(grid.source.net), model=small("tree"))
 
 
 @pytest.mark.parametrize(
