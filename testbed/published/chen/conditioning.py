@@ -10,7 +10,7 @@ from testbed import estimation
 from testbed.estimation import Measurements, Phasors, Snapshot, WlsEstimator
 from testbed.estimation.measurements import NO_ROW, VM, P, Points, Q
 from testbed.grid import State, load_grid, solve_base_case
-from testbed.published.chen.textbook import OF_INJECTION, OF_VOLTAGE, Metering
+from testbed.published.chen.textbook import OF_INJECTION, OF_VOLTAGE, MeterSet
 from testbed.published.experiment import Compared, Results, Setup, beside
 
 PMUS = (1, 6, 10)
@@ -71,7 +71,7 @@ def snapshot(
     for kind in (P, Q):
         parts.append((Points.at_nodes(grid, kind, np.setdiff1d(others, idle)), OF_INJECTION))
         parts += [(Points.at_nodes(grid, kind, idle), OF_ZERO)] * virtual
-    metering = Metering.of(*parts)
+    metering = MeterSet.of(*parts)
     points = Points.named(
         grid, [*(("v", bus, None) for bus in PMUS), *(("i", *ends) for ends in currents)]
     )

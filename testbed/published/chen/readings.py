@@ -10,7 +10,7 @@ from testbed.estimation import Measurements, Phasors, Snapshot, TwoStageEstimato
 from testbed.estimation.measurements import CURRENT, VOLTAGE, Points
 from testbed.grid import State
 from testbed.grid.arrays import Complexes
-from testbed.published.chen.textbook import OF_PMU, Metering, flows
+from testbed.published.chen.textbook import OF_PMU, MeterSet, flows
 
 INJECTIONS = (2, 3, 7, 8, 10, 11, 12, 14)
 """The buses with an injection meter."""
@@ -54,7 +54,7 @@ class NoisyScan:
         places = [*((bus, None) for bus in INJECTIONS), *FLOWS]
         named = [("vm", 1, None), *((kind, *place) for kind in "pq" for place in places)]
         meters = Points.named(grid, named)
-        exact = Metering.of((meters, 1.0)).exact(state)
+        exact = MeterSet.of((meters, 1.0)).exact(state)
         sigma = OF_METER * np.where(absolute, 1.0, np.maximum(np.abs(exact), LEAST_READING))
         sigma[0] = OF_PMU * exact[0]
         self._meters = Measurements(meters, random.normal(exact, sigma), sigma)

@@ -35,14 +35,14 @@ SINGULAR = "a part of the grid has no reference for its angles"
 
 
 @dataclass(frozen=True, eq=False)
-class Metering:
+class MeterSet:
     """A set of meters, with the sigma of each in pu or radians."""
 
     points: Points
     sigma: Floats
 
     @classmethod
-    def of(cls, *parts: tuple[Points, float]) -> Metering:
+    def of(cls, *parts: tuple[Points, float]) -> MeterSet:
         sigma = np.concatenate([np.full(len(points), sigma) for points, sigma in parts])
         return cls(Points.joined([points for points, _ in parts]), sigma)
 
@@ -60,10 +60,10 @@ class Metering:
         return np.asarray(np.random.default_rng(seed).normal(0, self.sigma))
 
 
-def at_every_bus(grid: Grid, sigmas: tuple[float, ...]) -> Metering:
+def at_every_bus(grid: Grid, sigmas: tuple[float, ...]) -> MeterSet:
     """Return chapter 2's magnitudes, angles and injections, with a sigma for each kind."""
     everywhere = (Points.at_nodes(grid, kind, np.arange(grid.size)) for kind in (VM, VA, P, Q))
-    return Metering.of(*zip(everywhere, sigmas, strict=True))
+    return MeterSet.of(*zip(everywhere, sigmas, strict=True))
 
 
 def flows(grid: Grid, kind: int, terminals: Ints) -> Points:
@@ -77,11 +77,11 @@ def spaced(grid: Grid, count: int) -> Ints:
     return np.arange(0, grid.size, math.ceil(grid.size / count))
 
 
-def with_voltages(grid: Grid, count: int, pmus: bool = False) -> Metering:
+def with_voltages(grid: Grid, count: int, pmus: bool = False) -> MeterSet:
     """Return all injections and flows, and so many voltage meters or PMUs (chapters 3 and 4)."""
     nodes, from_ends = spaced(grid, count), 2 * np.arange(len(grid.branches))
     voltages = [(VM, OF_PMU), (VA, OF_PMU)] if pmus else [(VM, OF_VOLTAGE)]
-    return Metering.of(
+    return MeterSet.of(
         *((Points.at_nodes(grid, kind, np.arange(grid.size)), OF_INJECTION) for kind in (P, Q)),
         *((flows(grid, kind, from_ends), OF_FLOW) for kind in (P, Q)),
         *((Points.at_nodes(grid, kind, nodes), sigma) for kind, sigma in voltages),
@@ -127,7 +127,7 @@ class Textbook:
     """Gauss-Newton from a flat start, with no test for bad data and no zero injections."""
 
     def __init__(
-        self, grid: Grid, metering: Metering, step_control: bool = False, holds_bus_1: bool = True
+        self, grid: Grid, metering: MeterSet, step_control: bool = False, holds_bus_1: bool = True
     ) -> None:
         self.metering, self._intake = metering, Intake(grid, zero_injection=False)
         options = Iteration(TOLERANCE, MOST_ITERATIONS, step_control)
