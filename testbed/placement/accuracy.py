@@ -1,11 +1,14 @@
 """Each PMU where it most improves an estimate from RTUs at every bus (Chen §6.3).
 
 The errors are those that the estimator's covariance gives at the base case, not a sample of them.
+A PMU with the Jacobian H and the variance R lowers the covariance P, as in a Kalman filter, by
+
+    P Hᵀ (H P Hᵀ + R)⁻¹ H P
+
+The PMU is chosen that lowers the sum of the unknowns' σ most for its cost.
 """
 
 from __future__ import annotations
-
-from random import Random
 
 import numpy as np
 from scipy import sparse
@@ -14,18 +17,22 @@ from testbed.errors import InputError
 from testbed.grid.arrays import Floats, Sparse
 from testbed.grid.network import Dispatch, Network
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
-from testbed.placement.problem import Problem
+from testbed.placement.problem import PlacementProblem
 
-RTU_SIGMA, PMU_SIGMA = 0.01, 0.001
+RTU_SIGMA = 0.01
+"""The σ of every conventional measurement, in pu."""
+PMU_SIGMA = 0.001
+"""The σ of each part of a phasor, in pu."""
 MOST_NODES = 1500
+"""The covariance is a dense matrix, which limits the grid's size."""
 
 
-def for_accuracy(problem: Problem, chance: Random) -> set[int]:
-    """Go on until the budget is spent or, without one, until every bus is observed."""
+def for_accuracy(problem: PlacementProblem) -> set[int]:
+    """Add PMUs until the budget is spent or, without one, until every bus is observed."""
     covariance, pmu_rows = _linearised(problem)
     sites, budget = set(problem.existing), problem.options.budget
     for site in sorted(sites):
-        covariance -= (gain := _gain(covariance, pmu_rows[site])).T @ gain
+        covariance -= (root := _reduction_root(covariance, pmu_rows[site])).T @ root
     left = np.inf if budget is None else budget
     while budget is not None or not problem.is_met_by(sites):
         if not (free := [s for s in sorted(problem.allowed - sites) if problem.costs[s] <= left]):
@@ -33,24 +40,28 @@ def for_accuracy(problem: Problem, chance: Random) -> set[int]:
         if problem.must_stop():
             raise InputError("the time ran out", "Allow more, or give a smaller budget.")
         variance = covariance.diagonal()
-        after = (variance - (_gain(covariance, pmu_rows[s]) ** 2).sum(axis=0) for s in free)
+        roots = (_reduction_root(covariance, pmu_rows[site]) for site in free)
+        after = (variance - (root**2).sum(axis=0) for root in roots)
         errors = np.array([np.sqrt(np.maximum(each, 0)).sum() for each in after])
         site = free[int(np.argmax((np.sqrt(variance).sum() - errors) / problem.costs[free]))]
-        covariance -= (gain := _gain(covariance, pmu_rows[site])).T @ gain
+        covariance -= (root := _reduction_root(covariance, pmu_rows[site])).T @ root
         sites.add(site)
         left -= problem.costs[site] - 1e-9
     return sites
 
 
-def _gain(covariance: Floats, rows: Sparse) -> Floats:
-    """Return G, where Gᵀ G is what some readings take off the covariance."""
+def _reduction_root(covariance: Floats, rows: Sparse) -> Floats:
+    """Return K, where Kᵀ K is what a PMU with some rows of H takes off the covariance."""
     shared = rows @ covariance
     spread = rows @ shared.T + PMU_SIGMA**2 * np.eye(rows.shape[0])
     return np.asarray(np.linalg.inv(np.linalg.cholesky(spread)) @ shared)
 
 
-def _linearised(problem: Problem) -> tuple[Floats, dict[int, Sparse]]:
-    """The unknowns are all magnitudes, then all angles."""
+def _linearised(problem: PlacementProblem) -> tuple[Floats, dict[int, Sparse]]:
+    """Return the covariance from RTUs alone, and the Jacobian of a PMU at each allowed node.
+
+    The unknowns are all magnitudes, and then all angles.
+    """
     graph, grid = problem.graph, problem.graph.grid
     if grid is None or graph.reductions or grid.size > MOST_NODES:
         raise InputError(f"'accuracy' needs a whole grid of at most {MOST_NODES:,} buses")

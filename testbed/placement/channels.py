@@ -10,10 +10,11 @@ from testbed.grid.arrays import Bools, Ints
 
 
 def assign_channels(device: Ints, far_node: Ints, useful: Bools, channels: int) -> Bools:
-    """Choose at most so many of each device's candidate branches.
+    """Choose at most ``channels`` of each device's candidate branches.
 
-    As many distinct far nodes as possible are reached through the useful candidates. Spare
-    channels take the remaining ones in order.
+    As many distinct far nodes as possible are reached through the ``useful`` candidates, by a
+    maximum matching of the devices' channels to those nodes. Spare channels take the remaining
+    candidates in order. The three arrays, and the result, have an entry for each candidate.
     """
     chosen = np.zeros(len(device), bool)
     if not len(device):

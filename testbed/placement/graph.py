@@ -1,4 +1,9 @@
-"""What placement needs of a grid: which nodes its circuits join, and which inject nothing."""
+"""What placement needs of a grid: which nodes its circuits join, and which inject nothing.
+
+A *node* is one bus, several buses that switches or a reduction have joined, or the star point of a
+three-winding transformer. A *circuit* is a branch in service. Both are counted from 0. A *site* is
+a node that holds a PMU, or could hold one.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count, zip_longest
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,20 +30,25 @@ from testbed.placement.line_file import read_lines
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    """The nodes and circuits of a grid, of a reduced grid, or of a file of lines."""
+
     name: str
     numbers: Ints = field(repr=False)
     """For each node, the bus that a PMU there would be at."""
     node_of: dict[int, int] = field(repr=False)
+    """The node of each bus number."""
     ends: Ints = field(repr=False)
     """The two nodes of each circuit in service."""
     labels: list[str] = field(repr=False)
+    """The name of each circuit, such as ``15-16`` or ``15-16/2``."""
     passive: Bools | None = field(default=None, repr=False)
     """The nodes with no injection; None if that is not known."""
     grid: Grid | None = field(default=None, repr=False)
     branches: Ints | None = field(default=None, repr=False)
     """Each circuit's branch of the grid."""
     reductions: tuple[str, ...] = ()
-    leaky: frozenset[int] = frozenset()
+    """What each step of a reduction changed, in words."""
+    trimmed: frozenset[int] = frozenset()
     """The buses with a branch that a reduction left out."""
 
     @property
@@ -49,8 +61,8 @@ class Graph:
         return set(self.node_of.values())
 
     @cached_property
-    def links(self) -> list[list[tuple[int, int]]]:
-        """For each node, its circuits and where they lead."""
+    def circuits_at(self) -> list[list[tuple[int, int]]]:
+        """For each node, its circuits, each with the node at its far end."""
         links: list[list[tuple[int, int]]] = [[] for _ in range(self.size)]
         for circuit, (start, end) in enumerate(self.ends.tolist()):
             links[start].append((circuit, end))
@@ -60,7 +72,21 @@ class Graph:
     @cached_property
     def around(self) -> list[set[int]]:
         """For each node, itself and its neighbours."""
-        return [{node, *(far for _, far in links)} for node, links in enumerate(self.links)]
+        return [{node, *(far for _, far in links)} for node, links in enumerate(self.circuits_at)]
+
+    def near(self, nodes: Iterable[int]) -> set[int]:
+        """Return some nodes and their neighbours: what PMUs at those nodes would measure."""
+        return {near for node in nodes for near in self.around[node]}
+
+    def bus_numbers(self, given: Any) -> list[int]:
+        """Read one bus or several, each by its number or, in a whole grid, by its name."""
+        buses = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        buses = [
+            self.grid.names.number(b) if self.grid and isinstance(b, str) else b for b in buses
+        ]
+        if wrong := [bus for bus in buses if not isinstance(bus, Integral)]:
+            raise InputError(f"{wrong[0]!r} is not a bus number")
+        return [int(bus) for bus in buses]
 
     def nodes(self, buses: Iterable[int]) -> list[int]:
         wanted = list(buses)
@@ -78,8 +104,8 @@ class Graph:
             return nodes
         known = self.grid.zero_injection.copy()
         known[self.grid.nodes(metered)] = True
-        blind = self.leaky.union(self.grid.buses_at(~known))
-        return [node for node in nodes if blind.isdisjoint(self._buses_at[node])]
+        unknown = self.trimmed.union(self.grid.buses_at(~known))
+        return [node for node in nodes if unknown.isdisjoint(self._buses_at[node])]
 
     def buses(self, nodes: Iterable[int]) -> list[int]:
         return sorted(bus for node in nodes for bus in self._buses_at[node])
@@ -92,6 +118,7 @@ class Graph:
         return buses
 
     def circuits(self, name: str) -> list[int]:
+        """Return the circuits that a name such as ``15-16`` or ``15-16/2`` stands for."""
         if self.grid and self.branches is not None:
             found = np.flatnonzero(np.isin(self.branches, self.grid.names.branches(name))).tolist()
         else:
@@ -103,24 +130,27 @@ class Graph:
             raise InputError(f"{self.name} has no branch {name} in service", "Write one as 15-16.")
         return list(found)
 
-    def groups(self, nodes: set[int], seeds: Iterable[int], cut: int = -1) -> list[list[int]]:
+    def groups(self, nodes: set[int], seeds: Iterable[int]) -> list[list[int]]:
         """Return the connected groups of some nodes that hold a seed, each nearest first."""
         met: set[int] = set()
         groups = []
         for seed in seeds:
             if seed not in met:
-                groups.append(self.spread(seed, nodes, cut))
+                groups.append(self.spread(seed, nodes))
                 met.update(groups[-1])
         return groups
 
     def spread(self, seed: int, within: set[int], cut: int = -1, most: int = 0) -> list[int]:
-        """Go outwards from a node, until ``most`` buses are reached if that is given."""
+        """Search breadth first from a node, ``within`` some nodes and not over the circuit ``cut``.
+
+        Return the nodes in the order found. If ``most`` is given, stop at that many buses.
+        """
         order, met, reached = [seed], {seed}, 0
         for place, node in enumerate(order):
             reached += node in self.real
             if most and reached == most:
                 return order[: place + 1]
-            for circuit, far in self.links[node]:
+            for circuit, far in self.circuits_at[node]:
                 if circuit != cut and far in within and far not in met:
                     met.add(far)
                     order.append(far)
@@ -151,7 +181,10 @@ def load_graph(source: Graph | GridSource) -> Graph:
 
 
 def graph_of_lines(name: str, lines: list[tuple[int, int]], circuits: Iterable[str] = ()) -> Graph:
-    """A circuit with no id, or one that is taken, gets a free number."""
+    """Make a graph of lines, each given by its two buses and perhaps by a circuit's id.
+
+    A line with no id, or with one that a parallel line has taken, gets the next free number.
+    """
     numbers, ends = np.unique(lines, return_inverse=True)
     taken: dict[frozenset[int], set[str]] = defaultdict(set)
     labels = []

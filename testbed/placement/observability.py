@@ -1,13 +1,21 @@
 """Which voltages follow from those that PMUs measure.
 
-A zero injection, an injection meter and a flow meter each give one linear equation. They are
-solved jointly (Doshi's case 6), with unequal admittances that stand for any real ones.
+A PMU gives the voltage of its own node and, through each current that it measures, the voltage at
+the far end of that circuit. Those nodes are *measured*. A known injection at node i, or a known
+flow from i to j, adds one linear equation in the voltages:
+
+    injection   Σⱼ yᵢⱼ (Vᵢ − Vⱼ) = known        flow   yᵢⱼ (Vᵢ − Vⱼ) = known
+
+An unmeasured node is *observed* all the same if these equations determine it. First, each equation
+with only one unknown settles it, which may leave others with only one. The equations that remain
+are then solved jointly (Doshi's case 6). The admittances y are random and unequal, so the answer
+depends on the topology alone and holds for almost any real admittances.
 """
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,27 +25,35 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from testbed.placement.graph import Graph
 
 Terms = dict[int, float]
-Channels = Mapping[int, Iterable[int]]
-"""For each node with a PMU, the circuits that are measured there."""
+"""One equation, as the coefficient of each node's voltage."""
+Channels = Mapping[int, Iterable[int]] | None
+"""For each node with a PMU, the circuits that are measured there. None stands for all."""
 
 
-class Fault(NamedTuple):
-    """The loss of the PMUs at a node, or of a circuit."""
+class Loss(NamedTuple):
+    """A single contingency: the loss of the PMUs at a site, or of a circuit. The other is -1."""
 
     site: int = -1
     circuit: int = -1
 
 
-INTACT = Fault()
+INTACT = Loss()
 
 
-class Sight:
-    """Takes the nodes whose injections are known, and the circuits whose flows are."""
+class ObservabilityModel:
+    """The equations that known injections and known flows give.
+
+    Attributes:
+        balanced: The nodes whose injections are known.
+        flows: The circuits whose flows are known.
+        equations: One for each of those that has a circuit.
+        touching: For each node, the numbers of the equations that it has a part in.
+    """
 
     def __init__(self, graph: Graph, balanced: Iterable[int] = (), flows: Iterable[int] = ()):
         self.graph, self.balanced, self.flows = graph, sorted(set(balanced)), sorted(set(flows))
-        self._strength = np.random.default_rng(0).uniform(1, 2, len(graph.ends)).tolist()
-        self._sums = [(node, graph.links[node]) for node in self.balanced if graph.links[node]]
+        self._admittance = np.random.default_rng(0).uniform(1, 2, len(graph.ends)).tolist()
+        self._sums = [(node, links) for node in self.balanced if (links := graph.circuits_at[node])]
         self._sums += [(int(graph.ends[c, 0]), [(c, int(graph.ends[c, 1]))]) for c in self.flows]
         self.equations = [self._terms(*each) for each in self._sums]
         self.touching: list[list[int]] = [[] for _ in range(graph.size)]
@@ -46,14 +62,15 @@ class Sight:
                 self.touching[node].append(number)
 
     def _terms(self, centre: int, links: list[tuple[int, int]], cut: int = -1) -> Terms:
+        """Return the sum of the currents from a node into some circuits, without ``cut``."""
         terms: Terms = defaultdict(float)
         for circuit, far in links:
             if circuit != cut:
-                terms[centre] += self._strength[circuit]
-                terms[far] -= self._strength[circuit]
+                terms[centre] += self._admittance[circuit]
+                terms[far] -= self._admittance[circuit]
         return terms
 
-    def entangled(self, seeds: Iterable[int], unknown: set[int]) -> set[int]:
+    def coupled(self, seeds: Iterable[int], unknown: set[int]) -> set[int]:
         """Return the unknown nodes that equations tie to some seeds."""
         found = unknown.intersection(seeds)
         waiting = list(found)
@@ -64,8 +81,11 @@ class Sight:
                 waiting += fresh
         return found
 
-    def dark(self, unknown: Iterable[int], cut: int = -1) -> set[int]:
-        """Return those of some nodes that stay unknown, when all others are known."""
+    def unobserved(self, unknown: Iterable[int], cut: int = -1) -> set[int]:
+        """Return those of some nodes that stay unknown, when all others are known.
+
+        The circuit ``cut`` is taken to be out.
+        """
         left = set(unknown)
         ends = self.graph.ends[cut].tolist() if cut >= 0 else []
         rows: dict[int, Terms] = {}
@@ -83,24 +103,34 @@ class Sight:
         return left - _solved_jointly([row for row in rows.values() if row])
 
 
+def as_matrix(rows: Sequence[Terms], variables: Sequence[int]) -> sparse.csr_array:
+    """Return some linear terms as a matrix, with a column for each of the variables."""
+    column = {variable: k for k, variable in enumerate(variables)}
+    entries = [value for row in rows for value in row.values()]
+    places = np.array([column[variable] for row in rows for variable in row], np.int32)
+    starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
+    return sparse.csr_array((entries, places, starts), (len(rows), len(variables)))
+
+
 def _solved_jointly(rows: list[Terms]) -> set[int]:
-    """Keep the unknowns that have enough equations (Dulmage–Mendelsohn), then test their rank."""
+    """Return the unknowns that some equations determine together.
+
+    A maximum matching gives each equation an unknown. An unknown that is left over is free. It
+    spoils each equation that it is in, whose own unknown is then free too (the Dulmage–Mendelsohn
+    decomposition). Of the rest, those are determined that have no part in the null space.
+    """
     # A row with two unknowns of its own tells nothing, and most rows are such.
     uses = Counter(node for row in rows for node in row)
     rows = [row for row in rows if sum(uses[node] == 1 for node in row) < 2]
     if len(rows) < 2:
         return set()
     nodes = sorted({node for row in rows for node in row})
-    column = {node: k for k, node in enumerate(nodes)}
-    entries = [value for row in rows for value in row.values()]
-    places = [column[node] for row in rows for node in row]
-    starts = np.cumsum([0, *map(len, rows)])
-    matrix = sparse.csr_matrix((entries, places, starts), (len(rows), len(nodes)))
+    matrix = as_matrix(rows, nodes)
     matched = maximum_bipartite_matching(matrix, perm_type="column")
     free = np.ones(len(nodes), bool)
     free[matched[matched >= 0]] = False
     pattern = abs(matrix)
-    while not free[matched[(spoilt := pattern @ free > 0)]].all():
+    while not free[matched[spoilt := pattern @ free > 0]].all():
         free[matched[spoilt]] = True
     if free.all():
         return set()
@@ -109,42 +139,51 @@ def _solved_jointly(rows: list[Terms]) -> set[int]:
 
 
 class Coverage:
-    """What some PMUs see. They measure all their circuits unless ``channels`` says which."""
+    """What some PMUs observe. They measure all their circuits unless ``channels`` says which.
 
-    def __init__(self, sight: Sight, sites: Iterable[int], channels: Channels | None = None):
-        self.sight, self.graph, self.sites = sight, sight.graph, set(sites)
-        self.watchers: list[list[tuple[int, int]]] = [[] for _ in range(self.graph.size)]
-        """For each node, the sites that see it directly, each with the circuit or -1."""
+    Attributes:
+        observers: For each node, the sites that measure it, each with the circuit that it does so
+            through, or with -1 for the site's own node.
+        unmeasured: The nodes that have no observer.
+        unobserved: Those of them that the equations do not give either.
+    """
+
+    def __init__(
+        self, observability: ObservabilityModel, sites: Iterable[int], channels: Channels = None
+    ) -> None:
+        self.observability, self.graph, self.sites = observability, observability.graph, set(sites)
+        self.observers: list[list[tuple[int, int]]] = [[] for _ in range(self.graph.size)]
         for site in sorted(self.sites):
-            self.watchers[site].append((site, -1))
-            for circuit, far in self.graph.links[site]:
+            self.observers[site].append((site, -1))
+            for circuit, far in self.graph.circuits_at[site]:
                 if channels is None or circuit in channels[site]:
-                    self.watchers[far].append((site, circuit))
-        self.unwatched = {node for node, watchers in enumerate(self.watchers) if not watchers}
-        self.dark = sight.dark(self.unwatched)
+                    self.observers[far].append((site, circuit))
+        self.unmeasured = {node for node, observers in enumerate(self.observers) if not observers}
+        self.unobserved = observability.unobserved(self.unmeasured)
 
     @property
     def redundancy(self) -> int:
-        """How many sites see each bus, summed over the buses."""
-        return sum(len({site for site, _ in self.watchers[node]}) for node in self.graph.real)
+        """How many sites measure each bus, summed over the buses."""
+        return sum(len({site for site, _ in self.observers[node]}) for node in self.graph.real)
 
-    def dark_after(self, fault: Fault) -> set[int]:
-        """Return the dark nodes among those that a fault can bear on."""
-        graph, sight = self.graph, self.sight
-        near = graph.around[fault.site] if fault.site >= 0 else graph.ends[fault.circuit].tolist()
+    def unobserved_after(self, loss: Loss) -> set[int]:
+        """Return the nodes that are unobserved after a loss, among those that it can bear on."""
+        graph, observability = self.graph, self.observability
+        near = graph.around[loss.site] if loss.site >= 0 else graph.ends[loss.circuit].tolist()
         lost = {
             node
             for node in near
-            if node not in self.unwatched and all(disables(fault, *w) for w in self.watchers[node])
+            if node not in self.unmeasured and all(disables(loss, *w) for w in self.observers[node])
         }
-        if not lost and fault.circuit < 0:
+        if not lost and loss.circuit < 0:
             return set()
-        self.unwatched |= lost
-        seeds = lost | {n for end in near for k in sight.touching[end] for n in sight.equations[k]}
-        local = sight.entangled(seeds, self.unwatched)
-        self.unwatched -= lost
-        return sight.dark(local, fault.circuit)
+        self.unmeasured |= lost
+        touched = (observability.equations[k] for end in near for k in observability.touching[end])
+        local = observability.coupled(lost.union(*touched), self.unmeasured)
+        self.unmeasured -= lost
+        return observability.unobserved(local, loss.circuit)
 
 
-def disables(fault: Fault, site: int, circuit: int) -> bool:
-    return site == fault.site or circuit == fault.circuit >= 0
+def disables(loss: Loss, site: int, circuit: int) -> bool:
+    """Tell whether a loss takes away what a site measures through a circuit."""
+    return site == loss.site or circuit == loss.circuit >= 0

@@ -1,83 +1,159 @@
-"""What a placement is asked for, checked."""
+"""The options of a placement, each with its type, default and meaning.
+
+`place`, `compare`, the command line and a scenario's section all take their defaults from here. The
+module imports no numerical library, so that the last two can read it at once.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
+from testbed.declarations.options import meanings_of
 from testbed.errors import InputError, name_buses, suggest
-from testbed.grid.model import Grid
 
-LEAST, MOST = 1e-9, 1e9
+DEFAULT_METHOD = "integer"
+LOSSES = ("line", "pmu")
+PHASINGS = ("depth", "dou")
+REDUCTION_RULES = (
+    "transformers",
+    "substations",
+    "shunts",
+    "series-capacitors",
+    "dummy",
+    "isolated",
+)
+MOST_PHASES = 50
+LEAST_AMOUNT = 1e-9
+"""The smallest cost, weight, budget or time limit. The solver would take less for zero."""
+MOST_AMOUNT = 1e9
+"""The largest such amount."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class PlacementOptions:
+    """What a placement is asked for. Making one checks it."""
+
     zero_injection: bool = False
+    """Each bus with no load and no generator adds an equation. A shunt does not count as a load."""
     flows: Sequence[str] = ()
+    """These branches, such as `15-16`, have a conventional flow meter."""
     injections: Sequence[int] = ()
+    """These buses have a conventional injection meter."""
     survive: Sequence[str] = ()
+    """Every bus stays observed after the loss of any one circuit (`line`), or of the PMUs at any
+    one bus (`pmu`). Give both for either loss."""
     lines: Sequence[str] = ()
+    """Only the loss of one of these branches must be survived."""
     critical: int | None = None
+    """Only the loss of one of this many branches must be survived: those whose loss costs the most
+    loadability margin."""
     channels: int | None = None
+    """One PMU measures at most this many branches, and a bus may then hold several PMUs."""
     depth: int = 0
+    """Connected groups of up to this many buses may stay unobserved."""
     budget: float | None = None
-    costs: Mapping[int, float] = field(default_factory=dict)
+    """The placement observes the most buses for this cost, and then lets the most survive. With a
+    `depth`, the budget is only a ceiling."""
+    costs: Mapping[int, float] | None = None
+    """A PMU costs this much at each of these buses, and 1 elsewhere."""
     existing: Sequence[int] = ()
+    """These buses have a PMU already, which costs nothing."""
     forbidden: Sequence[int] = ()
+    """These buses get no PMU."""
     communication: Sequence[int] | None = None
+    """Only these buses have a communication link. By default all have one."""
     link_cost: float | None = None
-    weights: Mapping[int, float] = field(default_factory=dict)
+    """A PMU costs this much more at a bus with no link. The default is 1."""
+    weights: Mapping[int, float] | None = None
+    """Each of these buses matters this much to a budget and to the phases. The others weigh 1."""
+    reduce: Sequence[str] = ()
+    """These reduction rules, or `all`, first turn the grid's buses into substations."""
+    unmeasurable: Sequence[int] = ()
+    """These buses are left out, and their neighbours count as injecting."""
+    phases: int = 1
+    """The placement is installed in this many phases, up to 50."""
+    by: str = "depth"
+    """Each earlier phase allows one more depth (`depth`), or equal phases each lower the depth of
+    unobservability the most (`dou`)."""
     time_limit: float = 120.0
+    """After this many seconds, a search ends with the best placement so far."""
     seed: int = 0
+    """This seed breaks the ties of the heuristics."""
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], grid: Grid | None = None) -> Options:
-        """One item stands for a list of it, and None for the default."""
+    def of(cls, given: Mapping[str, Any], numbers: Callable[[Any], list[int]]) -> PlacementOptions:
+        """Read options as a user gives them: one item stands for a list, and None for the default.
+
+        ``numbers`` turns one bus or several, by name or by number, into a list of numbers.
+        """
         options = {key: value for key, value in given.items() if value is not None}
         for key, value in options.items():
-            if key not in cls.__dataclass_fields__:
-                raise InputError(f"'{key}' is no option", suggest(key, cls.__dataclass_fields__))
-            if key in ("flows", "lines", "survive"):
-                options[key] = [word.lower() if key == "survive" else word for word in names(value)]
-            elif key in ("injections", "existing", "forbidden", "communication"):
-                options[key] = bus_numbers(value, grid)
+            check_word(key, "no option", cls.__dataclass_fields__)
+            if key in ("flows", "lines"):
+                options[key] = names(value)
+            elif key in ("survive", "reduce"):
+                options[key] = [word.lower() for word in names(value)]
+            elif key in ("injections", "existing", "forbidden", "communication", "unmeasurable"):
+                options[key] = numbers(value)
             elif key in ("costs", "weights") and isinstance(value, Mapping):
-                options[key] = dict(zip(bus_numbers(value, grid), value.values(), strict=True))
+                options[key] = dict(zip(numbers(value), value.values(), strict=True))
         return cls(**options)
 
     def __post_init__(self) -> None:
-        for word in set(self.survive) - {"line", "pmu"}:
-            raise InputError(f"'{word}' is nothing to survive", suggest(word, ["line", "pmu"]))
+        for word in self.survive:
+            check_word(word, "nothing to survive", LOSSES)
+        for word in self.reduce:
+            check_word(word, "no reduction rule", [*REDUCTION_RULES, "all"])
+        check_word(self.by.lower(), "no way to phase", PHASINGS)
+        self._check_numbers()
+        if self.phases > 1 and self.channels and self.by.lower() == "depth":
+            raise InputError("phases by depth need PMUs with enough channels", "Phase by 'dou'.")
+        if self.link_cost is not None and self.communication is None:
+            raise InputError("no bus lacks a link", "List those with 'communication'.")
+        if both := sorted(set(self.existing) & set(self.forbidden)):
+            raise InputError(f"both existing and forbidden: {name_buses(both)}")
+
+    def _check_numbers(self) -> None:
+        if not 1 <= self.phases <= MOST_PHASES:
+            raise InputError(f"there can be 1 to {MOST_PHASES} phases")
         for key, least in {"channels": 1, "critical": 1, "depth": 0, "seed": 0}.items():
             count = getattr(self, key)
             if count is not None and not (isinstance(count, Integral) and least <= int(count)):
                 raise InputError(f"{key} is {count}", f"Give a whole number from {least}.")
         amounts: dict[str, Any] = {"budget": self.budget, "time limit": self.time_limit}
         amounts |= {"cost of a link": self.link_cost or None}
-        amounts |= {f"cost of bus {bus}": cost for bus, cost in self.costs.items()}
-        amounts |= {f"weight of bus {bus}": weight for bus, weight in self.weights.items()}
+        for what, by_bus in (("cost", self.costs or {}), ("weight", self.weights or {})):
+            amounts |= {f"{what} of bus {bus}": amount for bus, amount in by_bus.items()}
         for name, amount in amounts.items():
-            if not (
-                amount is None or (isinstance(amount, Real) and LEAST <= float(amount) <= MOST)
-            ):
+            is_usable = isinstance(amount, Real) and LEAST_AMOUNT <= float(amount) <= MOST_AMOUNT
+            if amount is not None and not is_usable:
                 raise InputError(f"the {name} is {amount}", "Give one from 1e-9 to 1e9.")
-        if self.link_cost is not None and self.communication is None:
-            raise InputError("no bus lacks a link", "List those with 'communication'.")
-        if both := sorted(set(self.existing) & set(self.forbidden)):
-            raise InputError(f"both existing and forbidden: {name_buses(both)}")
+
+
+def takes_options(function: Function) -> Function:
+    """Spell out a function's ``**options`` in its signature and in its docstring."""
+    signature, meanings = inspect.signature(function), meanings_of(PlacementOptions)
+    *own, _ = signature.parameters.values()
+    options = inspect.signature(PlacementOptions).parameters.values()
+    function.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
+    entries = (f"{option.name}: {meanings[option.name]}" for option in options)
+    listing = "\n".join(textwrap.fill(entry, 92, subsequent_indent="    ") for entry in entries)
+    arguments, heading, rest = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
+    function.__doc__ = f"{arguments}\n{textwrap.indent(listing, '    ')}{heading}{rest}"
+    return function
+
+
+def check_word(word: str, refusal: str, known: Iterable[str]) -> None:
+    if word not in known:
+        raise InputError(f"'{word}' is {refusal}", suggest(word, known))
 
 
 def names(given: str | Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else [str(name) for name in given]
-
-
-def bus_numbers(given: Any, grid: Grid | None = None) -> list[int]:
-    buses = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if grid:
-        buses = [grid.names.number(bus) if isinstance(bus, str) else bus for bus in buses]
-    if wrong := [bus for bus in buses if not isinstance(bus, Integral)]:
-        raise InputError(f"{wrong[0]!r} is not a bus number")
-    return [int(bus) for bus in buses]

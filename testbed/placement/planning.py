@@ -1,14 +1,13 @@
-"""From a grid and options to a placement, by any method."""
+"""`place` and `compare`: from a grid and options to a placement, by any method."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from random import Random
 from typing import Any
 
-from testbed.errors import InputError, suggest
+from testbed.errors import InputError
 from testbed.grid.loading import GridSource
 from testbed.placement import heuristics
 from testbed.placement.accuracy import for_accuracy
@@ -17,13 +16,12 @@ from testbed.placement.graph import Graph, load_graph
 from testbed.placement.integer import by_integer_program
 from testbed.placement.observability import Coverage
 from testbed.placement.observation import depth, dou
-from testbed.placement.options import Options, bus_numbers
+from testbed.placement.options import DEFAULT_METHOD, PlacementOptions, check_word, takes_options
 from testbed.placement.phases import by_depth, by_dou
-from testbed.placement.problem import Problem, Solution
+from testbed.placement.problem import PlacementProblem, Solution
 from testbed.placement.reduction import reduced
 
-MOST_PHASES = 50
-_HEURISTICS: dict[str, tuple[Callable[[Problem, Random], set[int]], set[str]]] = {
+_HEURISTICS: dict[str, tuple[Callable[[PlacementProblem], set[int]], set[str]]] = {
     "depth-first": (heuristics.depth_first, set()),
     "graph-theoretic": (heuristics.graph_theoretic, set()),
     "recursive": (heuristics.recursive, {"line"}),
@@ -32,26 +30,43 @@ _HEURISTICS: dict[str, tuple[Callable[[Problem, Random], set[int]], set[str]]] =
     "greedy": (heuristics.randomised_greedy, set()),
     "accuracy": (for_accuracy, {"budget"}),
 }
-"""Each with the demands that it can meet, beyond seeing every bus."""
+"""Each heuristic, with the demands that it can meet beyond observing every bus."""
 METHODS = ("integer", *_HEURISTICS)
+"""The names of the methods that `place` takes."""
 _SCHEDULES = {"depth": by_depth, "dou": by_dou}
 
 
 @dataclass(frozen=True)
 class Pmu:
+    """One PMU of a placement.
+
+    Attributes:
+        bus: The bus that it is at.
+        branches: The branches whose currents it measures, such as ``15-16``.
+        phase: The phase in which it is installed, from 1. It is 0 for an existing PMU.
+        new_link: Whether its bus lacks communication.
+        stands_for: The other buses that closed switches or a reduction join to its own.
+    """
+
     bus: int
     branches: list[str]
     phase: int
-    """From 1; 0 if it is there already."""
     new_link: bool
-    """Whether its bus lacks communication."""
     stands_for: list[int]
-    """The other buses that are one with its own."""
 
 
 @dataclass(frozen=True)
 class Phase:
-    """What is added, and the figures once it is."""
+    """One phase of an installation, with the figures that hold once it is done.
+
+    Attributes:
+        added: The buses that get a PMU in this phase.
+        count: The number of PMUs so far, the existing ones included.
+        unobserved: The buses that are still unobservable.
+        depth: The size of the largest connected group of those buses.
+        dou: Altman's depth of unobservability, as in `Observation`.
+        redundancy: The number of sites that observe each bus directly, summed over the buses.
+    """
 
     added: list[int]
     count: int
@@ -63,66 +78,96 @@ class Phase:
 
 @dataclass(frozen=True)
 class Placement:
+    """Where PMUs go, and what they then observe.
+
+    Attributes:
+        grid: The grid's name.
+        method: The method that found the placement, one of `METHODS`.
+        count: The number of PMUs, the existing ones included.
+        buses: Their buses. A bus comes once for each of its PMUs.
+        optimal: Whether it is proven that no placement is better.
+        cost: What the new PMUs and their links cost, in the unit of the option ``costs``.
+        bound: A cost under which no placement lies, or None if the method gives none.
+        unobserved: The buses that stay unobservable.
+        depth: The size of the largest connected group of those buses.
+        dou: Altman's depth of unobservability, as in `Observation`.
+        redundancy: The number of sites that observe each bus directly, summed over the buses.
+        at_risk: The buses that a loss to be survived still makes unobservable, because the budget
+            is too small.
+        new_links: The buses that get a PMU but lack communication.
+        pmus: Each PMU, with its branches and its phase.
+        phases: The phases of the installation, in order.
+        reductions: What each step of the reduction changed, in words.
+        seconds: How long the search took, in seconds.
+        timed_out: Whether the time limit cut a search short, so that another run may give another
+            answer.
+    """
+
     grid: str
     method: str
     count: int
     buses: list[int]
-    """A bus comes once for each of its PMUs."""
     optimal: bool
-    """Whether it is proven that none is better."""
     cost: float
     bound: float | None
-    """No placement costs less."""
     unobserved: list[int]
     depth: int
     dou: int | None
     redundancy: int
     at_risk: list[int]
-    """The buses that a loss to be survived still blinds, as the budget is too small."""
     new_links: list[int]
     pmus: list[Pmu] = field(repr=False)
     phases: list[Phase] = field(repr=False)
     reductions: list[str] = field(repr=False)
     seconds: float = field(compare=False)
     timed_out: bool = False
-    """Whether the time limit cut a search short, so that another run may give another answer."""
 
 
-def place(
-    grid: Graph | GridSource,
-    method: str = "integer",
-    *,
-    reduce: str | Sequence[str] = (),
-    unmeasurable: Sequence[int] = (),
-    phases: int = 1,
-    by: str = "depth",
-    **options: Any,
-) -> Placement:
-    """Place PMUs. docs/placement.md lists the options."""
+@takes_options
+def place(grid: Graph | GridSource, method: str = DEFAULT_METHOD, **options: Any) -> Placement:
+    """Find the buses at which PMUs should go, and the order in which to install them.
+
+    A bus may be given by its name, one item in place of a list, and None for any default.
+
+    Args:
+        grid: A grid, its name or its file, or a CSV file of lines.
+        method: The integer program, which finds the least cost, or a heuristic out of `METHODS`.
+
+    Returns:
+        The placement, with what it observes.
+
+    Raises:
+        InputError: The grid cannot be read, an option is unknown or cannot be used, the method
+            cannot plan for a demand, or no placement meets the demands.
+    """
     graph = load_graph(grid)
-    method, by, given = method.lower(), by.lower(), Options.of(options, graph.grid)
-    if method not in METHODS:
-        raise InputError(f"'{method}' is no method of placement", suggest(method, METHODS))
-    if by not in _SCHEDULES:
-        raise InputError(f"'{by}' is no way to phase", suggest(by, _SCHEDULES))
-    if not 1 <= phases <= MOST_PHASES:
-        raise InputError(f"there can be 1 to {MOST_PHASES} phases")
-    if phases > 1 and given.channels and by == "depth":
-        raise InputError("phases by depth need PMUs with enough channels", "Phase by 'dou'.")
+    method, given = method.lower(), PlacementOptions.of(options, graph.bus_numbers)
+    check_word(method, "no method of placement", METHODS)
     if unmet := _unmet(method, given):
         raise InputError(f"'{method}' cannot plan for '{unmet[0]}'", "Use the method 'integer'.")
     if method == "recursive":
         given = replace(given, survive=["line"])
-    graph = reduced(graph, reduce, bus_numbers(unmeasurable, graph.grid))
-    started, problem = time.perf_counter(), Problem(graph, given)
+    graph = reduced(graph, given.reduce, given.unmeasurable)
+    started, problem = time.perf_counter(), PlacementProblem(graph, given)
     solution = _solve(problem, method)
-    sites = set(solution.counts)
-    steps = _SCHEDULES[by](problem, sites, phases) if phases > 1 and sites else [sites]
+    sites, schedule = set(solution.counts), _SCHEDULES[given.by.lower()]
+    steps = schedule(problem, sites, given.phases) if given.phases > 1 and sites else [sites]
     return _described(problem, method, solution, steps, time.perf_counter() - started)
 
 
+@takes_options
 def compare(grid: Graph | GridSource, **options: Any) -> dict[str, Placement | str]:
-    """Return each method's placement, or why it has none."""
+    """Place PMUs by every one of `METHODS`, with the same options.
+
+    Args:
+        grid: A grid, its name or its file, or a CSV file of lines.
+
+    Returns:
+        For each method, its placement, or the reason why it has none.
+
+    Raises:
+        InputError: The integer program refuses the grid or the options, as in `place`.
+    """
     graph = load_graph(grid)
     results: dict[str, Placement | str] = {"integer": place(graph, **options)}
     for method in _HEURISTICS:
@@ -133,7 +178,8 @@ def compare(grid: Graph | GridSource, **options: Any) -> dict[str, Placement | s
     return results
 
 
-def _unmet(method: str, given: Options) -> list[str]:
+def _unmet(method: str, given: PlacementOptions) -> list[str]:
+    """Return the demands that a method cannot plan for."""
     if method == "integer":
         return []
     demands = {name for name in ("channels", "depth", "budget") if getattr(given, name)}
@@ -141,22 +187,27 @@ def _unmet(method: str, given: Options) -> list[str]:
     return sorted(demands - _HEURISTICS[method][1])
 
 
-def _solve(problem: Problem, method: str) -> Solution:
+def _solve(problem: PlacementProblem, method: str) -> Solution:
     if method == "integer":
         return by_integer_program(problem)
     if problem.options.budget is None:
         problem.refuse_impossible()
-    sites = _HEURISTICS[method][0](problem, Random(problem.options.seed))
-    return Solution(dict.fromkeys(sites, 1))
+    heuristic, _ = _HEURISTICS[method]
+    return Solution(dict.fromkeys(heuristic(problem), 1))
 
 
 def _described(
-    problem: Problem, method: str, solution: Solution, steps: list[set[int]], seconds: float
+    problem: PlacementProblem,
+    method: str,
+    solution: Solution,
+    steps: list[set[int]],
+    seconds: float,
 ) -> Placement:
+    """Work out a solution's PMUs and figures. ``steps`` holds the sites after each phase."""
     graph, pmus, phases = problem.graph, list[Pmu](), list[Phase]()
     for site in sorted(solution.counts, key=lambda site: graph.numbers[site]):
         bus, count = int(graph.numbers[site]), solution.counts[site]
-        all_circuits = [circuit for circuit, _ in graph.links[site]]
+        all_circuits = [circuit for circuit, _ in graph.circuits_at[site]]
         circuits = all_circuits if solution.channels is None else solution.channels[site]
         phase = next(number for number, sites in enumerate(steps, 1) if site in sites)
         pmus += [
@@ -170,12 +221,13 @@ def _described(
             for k in range(count)
         ]
     for number, sites in enumerate(steps, 1):
-        coverage = Coverage(problem.sight, sites, solution.channels)
+        coverage = Coverage(problem.observability, sites, solution.channels)
         added = [pmu.bus for pmu in pmus if pmu.phase == number]
-        figures = graph.buses(coverage.dark), depth(coverage), dou(coverage), coverage.redundancy
-        phases.append(Phase(added, sum(pmu.phase <= number for pmu in pmus), *figures))
+        count, unobserved = sum(p.phase <= number for p in pmus), graph.buses(coverage.unobserved)
+        figures = depth(coverage), dou(coverage), coverage.redundancy
+        phases.append(Phase(added, count, unobserved, *figures))
     last = phases[-1]
-    gaps = problem.gaps(coverage, all_faults=True) if problem.options.budget else ()
+    gaps = problem.gaps(coverage, all_losses=True) if problem.options.budget else ()
     return Placement(
         grid=graph.name,
         method=method,
@@ -188,7 +240,7 @@ def _described(
         depth=last.depth,
         dou=last.dou,
         redundancy=last.redundancy,
-        at_risk=graph.buses({gap.nodes[0] for gap in gaps} - coverage.dark),
+        at_risk=graph.buses({gap.nodes[0] for gap in gaps} - coverage.unobserved),
         new_links=sorted({pmu.bus for pmu in pmus if pmu.new_link}),
         pmus=pmus,
         phases=phases,

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -15,43 +16,63 @@ from testbed.errors import InputError, name_buses
 from testbed.grid.arrays import Floats
 from testbed.grid.margins.outages import rank_outages
 from testbed.placement.graph import Graph
-from testbed.placement.observability import INTACT, Coverage, Fault, Sight
-from testbed.placement.options import Options, bus_numbers, names
+from testbed.placement.observability import INTACT, Coverage, Loss, ObservabilityModel
+from testbed.placement.options import PlacementOptions
 
 
 class Gap(NamedTuple):
-    """Connected nodes of which one must be seen, and the dark nodes that they are among."""
+    """A place where a set of PMUs falls short of the demands."""
 
     nodes: list[int]
-    dark: set[int]
-    fault: Fault
+    """Connected unobserved nodes, with one bus more than the depth allows. One must be observed."""
+    unobserved: set[int]
+    """All the unobserved nodes that they are among."""
+    loss: Loss
+    """The loss after which the gap opens, or `INTACT`."""
 
 
 @dataclass
 class Solution:
+    """What a method finds."""
+
     counts: dict[int, int]
     """The PMUs at each node that has any."""
     channels: dict[int, list[int]] | None = None
+    """The circuits that are measured at each site, if not all are."""
     proven: bool = False
     bound: float | None = None
+    """No placement costs less."""
 
 
-def sight_of(
-    graph: Graph, zero_injection: bool, flows: Sequence[str], injections: Sequence[int]
-) -> Sight:
-    balanced = graph.balanced_by(bus_numbers(injections))
-    if zero_injection:
+def observability_model(graph: Graph, options: PlacementOptions) -> ObservabilityModel:
+    """Set up the equations that zero injections and conventional meters give."""
+    balanced = graph.balanced_by(list(options.injections))
+    if options.zero_injection:
         if graph.passive is None:
             cause = f"{graph.name} does not say which buses have no injection"
             raise InputError(cause, "List them as 'injections'.")
         balanced += np.flatnonzero(graph.passive).tolist()
-    return Sight(graph, balanced, [graph.circuits(name)[0] for name in names(flows)])
+    return ObservabilityModel(graph, balanced, [graph.circuits(name)[0] for name in options.flows])
 
 
-class Problem:
-    def __init__(self, graph: Graph, options: Options) -> None:
-        self.graph, self.options = graph, options
-        self.sight = sight_of(graph, options.zero_injection, options.flows, options.injections)
+class PlacementProblem:
+    """The options of a placement in terms of a graph's nodes and circuits.
+
+    Attributes:
+        existing: The sites that have a PMU already.
+        installed: How many PMUs each of those has.
+        allowed: The nodes that may hold a PMU.
+        linked: The nodes that have communication.
+        costs: What a PMU costs at each node, with a new link where it needs one.
+        weights: How much each node matters.
+        spent: What the existing PMUs would cost.
+        outages: The circuits whose loss must be survived.
+        random: The source of chance for a heuristic.
+    """
+
+    def __init__(self, graph: Graph, options: PlacementOptions) -> None:
+        self.graph, self.options, self.random = graph, options, Random(options.seed)
+        self.observability = observability_model(graph, options)
         self.existing = set(installed := graph.nodes(options.existing))
         self.installed = Counter(installed if options.channels else self.existing)
         self.allowed = (graph.real - set(graph.nodes(options.forbidden))) | self.existing
@@ -72,14 +93,18 @@ class Problem:
         return max(self._deadline - time.monotonic(), 0.0)
 
     def must_stop(self) -> bool:
-        """Ask only where the time bears on the answer, as a yes sets `timed_out`."""
+        """Tell whether the time is up, and if so set `timed_out`.
+
+        A search therefore asks only where stopping would change its answer.
+        """
         self.timed_out |= not self.time_left
         return self.timed_out
 
-    def _by_node(self, amounts: Mapping[int, float]) -> Floats:
+    def _by_node(self, amounts: Mapping[int, float] | None) -> Floats:
+        """Give each node the highest amount among its buses, or 1 if none has one."""
         values = np.zeros(self.graph.size)
-        nodes = np.array(self.graph.nodes(bus_numbers(amounts)), int)
-        np.maximum.at(values, nodes, list(amounts.values()))
+        if amounts:
+            np.maximum.at(values, self.graph.nodes(amounts), list(amounts.values()))
         return np.where(values > 0, values, 1.0)
 
     def _outages(self) -> set[int]:
@@ -93,55 +118,57 @@ class Problem:
         return {circuit for name in listed for circuit in graph.circuits(name)}
 
     def cost(self, counts: Mapping[int, int]) -> float:
-        """What is there already costs nothing."""
+        """Return the cost of some PMUs at each node. Those that exist already cost nothing."""
         return math.fsum(self.costs[n] * max(k - self.installed[n], 0) for n, k in counts.items())
 
-    def gaps(self, coverage: Coverage, all_faults: bool = False) -> Iterator[Gap]:
-        """Yield the intact grid's, and those after each fault if it has none."""
-        intact = list(self._gaps(coverage.dark, coverage.dark, INTACT))
-        yield from intact
-        if intact and not all_faults:
-            return
-        faults = [Fault(site) for site in sorted(coverage.sites) if self.survives_pmu]
-        for fault in faults + [Fault(circuit=circuit) for circuit in sorted(self.outages)]:
-            after = coverage.dark_after(fault)
-            if blinded := after - coverage.dark:
-                yield from self._gaps(blinded, after | coverage.dark, fault)
+    def gaps(self, coverage: Coverage, all_losses: bool = False) -> Iterator[Gap]:
+        """Yield the gaps of the intact grid, and then those after each loss to be survived.
 
-    def _gaps(self, seeds: set[int], dark: set[int], fault: Fault) -> Iterator[Gap]:
+        If the intact grid has gaps, the losses are tried only with ``all_losses``.
+        """
+        intact = list(self._gaps(coverage.unobserved, coverage.unobserved, INTACT))
+        yield from intact
+        if intact and not all_losses:
+            return
+        losses = [Loss(site) for site in sorted(coverage.sites) if self.survives_pmu]
+        for loss in losses + [Loss(circuit=circuit) for circuit in sorted(self.outages)]:
+            after = coverage.unobserved_after(loss)
+            if newly_unobserved := after - coverage.unobserved:
+                yield from self._gaps(newly_unobserved, after | coverage.unobserved, loss)
+
+    def _gaps(self, seeds: set[int], unobserved: set[int], loss: Loss) -> Iterator[Gap]:
         graph, too_many = self.graph, self.options.depth + 1
         for seed in sorted(seeds & graph.real if too_many == 1 else seeds):
-            nodes = graph.spread(seed, dark, fault.circuit, too_many)
+            nodes = graph.spread(seed, unobserved, loss.circuit, too_many)
             if len(graph.real.intersection(nodes)) == too_many:
-                yield Gap(nodes, dark, fault)
+                yield Gap(nodes, unobserved, loss)
 
     def is_met_by(self, sites: Iterable[int]) -> bool:
-        return next(self.gaps(Coverage(self.sight, sites)), None) is None
+        return next(self.gaps(Coverage(self.observability, sites)), None) is None
 
     def refuse_impossible(self) -> None:
-        if gaps := list(self.gaps(Coverage(self.sight, self.allowed))):
-            buses, fault = self.graph.buses({n for gap in gaps for n in gap.nodes}), gaps[0].fault
-            when = " after the loss of a PMU" if fault.site >= 0 else ""
-            if fault.circuit >= 0:
-                when = f" after an outage such as {self.graph.labels[fault.circuit]}"
+        """Raise `InputError` if even a PMU at every allowed node leaves a gap."""
+        if gaps := list(self.gaps(Coverage(self.observability, self.allowed))):
+            buses, loss = self.graph.buses({n for gap in gaps for n in gap.nodes}), gaps[0].loss
+            when = " after the loss of a PMU" if loss.site >= 0 else ""
+            if loss.circuit >= 0:
+                when = f" after an outage such as {self.graph.labels[loss.circuit]}"
             fix = "Allow a PMU there or next door, or give a budget to see what can be seen."
             raise InputError(f"no placement observes {name_buses(buses)}{when}", fix)
 
     def completed(self, sites: Iterable[int], usable: set[int] | None = None) -> set[int]:
-        """Add sites, each the best value near a gap, until none is left that can be closed."""
+        """Close each gap that can be closed, by the nearby site that observes most per cost."""
         chosen, around = set(sites) | self.existing, self.graph.around
         usable = self.allowed if usable is None else usable
         while True:
             added: set[int] = set()
-            for gap in self.gaps(Coverage(self.sight, chosen)):
-                near = {site for node in gap.nodes for site in around[node]}
+            for gap in self.gaps(Coverage(self.observability, chosen)):
+                near, missing = self.graph.near(gap.nodes), gap.unobserved
                 if not near & added:
                     if not (near & usable) - chosen:
-                        wider = self.sight.entangled(gap.nodes, gap.dark)
-                        near = {site for node in wider for site in around[node]}
+                        near = self.graph.near(self.observability.coupled(gap.nodes, missing))
                     if free := sorted((near & usable) - chosen):
-                        worth = [len(around[site] & gap.dark) / self.costs[site] for site in free]
-                        added.add(free[int(np.argmax(worth))])
+                        added.add(max(free, key=lambda s: len(around[s] & missing) / self.costs[s]))
             if not added:
                 return chosen
             chosen |= added

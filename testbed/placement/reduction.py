@@ -2,50 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.errors import InputError, name_buses, suggest
+from testbed.errors import InputError, name_buses
 from testbed.placement.graph import Graph
+from testbed.placement.options import REDUCTION_RULES
 
-RULES = ("transformers", "substations", "shunts", "series-capacitors", "dummy", "isolated")
-SHORT = 5e-4
-"""A branch of less impedance than so many pu on 100 MVA lies within a substation."""
+SUBSTATION_IMPEDANCE_PU = 5e-4
+"""A branch of less impedance than this, on 100 MVA, lies within a substation."""
 
 
-def reduced(graph: Graph, rules: str | Iterable[str], unmeasurable: Sequence[int] = ()) -> Graph:
-    """Apply some of `RULES`, or ``all``, and take out the buses that cannot be measured."""
-    wanted = {rule.lower() for rule in ([rules] if isinstance(rules, str) else rules)}
-    for rule in wanted - {*RULES, "all"}:
-        raise InputError(f"'{rule}' is no reduction rule", suggest(rule, [*RULES, "all"]))
-    if not wanted and not unmeasurable:
+def reduced(graph: Graph, rules: Sequence[str], unmeasurable: Sequence[int]) -> Graph:
+    """Take out the buses that cannot be measured, and apply some `REDUCTION_RULES`, or ``all``."""
+    if not rules and not unmeasurable:
         return graph
-    model = _Model(graph)
+    reduction = _Reduction(graph)
     for node in graph.nodes(unmeasurable):
-        model.remove(node, "unmeasurable", "its neighbours inject in its place")
-    for rule in RULES:
-        if wanted & {rule, "all"}:
-            model.apply(rule)
-    return model.graph()
+        reduction.remove(node, "unmeasurable", "its neighbours inject in its place")
+    for rule in REDUCTION_RULES:
+        if rule in rules or "all" in rules:
+            reduction.apply(rule)
+    return reduction.graph()
 
 
-class _Model:
+class _Reduction:
+    """A graph that can be changed. Nodes and circuits keep their numbers until the end."""
+
     def __init__(self, graph: Graph) -> None:
         if graph.grid is None or graph.branches is None or graph.passive is None:
             raise InputError(f"{graph.name} lists only lines, and a reduction needs a whole grid")
         self._whole, self._grid, self._passive = graph, graph.grid, graph.passive.copy()
         self._branches, self._log = graph.branches, list[str]()
-        self._leaky: set[int] = set()
+        self._trimmed: set[int] = set()
         self._ends = dict(enumerate(graph.ends.tolist()))
-        self._circuits = {node: {c for c, _ in links} for node, links in enumerate(graph.links)}
+        self._circuits = {
+            node: {c for c, _ in links} for node, links in enumerate(graph.circuits_at)
+        }
         self._buses = {node: graph.buses([node]) for node in range(graph.size)}
         self._admittance = graph.grid.branches.admittance[graph.branches]
 
     def apply(self, rule: str) -> None:
         grid, through = self._grid, -self._admittance[:, 0, 1]
         if rule in ("transformers", "substations"):
-            is_inner = np.abs(through) * grid.base_mva / 100 > 1 / SHORT
+            is_inner = np.abs(through) * grid.base_mva / 100 > 1 / SUBSTATION_IMPEDANCE_PU
             if rule == "transformers":
                 kv = grid.base_kv[self._whole.ends]
                 is_inner = (kv[:, 0] != kv[:, 1]) | grid.branches.is_transformer[self._branches]
@@ -67,7 +68,7 @@ class _Model:
         return {end for circuit in self._circuits[node] for end in self._ends[circuit]} - {node}
 
     def _merge(self, circuit: int, rule: str) -> None:
-        """Keep the bus of the higher voltage."""
+        """Make one node of a circuit's two ends, and keep the bus of the higher voltage."""
         kv, real = self._grid.base_kv, self._whole.real
         gone, kept = sorted(self._ends[circuit], key=lambda n: (n in real, kv[n], -n))
         self._note(gone, rule, f"merged into bus {self._whole.numbers[kept]}")
@@ -80,6 +81,7 @@ class _Model:
                 del self._ends[each]
 
     def _bypass(self, node: int, rule: str) -> None:
+        """Replace a node and its two circuits by one circuit."""
         kept, gone = sorted(self._circuits.pop(node))
         near, far = (sum(self._ends[circuit]) - node for circuit in (kept, gone))
         numbers = self._whole.numbers
@@ -89,12 +91,13 @@ class _Model:
         self._circuits[far] ^= {kept, gone}
 
     def remove(self, node: int, rule: str, why: str) -> None:
+        """Leave out a node and its circuits, whose currents become injections next door."""
         if node not in self._circuits:
             return
         self._note(node, rule, f"left out, as {why}")
         for far in self._neighbours(node):
             self._passive[far] = False
-            self._leaky.update(self._buses[far])
+            self._trimmed.update(self._buses[far])
             self._circuits[far] -= self._circuits[node]
         for circuit in self._circuits.pop(node):
             del self._ends[circuit]
@@ -119,5 +122,5 @@ class _Model:
             whole.grid,
             self._branches[circuits],
             tuple(self._log),
-            frozenset(self._leaky),
+            frozenset(self._trimmed),
         )

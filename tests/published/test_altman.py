@@ -3,8 +3,8 @@ from random import Random
 import pytest
 
 from testbed.placement.graph import load_graph
-from testbed.placement.options import Options
-from testbed.placement.problem import Problem
+from testbed.placement.options import PlacementOptions
+from testbed.placement.problem import PlacementProblem
 from testbed.published.altman.algorithms import SETS
 from testbed.published.altman.randomness import search
 from testbed.studies import study
@@ -35,7 +35,7 @@ def test_his_set_for_118_buses_observes_all():
 @pytest.mark.parametrize("ties", [True, False])
 def test_a_search_observes_all_and_is_no_worse_than_its_greedy_start(ties):
     graph = load_graph("ieee57")
-    problem = Problem(graph, Options(zero_injection=True))
+    problem = PlacementProblem(graph, PlacementOptions(zero_injection=True))
     for seed in range(3):
         found = search(problem, 4, Random(seed), ties)
         assert not missed(graph, found)

@@ -13,7 +13,8 @@ from testbed.placement import place
 from testbed.placement.graph import Graph, load_graph
 from testbed.placement.observability import Coverage
 from testbed.placement.observation import dou
-from testbed.placement.problem import sight_of
+from testbed.placement.options import PlacementOptions
+from testbed.placement.problem import observability_model
 from testbed.published.experiment import PATIENT, Compared, Results, Series, Setup
 
 PUBLISHED = {2: 20, 15: 7, 30: 4, 45: 3, 60: 2, 76: 0}
@@ -60,6 +61,7 @@ def run(setup: Setup) -> Results:
 
 
 def _dou(graph: Graph, buses: list[int]) -> int:
-    found = dou(Coverage(sight_of(graph, True, (), ()), graph.nodes(buses)))
+    observability = observability_model(graph, PlacementOptions(zero_injection=True))
+    found = dou(Coverage(observability, graph.nodes(buses)))
     assert found is not None, "two PMUs on one island always give a DOU"
     return found

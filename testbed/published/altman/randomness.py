@@ -14,8 +14,8 @@ from statistics import fmean
 from testbed.placement import place
 from testbed.placement.graph import load_graph
 from testbed.placement.heuristics import one_greedy_pass as greedy
-from testbed.placement.options import Options
-from testbed.placement.problem import Problem
+from testbed.placement.options import PlacementOptions
+from testbed.placement.problem import PlacementProblem
 from testbed.published.experiment import PATIENT, Compared, Results, Series, Setup
 
 RIVALS = (4, 10, 20)
@@ -52,14 +52,14 @@ def run(setup: Setup) -> Results:
     }
     chance, counts, seconds = Random(setup.seed), {}, {}
     for name, rivals in setup.each(list(product(names, (0, *RIVALS)))):
-        problem, started = Problem(graphs[name], Options(zero_injection=True)), time.perf_counter()
+        problem, started = PlacementProblem(graphs[name], PlacementOptions(zero_injection=True)), time.perf_counter()
         counts[name, rivals] = [len(search(problem, rivals, chance)) for _ in range(trials[name])]
         seconds[name, rivals] = time.perf_counter() - started
     hits = {key: HIS_TRIALS * each.count(least[key[0]]) / len(each) for key, each in counts.items()}
 
     strict = []
     for name in names[:2]:
-        problem = Problem(graphs[name], Options(zero_injection=True))
+        problem = PlacementProblem(graphs[name], PlacementOptions(zero_injection=True))
         sizes = (
             [len(search(problem, n, chance, False)) for _ in range(trials[name])] for n in RIVALS
         )
@@ -95,7 +95,7 @@ def run(setup: Setup) -> Results:
     return results
 
 
-def search(problem: Problem, rivals: int, chance: Random, ties: bool = True) -> list[int]:
+def search(problem: PlacementProblem, rivals: int, chance: Random, ties: bool = True) -> list[int]:
     """Fix one site after another, for as long as a random one does as well as the best (§5.1)."""
     best, fixed = greedy(problem, chance, []), 0
     while rivals and fixed < len(best):
