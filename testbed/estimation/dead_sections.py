@@ -1,4 +1,4 @@
-"""Sections that read no voltage, though the model has them joined to a live grid.
+"""Sections that read no voltage, though the network model has them joined to a live grid.
 
 Some breaker has opened, and no device has said so yet. Fitting such readings to the model would
 put a whole per unit across one branch, so the branches around the section are taken as open.
@@ -12,20 +12,22 @@ import numpy as np
 
 from testbed.estimation.bad_data.findings import BREAKER, Finding
 from testbed.estimation.bad_data.topology import metered_flows, switched
-from testbed.estimation.observability_analysis.numerical import DEAD_BELOW
-from testbed.estimation.rows import Readings
+from testbed.estimation.measurements import DEAD_BELOW
+from testbed.estimation.rows import RowReadings
 from testbed.grid.arrays import Bools, components
 from testbed.grid.network import Network
 
 
 class DeadSections:
+    """Opens the branches around the dead sections in a network model."""
+
     def __init__(self) -> None:
         # The same branches must give the same network, for the fitter to keep its factors.
         self._opened = lru_cache(maxsize=4)(
             lambda told, branches: switched(told, dict.fromkeys(branches, False))
         )
 
-    def isolated(self, network: Network, readings: Readings) -> tuple[Network, list[Finding]]:
+    def isolated(self, network: Network, readings: RowReadings) -> tuple[Network, list[Finding]]:
         """Return the network with its dead sections cut off, and a finding for each open branch."""
         if not (branches := _branches_into_dead_sections(network, readings)):
             return network, []
@@ -34,33 +36,36 @@ class DeadSections:
         return self._opened(network, branches), findings
 
 
-def _branches_into_dead_sections(network: Network, readings: Readings) -> tuple[int, ...]:
+def _branches_into_dead_sections(network: Network, readings: RowReadings) -> tuple[int, ...]:
+    """Return the closed branches that join a node that reads no voltage to a live section."""
     rows, ends = readings.rows, network.grid.branches.nodes
     magnitudes = rows.voltage_magnitudes(readings.value)
     if not (magnitudes < DEAD_BELOW).any():
         return ()
-    dark, lit = np.zeros((2, network.grid.size), bool)
-    dark[rows.points.node[rows.voltages[magnitudes < DEAD_BELOW]]] = True
-    lit[rows.points.node[rows.voltages[magnitudes >= DEAD_BELOW]]] = True
+    dead, live = np.zeros((2, network.grid.size), bool)
+    voltage_nodes = rows.points.node[rows.voltages]
+    dead[voltage_nodes[magnitudes < DEAD_BELOW]] = True
+    live[voltage_nodes[magnitudes >= DEAD_BELOW]] = True
     metered, flowing = metered_flows(readings)
     # Where a current flows, a voltage of zero is a failed transformer or a failed device.
-    dark &= ~lit
-    dark[ends[(flowing.any(axis=1) & network.conducting)]] = False
-    lit = lit | _beyond(network, lit, metered)
-    dark = dark | (_beyond(network, dark, metered) & ~lit)
+    dead &= ~live
+    dead[ends[flowing.any(axis=1) & network.conducting]] = False
+    live = live | _beyond(network, live, metered)
+    dead = dead | (_beyond(network, dead, metered) & ~live)
 
-    sections = components(ends[network.conducting & ~dark[ends].any(axis=1)], len(dark))
+    sections = components(ends[network.conducting & ~dead[ends].any(axis=1)], len(dead))
     units = network.grid.generators
     is_fed = np.isin(sections, sections[units.node[network.running & (units.setpoint > 0)]])
-    is_lit = np.isin(sections, sections[lit]) & ~dark
+    is_live = np.isin(sections, sections[live]) & ~dead
     # A live section with no source of its own is fed through the buses that read zero.
-    doubted = network.islands[is_lit & ~is_fed]
-    borders = network.conducting & dark[ends].any(axis=1) & is_lit[ends].any(axis=1)
+    doubted = network.islands[is_live & ~is_fed]
+    borders = network.conducting & dead[ends].any(axis=1) & is_live[ends].any(axis=1)
     return tuple(np.flatnonzero(borders & ~np.isin(network.islands[ends[:, 0]], doubted)).tolist())
 
 
 def _beyond(network: Network, nodes: Bools, metered: Bools) -> Bools:
     """Mark the far ends of the closed branches that are metered at some nodes."""
     ends, reached = network.grid.branches.nodes, np.zeros(len(nodes), bool)
-    reached[ends[:, ::-1][metered & nodes[ends] & network.conducting[:, None]]] = True
+    is_near_end = metered & nodes[ends] & network.conducting[:, None]
+    reached[np.fliplr(ends)[is_near_end]] = True
     return reached

@@ -25,11 +25,8 @@ def outflow(estimate: Estimate, nodes: Ints) -> Complexes:
     network, ends = estimate.network, estimate.network.grid.branches.nodes.ravel()
     if phasors := estimate.phasors:
         current = np.full(len(ends), np.nan, complex)
-        heard = (
-            (phasors.points.row >= 0)
-            & (phasors.points.row < len(ends))
-            & np.isfinite(phasors.value)
-        )
+        is_terminal = (phasors.points.row >= 0) & (phasors.points.row < len(ends))
+        heard = is_terminal & np.isfinite(phasors.value)
         current[phasors.points.row[heard]] = phasors.value[heard]
     else:
         current = (network.currents @ estimate.voltage)[: len(ends)]

@@ -15,19 +15,30 @@ from testbed.grid.model import Grid
 from testbed.grid.network import Network
 
 KINDS = ("vm", "p", "q", "v", "i", "va", "im", "ia")
+"""The names of the kinds of point: ``v`` and ``i`` are phasors, and the others real values."""
 VM, P, Q, VOLTAGE, CURRENT, VA, IM, IA = range(len(KINDS))
 SCALAR_KINDS = ("vm", "va", "p", "q", "im", "ia")
 NO_ROW = -1
+"""The row of a voltage's point, which involves no current."""
+DEAD_BELOW = 0.3
+"""A bus whose measured voltage is below this, in pu, reads as dead."""
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """What is measured, and where."""
+    """What is measured, and where. Each array has an entry for each point.
+
+    Attributes:
+        kind: The index of the point's kind in `KINDS`.
+        node: The node that the meter is at.
+        row: The current involved, as a row of `Network.currents`, or `NO_ROW`. Rows 2 b and 2 b + 1
+            are the two terminals of branch b, and the nodes' injections follow the last terminal.
+        bus: The number of the bus that the meter is at.
+    """
 
     kind: Ints
     node: Ints
     row: Ints
-    """The current involved, as a row of `Network.currents`: a terminal, or a node's injection."""
     bus: Ints
 
     def __len__(self) -> int:
@@ -56,7 +67,13 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Real values, in per unit and radians. A missing one is NaN."""
+    """The real values of one SCADA scan.
+
+    Attributes:
+        points: What is measured, and where.
+        value: Each point's value, in pu or radians. A missing one is NaN.
+        sigma: Each point's standard deviation, in the same unit.
+    """
 
     points: Points
     value: Floats
@@ -64,10 +81,20 @@ class Measurements:
 
     @classmethod
     def from_rows(cls, grid: Grid, rows: Iterable[Sequence[Any]]) -> Measurements:
-        """Take rows of kind, bus, far bus or None, value and sigma.
+        """Make measurements from rows such as ``("p", 1, 2, 156.9, 1.0)``.
 
-        The kinds are ``vm`` and ``im`` in pu, ``va`` and ``ia`` in degrees, and ``p`` and ``q``
-        in MW and Mvar. A power or a current flows out of the bus, or else is its net injection.
+        Args:
+            grid: The grid that was measured.
+            rows: Each has a kind, a bus, a far bus or None, a value and its σ. The kinds are ``vm``
+                and ``im`` in pu, ``va`` and ``ia`` in degrees, and ``p`` and ``q`` in MW and Mvar.
+                A power or a current flows out of the bus towards the far bus. With no far bus, it
+                is the bus's net injection.
+
+        Returns:
+            The measurements, in pu and radians.
+
+        Raises:
+            InputError: A kind, a bus or a branch is unknown, or a σ is not positive.
         """
         table = list(rows)
         points = _points(grid, table, SCALAR_KINDS)
@@ -78,33 +105,55 @@ class Measurements:
 
 @dataclass(frozen=True, eq=False)
 class Phasors:
-    """Voltages and currents, in per unit. A missing value is NaN."""
+    """The voltage and current phasors of one frame from the PMUs.
+
+    Attributes:
+        points: What is measured, and where.
+        value: Each phasor, in pu. A missing one is NaN.
+        sigma: The σ along each phasor + j · the σ across it, in pu. The two differ because the
+            errors of a magnitude and of an angle do.
+        frequency: What each phasor's PMU reports as the frequency, in Hz, or None.
+    """
 
     points: Points
     value: Complexes
     sigma: Complexes
-    """σ along each phasor + j · σ across it: a magnitude's and an angle's errors differ."""
     frequency: Floats | None = None
-    """In Hz, as each phasor's PMU reports it."""
 
     def island_frequency(self, network: Network) -> Floats | None:
-        """Return, for each node, the mean of what the live PMUs of its island report."""
+        """Work out each island's frequency, as the mean of what its PMUs at live buses report.
+
+        Args:
+            network: The network model, which says what the islands are.
+
+        Returns:
+            The frequency at each node in Hz, which is NaN in an island with no such PMU. It is None
+            if the frame holds no frequencies.
+        """
         if self.frequency is None:
             return None
-        counts = np.flatnonzero(self.points.kind == VOLTAGE)
-        counts = counts[(np.abs(self.value[counts]) > 0.3) & (self.frequency[counts] > 0)]
-        island, size = network.islands[self.points.node[counts]], int(network.islands.max()) + 1
-        total, count = (
-            np.bincount(island, self.frequency[counts], size),
-            np.bincount(island, None, size),
-        )
+        live = np.flatnonzero(self.points.kind == VOLTAGE)
+        live = live[(np.abs(self.value[live]) > DEAD_BELOW) & (self.frequency[live] > 0)]
+        island, size = network.islands[self.points.node[live]], int(network.islands.max()) + 1
+        total = np.bincount(island, self.frequency[live], size)
+        count = np.bincount(island, None, size)
         return np.where(count, total / np.maximum(count, 1), np.nan)[network.islands]
 
     @classmethod
     def from_rows(cls, grid: Grid, rows: Iterable[Sequence[Any]]) -> Phasors:
-        """Take rows of kind (``v``, ``i``), bus, far bus or None, complex value and sigma.
+        """Make phasors from rows such as ``("i", 2, 4, 0.53 - 0.03j, 0.005, 0.2)``.
 
-        The sigma is that of each part or, if the angle's follows it in degrees, the magnitude's.
+        Args:
+            grid: The grid that was measured.
+            rows: Each has a kind (``v`` or ``i``), a bus, a far bus or None, a complex value in pu,
+                and a σ in pu. That is the σ of the real and of the imaginary part. If the angle's σ
+                follows it, in degrees, it is the σ of the magnitude.
+
+        Returns:
+            The phasors.
+
+        Raises:
+            InputError: A kind, a bus or a branch is unknown, or a σ is not positive.
         """
         table = list(rows)
         points = _points(grid, table, ("v", "i"))
@@ -116,13 +165,16 @@ class Phasors:
 
 
 def polar_sigma(magnitude: Any, of_magnitude: Any, of_angle: Any) -> Any:
-    """Return σ along + j · σ across, to second order, so that a phasor of zero has some of both."""
+    """Turn the σ of a magnitude and of an angle, in radians, into σ along + j · σ across.
+
+    The terms of second order are kept, so that a phasor of zero still has some of both.
+    """
     along = np.hypot(of_magnitude, magnitude * of_angle**2 / math.sqrt(2))
     return along + 1j * np.hypot(magnitude, of_magnitude) * of_angle
 
 
 def user_unit(grid: Grid, kind: Any) -> Floats:
-    """Return how many MW, Mvar, degrees or pu make one of a kind's inner unit."""
+    """Return how many MW, Mvar, degrees or pu there are in one pu or radian of each kind."""
     is_power, is_angle = np.isin(kind, (P, Q)), np.isin(kind, (VA, IA))
     return np.select([is_power, is_angle], [grid.base_mva, math.degrees(1)], 1.0)
 
@@ -139,7 +191,7 @@ def _points(grid: Grid, table: Sequence[Sequence[Any]], kinds: Sequence[str]) ->
 
 
 def locate(grid: Grid, kind: str, bus: int, far_bus: int | str | None) -> tuple[int, int, int, int]:
-    """Return one point's entries of `Points`."""
+    """Return one point's kind, node, row and bus, as `Points` holds them."""
     (node,) = grid.nodes([bus])
     code = KINDS.index(kind)
     if code in (VM, VA, VOLTAGE):

@@ -15,21 +15,41 @@ ZERO_INJECTION = "zero injection"
 
 @dataclass(frozen=True)
 class Meter:
-    """One measured value, named as in a measurement file."""
+    """One measured value, named as in a measurement file.
+
+    Attributes:
+        kind: ``vm``, ``va``, ``p``, ``q``, ``im``, ``ia`` or ``zero injection``.
+        bus: The bus that it is measured at.
+        to_bus: The far bus of the branch that it is measured in. A bus's own value has None.
+        circuit: Which of several parallel branches that is.
+        phasor: Whether the value is one part of a PMU's phasor.
+    """
 
     kind: str
     bus: int
     to_bus: int | None = None
     circuit: int | str = 1
     phasor: bool = False
-    """Whether it is one part of a phasor."""
 
     @classmethod
     def at(cls, grid: Grid, kind: int, bus: int, row: int, phasor: bool = False) -> Meter:
+        """Name the value that is measured at a point.
+
+        Args:
+            grid: The grid that the point is in.
+            kind: The point's kind, as a code of `Points`.
+            bus: The number of the point's bus.
+            row: The point's current, as a row of `Network.currents`, or -1 for a voltage.
+            phasor: Whether the value is one part of a PMU's phasor.
+
+        Returns:
+            The meter.
+        """
         if row == NO_ROW or row >= 2 * len(grid.branches):
             return cls(KINDS[kind], bus, phasor=phasor)
-        far = int(grid.branches.buses.ravel()[row ^ 1])
-        circuit = grid.names.branch_labels[row // 2].partition("/")[2] or "1"
+        branch, side = divmod(row, 2)
+        far = int(grid.branches.buses[branch, 1 - side])
+        circuit = grid.names.branch_labels[branch].partition("/")[2] or "1"
         return cls(KINDS[kind], bus, far, int(circuit) if circuit.isdecimal() else circuit, phasor)
 
     def __str__(self) -> str:
@@ -41,19 +61,30 @@ class Meter:
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that an estimator says is wrong, or had to assume. ``str`` gives it in words.
+
+    Attributes:
+        kind: ``point`` for a bad measurement, ``clock`` for a PMU's wrong time, ``breaker`` for a
+            topology error, ``misfit`` for a bad fit with no known cause, ``unfamiliar`` for inputs
+            unlike a trained model's training cases, or ``pseudo`` for a pseudo-measurement.
+        name: The name of the measurement, the PMU's clock or the branch.
+        size: A point's error in MW, Mvar, degrees or pu; a clock's lead in seconds; 1 for a breaker
+            that is really closed and 0 for one that is open; or a misfit's objective for each
+            degree of freedom.
+        rivals: The rest of its critical set: the other causes that would explain the measurements
+            as well, and so cannot be told from this one.
+        meter: The measurement, for a point or a pseudo-measurement.
+    """
+
     kind: str
-    """``point``, ``clock``, ``breaker``, ``misfit``, ``unfamiliar`` or ``pseudo``."""
     name: str
-    """Of the measurement, the PMU or the branch."""
     size: float = math.nan
-    """A point's error in its unit, a clock's lead in seconds, 1 for a breaker that is really
-    closed and 0 for one that is open, or a misfit's objective for each degree of freedom."""
     rivals: tuple[str, ...] = ()
-    """Other faults that would explain the measurements as well."""
     meter: Meter | None = None
 
     @property
     def is_fault(self) -> bool:
+        """Whether it says that something is wrong, as every kind but ``pseudo`` does."""
         return self.kind != PSEUDO
 
     def __str__(self) -> str:

@@ -1,4 +1,9 @@
-"""What can be done about a fault, and the fit that comes of it."""
+"""What can be done about each cause of a bad fit, and the fit that comes of it.
+
+A bad point is rejected, a wrong clock's phase rotation is estimated and taken out, and a wrong
+breaker status is switched over. Any remedy lowers the objective J a little, so trials are compared
+by J plus a price for each degree of freedom that their remedies use up.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +14,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.estimation.bad_data.clocks import further_turns
+from testbed.estimation.bad_data.clocks import further_rotations
 from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT, Finding, clock_name
 from testbed.estimation.bad_data.topology import switched
 from testbed.estimation.least_squares.fit import Fit, Fitter
 from testbed.estimation.measurements import IA, VA, user_unit
-from testbed.estimation.rows import ZERO, Readings, Rows
+from testbed.estimation.rows import ZERO, RowReadings, Rows
 from testbed.grid.arrays import Complexes
 from testbed.grid.network import Network
 
-Fault = tuple[str, int]
-"""A kind of finding, with a row, a node or a branch."""
-MOST_TURNS = 8
+Cause = tuple[str, int]
+"""A possible cause of a bad fit: a kind of finding, with its row, node or branch."""
+MOST_CLOCK_FITS = 8
+"""The phase rotations of wrong clocks are refined in at most this many fits."""
 PRICE = 6.0
 """What a degree of freedom is worth in the objective."""
 TIE = 4.0
@@ -29,22 +35,27 @@ TIE = 4.0
 
 @dataclass(frozen=True)
 class Remedies:
+    """The corrections under which some readings are fitted."""
+
     rejected: frozenset[int] = frozenset()
+    """The rows that are bad data."""
     clocks: Mapping[int, float] = field(default_factory=dict)
     """By how many radians the phasors at each node are too far ahead."""
     breakers: Mapping[int, bool] = field(default_factory=dict)
     """Whether each branch is really closed."""
-    rivals: Mapping[Fault, tuple[str, ...]] = field(default_factory=dict)
+    critical_sets: Mapping[Cause, tuple[str, ...]] = field(default_factory=dict)
+    """For each cause, the names of the others that would explain the readings as well."""
 
     def __bool__(self) -> bool:
         return bool(self.rejected or self.clocks or self.breakers)
 
     def rejecting(self, rows: Rows, row: int) -> Remedies:
+        """Reject one more row. A zero injection's two rows go together."""
         both = {row, rows.partner(row)} if rows.source[row] == ZERO else {row}
         return replace(self, rejected=self.rejected | both)
 
-    def turning(self, turns: Mapping[int, float]) -> Remedies:
-        return replace(self, clocks={**self.clocks, **turns})
+    def rotating(self, angles: Mapping[int, float]) -> Remedies:
+        return replace(self, clocks={**self.clocks, **angles})
 
     def switching(self, branch: int, is_closed: bool) -> Remedies:
         return replace(self, breakers={**self.breakers, branch: is_closed})
@@ -56,50 +67,60 @@ class Remedies:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TrialFit:
+    """A fit under some remedies."""
+
     remedies: Remedies
     fit: Fit
-    turn_sigmas: Mapping[int, float] = field(default_factory=dict)
+    clock_sigmas: Mapping[int, float] = field(default_factory=dict)
+    """The σ of each wrong clock's phase rotation, in radians."""
 
     @property
-    def freedom(self) -> int:
-        return self.fit.freedom - len(self.remedies.clocks)
+    def degrees_of_freedom(self) -> int:
+        return self.fit.degrees_of_freedom - len(self.remedies.clocks)
 
     @property
     def cost(self) -> float:
         """The objective, with a price on each remedy."""
         surcharge = TIE * (len(self.remedies.breakers) - len(self.remedies.clocks))
-        return self.fit.objective - PRICE * self.freedom + surcharge
+        return self.fit.objective - PRICE * self.degrees_of_freedom + surcharge
 
     def findings(self) -> Iterator[Finding]:
+        """Yield a finding for each remedy."""
         rows, remedies = self.fit.problem.readings.rows, self.remedies
 
         def finding(kind: str, place: int, size: float) -> Finding:
-            name, rivals = fault_name(rows, (kind, place)), remedies.rivals.get((kind, place), ())
-            return Finding(kind, name, size, rivals, rows.meter(place) if kind == POINT else None)
+            cause, meter = (kind, place), rows.meter(place) if kind == POINT else None
+            others = remedies.critical_sets.get(cause, ())
+            return Finding(kind, cause_name(rows, cause), size, others, meter)
 
         for branch, is_closed in remedies.breakers.items():
             yield finding(BREAKER, branch, float(is_closed))
-        for node, turn in remedies.clocks.items():
-            yield finding(CLOCK, node, -turn / (math.tau * rows.grid.frequency))
+        for node, rotation in remedies.clocks.items():
+            yield finding(CLOCK, node, -rotation / (math.tau * rows.grid.frequency))
         for row in sorted(remedies.rejected):
             if not self._goes_with_its_partner(row):
                 yield finding(POINT, row, self._error(row))
 
     def _goes_with_its_partner(self, row: int) -> bool:
-        """A far wrong angle spoils the part along a phasor too, though its magnitude is right."""
+        """Tell whether a rejected row needs no finding beside that of the next row.
+
+        A zero injection has one finding for its two rows. And a far wrong angle spoils the part
+        along a phasor too, though its magnitude is right.
+        """
         readings, rows = self.fit.problem.readings, self.fit.problem.readings.rows
         if not rows.is_pair[row] or row > rows.partner(row) or row + 1 not in readings.rejected:
             return False
         return bool(rows.source[row] == ZERO or abs(self._error(row)) < 3 * readings.sigma[row])
 
     def _error(self, row: int) -> float:
+        """Return by how much a rejected row's reading is off, in MW, Mvar, degrees or pu."""
         problem, rows = self.fit.problem, self.fit.problem.readings.rows
         kind, error = rows.points.kind[row], self.fit.residual[row]
         if not rows.is_pair[row]:
             error += problem.readings.value[row] - problem.value[row]
         else:
-            pair = (row - rows.first_pair) // 2
+            pair = rows.pair_of(row)
             measured = rows.pairs(problem.value)[pair]
             fitted = measured - rows.pairs(self.fit.residual)[pair]
             is_angle = kind in (VA, IA)
@@ -107,8 +128,8 @@ class Trial:
         return float(error * user_unit(rows.grid, kind))
 
 
-def fault_name(rows: Rows, fault: Fault) -> str:
-    kind, place = fault
+def cause_name(rows: Rows, cause: Cause) -> str:
+    kind, place = cause
     if kind == POINT:
         return str(rows.meter(place))
     if kind == BREAKER:
@@ -116,8 +137,8 @@ def fault_name(rows: Rows, fault: Fault) -> str:
     return clock_name(int(rows.points.bus[rows.is_timed & (rows.points.node == place)][0]))
 
 
-class Clinic:
-    """Fits readings under remedies."""
+class Refitter:
+    """Fits readings under remedies, and counts its ``fits``."""
 
     def __init__(self, fitter: Fitter) -> None:
         self.fitter, self.fits = fitter, 0
@@ -125,8 +146,13 @@ class Clinic:
         self._switched = lru_cache(maxsize=8)(lambda told, changes: switched(told, dict(changes)))
 
     def attempt(
-        self, network: Network, readings: Readings, remedies: Remedies, start: Complexes | None
-    ) -> Trial:
+        self, network: Network, readings: RowReadings, remedies: Remedies, start: Complexes | None
+    ) -> TrialFit:
+        """Fit the readings with the remedies applied.
+
+        Each wrong clock's rotation is one more unknown. It is found by fitting and correcting it in
+        turn, until the correction is far below its σ.
+        """
         remedies, nodes = remedies.beyond(network), list(remedies.clocks)
         if remedies.breakers:
             network = self._switched(network, frozenset(remedies.breakers.items()))
@@ -134,16 +160,17 @@ class Clinic:
             readings = replace(readings, rejected=remedies.rejected)
         self.fits += 1
         if not nodes:
-            return Trial(remedies, self.fitter.fit(network, readings, start))
-        turn, angles = np.ones(network.grid.size, complex), np.array([*remedies.clocks.values()])
-        for _ in range(MOST_TURNS):
-            turn[nodes] = np.exp(-1j * angles)
-            remedies = remedies.turning(dict(zip(nodes, -np.angle(turn[nodes]), strict=True)))
-            fit = self.fitter.fit(network, readings.turned(turn), start)
+            return TrialFit(remedies, self.fitter.fit(network, readings, start))
+        rotation = np.ones(network.grid.size, complex)
+        angles = np.array([*remedies.clocks.values()])
+        for _ in range(MOST_CLOCK_FITS):
+            rotation[nodes] = np.exp(-1j * angles)
+            remedies = remedies.rotating(dict(zip(nodes, -np.angle(rotation[nodes]), strict=True)))
+            fit = self.fitter.fit(network, readings.rotated(rotation), start)
             if fit.failure:
-                return Trial(remedies, fit)
-            further, sigma = further_turns(fit, self.fitter.linearise(fit), nodes)
+                return TrialFit(remedies, fit)
+            further, sigma = further_rotations(fit, self.fitter.linearise(fit), nodes)
             if (np.abs(further) < 0.05 * sigma).all():
                 break
             angles, start = angles + further, fit.known_voltage()
-        return Trial(remedies, fit, dict(zip(nodes, sigma.tolist(), strict=True)))
+        return TrialFit(remedies, fit, dict(zip(nodes, sigma.tolist(), strict=True)))

@@ -1,4 +1,16 @@
-"""Which breakers may show what they are not."""
+"""Finding topology errors: the breakers whose status in the network model may be wrong.
+
+A branch that is wrongly in the model, or wrongly out of it, acts as an unknown current that enters
+at one end and leaves at the other. That current's real and imaginary parts put errors into the
+flows and injections at both ends, and these leave two footprints F = S e in the residuals r (see
+`residuals`). Estimating the current would lower the objective by
+
+    rᵀ F (Fᵀ F)⁻¹ Fᵀ r
+
+This costs two solutions for each branch, so it is worked out only for those that have large
+residuals around them and whose own meters do not bear their status out. The best few are then
+switched over and fitted again by `diagnosis`.
+"""
 
 from __future__ import annotations
 
@@ -8,16 +20,19 @@ import numpy as np
 
 from testbed.estimation.bad_data.residuals import largest
 from testbed.estimation.least_squares.fit import Fit, Linearisation
-from testbed.estimation.measurements import IA, P, Q
-from testbed.estimation.observability_analysis.numerical import DEAD_BELOW
-from testbed.estimation.rows import Readings
+from testbed.estimation.measurements import DEAD_BELOW, IA, P, Q
+from testbed.estimation.rows import RowReadings
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.network import Network
 
-LONGLIST, SHORTLIST = 30, 4
-NOTHING = 4.0
-"""A reading within so many sigmas of zero is no flow."""
+LONGLIST = 30
+"""This many open branches, and as many closed ones, are judged by an unknown current."""
+SHORTLIST = 4
+"""This many of each are then fitted again."""
+NO_FLOW_SIGMAS = 4.0
+"""A reading within this many sigmas of zero shows no flow."""
 OF_NEIGHBOURS = 0.05
+"""A voltage or a flow at a branch's end counts this much against it, and an injection counts 1."""
 
 
 def breaker_suspects(
@@ -26,11 +41,12 @@ def breaker_suspects(
     """Return the branches whose status is most worth trying the other way.
 
     Of those with large residuals around them, they are the ones where an unknown current would
-    explain most of the objective, and at least some. With no linearisation, the residuals decide.
+    explain most of the objective, and more than ``least``. With no linearisation, the residuals
+    decide.
     """
     network = fit.problem.network
     suspicion = _residuals_around(fit, normalised) * _doubtful(fit)
-    suspects = largest(suspicion * _borders_dark(fit), SHORTLIST).tolist()
+    suspects = largest(suspicion * _borders_dead(fit), SHORTLIST).tolist()
     for kind in (~network.conducting, network.conducting):
         listed = largest(suspicion * kind, LONGLIST)
         if linearisation:
@@ -41,6 +57,7 @@ def breaker_suspects(
 
 
 def switched(network: Network, breakers: Mapping[int, bool]) -> Network:
+    """Return a network in which each of some branches is closed (True) or open (False)."""
     settings = network.copy_settings()
     for branch, is_closed in breakers.items():
         settings.closed[branch] = is_closed
@@ -48,6 +65,7 @@ def switched(network: Network, breakers: Mapping[int, bool]) -> Network:
 
 
 def _residuals_around(fit: Fit, normalised: Floats) -> Floats:
+    """Add up, for each branch, the squared residuals in it and at its two ends."""
     rows, squares = fit.problem.readings.rows, normalised**2
     branches, share = rows.grid.branches, np.where(rows.is_injection, 1, OF_NEIGHBOURS)
     at_node = np.bincount(rows.points.node, squares * share, rows.grid.size)
@@ -55,12 +73,12 @@ def _residuals_around(fit: Fit, normalised: Floats) -> Floats:
     return np.asarray(within + at_node[branches.nodes].sum(axis=1), float)
 
 
-def metered_flows(readings: Readings) -> tuple[Bools, Bools]:
+def metered_flows(readings: RowReadings) -> tuple[Bools, Bools]:
     """Mark the ends of each branch that have a reading, and those at which it shows a flow."""
     rows, terminals = readings.rows, 2 * len(readings.rows.grid.branches)
-    flows = rows.flows[np.isfinite(readings.value + readings.sigma)[rows.flows]]
+    flows = rows.flows[readings.present()[rows.flows]]
     flows = flows[rows.is_pair[flows] | (rows.points.kind[flows] != IA)]
-    is_flowing = np.abs(readings.value[flows]) > NOTHING * readings.sigma[flows]
+    is_flowing = np.abs(readings.value[flows]) > NO_FLOW_SIGMAS * readings.sigma[flows]
     metered, flowing = (
         np.bincount(rows.points.row[flows], marks, terminals).reshape(-1, 2) > 0
         for marks in (np.ones(len(flows)), is_flowing)
@@ -75,13 +93,13 @@ def _doubtful(fit: Fit) -> Bools:
     return np.asarray((against | ~metered.any(axis=1)) & network.grid.branches.closable.all(axis=1))
 
 
-def _borders_dark(fit: Fit) -> Bools:
-    """Mark the branches that the model has between a lit bus and a dark one."""
+def _borders_dead(fit: Fit) -> Bools:
+    """Mark the branches that show closed, and that read a dead bus at just one end."""
     network, readings, rows = fit.problem.network, fit.problem.readings, fit.problem.readings.rows
-    dark = np.zeros(rows.grid.size, bool)
-    dark[rows.points.node[rows.voltages[rows.voltage_magnitudes(readings.value) < DEAD_BELOW]]] = 1
-    borders: Bools = network.conducting & (dark[rows.grid.branches.nodes].sum(axis=1) == 1)
-    return borders
+    dead = np.zeros(rows.grid.size, bool)
+    low_voltages = rows.voltages[rows.voltage_magnitudes(readings.value) < DEAD_BELOW]
+    dead[rows.points.node[low_voltages]] = True
+    return np.asarray(network.conducting & (dead[rows.grid.branches.nodes].sum(axis=1) == 1))
 
 
 def _explained(fit: Fit, linearisation: Linearisation, branch: int) -> float:
@@ -102,6 +120,7 @@ def _readings_of(fit: Fit, touched: Ints, current: complex) -> Floats:
     rows = fit.problem.readings.rows
     kind, is_pair = rows.points.kind[touched], rows.is_pair[touched]
     added = fit.voltage[rows.points.node[touched]] * np.conj(current) * np.isin(kind, (P, Q))
-    pairs = (touched[is_pair] - rows.first_pair) // 2
-    added[is_pair] = fit.problem.equations.direction[pairs].conj() * current
+    added[is_pair] = (
+        fit.problem.equations.direction[rows.pair_of(touched[is_pair])].conj() * current
+    )
     return np.asarray(np.where(np.isin(kind, (Q, IA)), added.imag, added.real))

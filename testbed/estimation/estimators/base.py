@@ -1,4 +1,10 @@
-"""What every built-in estimator does around its own way of fitting."""
+"""What every built-in estimator does around its own way of fitting.
+
+A snapshot becomes rows and readings (`intake`). Dead sections are cut off, and pseudo-measurements
+are filled in if they are wanted. `screening` then has the estimator's fitter solve the readings,
+tests the fit and mends it. The estimator may refine that fit in its own way. Last, the angles are
+referred to the slack, and the estimate gets its health.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +23,7 @@ from testbed.errors import InputError, suggest
 from testbed.estimation.analysis import Analysis, analyse, precision_of
 from testbed.estimation.bad_data.diagnosis import HIGHEST_VOLTAGE
 from testbed.estimation.bad_data.findings import PSEUDO as ASSUMED, Finding
-from testbed.estimation.bad_data.remedies import Trial
+from testbed.estimation.bad_data.remedies import TrialFit
 from testbed.estimation.bad_data.screening import Screening
 from testbed.estimation.dead_sections import DeadSections
 from testbed.estimation.intake import Intake
@@ -25,21 +31,22 @@ from testbed.estimation.interface import Estimate, EstimationFailed, Health, Sna
 from testbed.estimation.least_squares.condition import Spectrum
 from testbed.estimation.least_squares.fit import Fit, Fitter
 from testbed.estimation.measurements import Points
-from testbed.estimation.observability_analysis.numerical import dead_nodes, visibility
+from testbed.estimation.observability_analysis.numerical import dead_nodes, observable_part
 from testbed.estimation.observability_analysis.pseudo_measurements import PseudoMeasurements
-from testbed.estimation.reference import Reference
-from testbed.estimation.rows import PSEUDO, Readings, Rows
+from testbed.estimation.reference import SlackReference
+from testbed.estimation.rows import PSEUDO, RowReadings, Rows
 from testbed.grid.arrays import Bools, Complexes
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
 
-HEALTH_PERIOD = 1.0
-"""The condition is found at most so often, in seconds, unless something has switched."""
-STILL, REWEIGHED = 0.02, 0.6
-"""It is kept until V₁ V₂* of a branch has moved by so much, or one weight fourfold,
-or all by 6 %."""
-
-
+CONDITION_PERIOD = 1.0
+"""The condition number is renewed at most once in this many seconds, unless something switches."""
+CONDITION_VOLTAGE_CHANGE_PU = 0.02
+"""It is renewed once V₁ V₂* of some branch has moved by this much, as H then has too."""
+CONDITION_WEIGHT_CHANGE = 0.6
+"""It is renewed once |w − w₀| / (w + w₀) of one weight exceeds this, which is a fourfold change."""
+CONDITION_MEAN_WEIGHT_CHANGE = CONDITION_WEIGHT_CHANGE / 20
+"""It is renewed once the mean of that over all weights exceeds this, which is a change of 6 %."""
 TOPOLOGIES = ("correct", "report", "ignore")
 ANGLE_REFERENCES = ("slack", "utc")
 if TYPE_CHECKING:
@@ -56,7 +63,7 @@ def check_choice(key: str, given: object, choices: Sequence[str]) -> None:
 
 
 def _why_untrusted(voltage: Complexes) -> str:
-    """Say why a fit that has converged is no state of a grid, if it is none."""
+    """Say why the voltages of a converged fit are no state of a grid, or return ""."""
     highest = np.fmax.reduce(np.abs(voltage))
     return "the fit gives a voltage that no grid has" if highest > HIGHEST_VOLTAGE else ""
 
@@ -89,7 +96,7 @@ class BaseEstimator(ABC):
     """Whether voltage phasors count by magnitude and angle."""
     _assumes = False
     """Whether pseudo-measurements make every bus observable."""
-    _still = STILL
+    _condition_voltage_change = CONDITION_VOLTAGE_CHANGE_PU
 
     def __post_init__(self) -> None:
         self._topology = self.topology or ("correct" if self.bad_data else "ignore")
@@ -101,7 +108,7 @@ class BaseEstimator(ABC):
         self._intake = Intake(
             self.grid, zero_injection=self.zero_injection, polar=self._polar, pseudo=self._assumes
         )
-        self._reference = Reference(self.grid) if self.reference == "slack" else None
+        self._reference = SlackReference(self.grid) if self.reference == "slack" else None
         self._dead_sections = DeadSections()
         self._rows: Rows | None = None
         self._fit: Fit | None = None
@@ -127,6 +134,20 @@ class BaseEstimator(ABC):
         return iter(())
 
     def estimate(self, snapshot: Snapshot) -> Estimate:
+        """Estimate the grid's state at one instant, and look for bad data and topology errors.
+
+        The estimator keeps its factors and its findings for as long as it gets the same ``points``
+        and a later ``time``.
+
+        Args:
+            snapshot: The network model, and the measurements of the estimator's feed.
+
+        Returns:
+            The estimate, which is also kept as ``last``.
+
+        Raises:
+            EstimationFailed: No bus is observable, or the fit has no trustworthy solution.
+        """
         try:
             self.last = self._estimate(snapshot)
         except EstimationFailed as failure:
@@ -136,25 +157,40 @@ class BaseEstimator(ABC):
         return self.last
 
     def analyse(self) -> Analysis:
-        """Return the uncertainty and the residuals of the last good estimate."""
+        """Work out the uncertainty and the residuals of the last good estimate.
+
+        Returns:
+            The σ of each voltage, and each measurement's redundancy and normalised residual.
+
+        Raises:
+            EstimationFailed: There has been no estimate yet.
+        """
         if self._fit is None:
             raise EstimationFailed("there has been no estimate yet")
         return analyse(self._fit, self._reference is not None, self._inefficiency)
 
     def visible(self, network: Network, meters: Points | None, phasors: Points | None) -> Bools:
-        """Mark the nodes that it sees when every point reports."""
+        """Find the nodes that are observable for this estimator when every point reports.
+
+        Args:
+            network: The network model.
+            meters: The points that RTUs measure, or None.
+            phasors: The points that PMUs measure, or None.
+
+        Returns:
+            For each node, whether the estimator would give its voltage.
+        """
         dead = dead_nodes(network, np.zeros(0, int), np.zeros(0, bool))
-        rows = self._intake.rows(
-            None if self.feed == "pmu" else meters, None if self.feed == "rtu" else phasors
-        )
+        meters = None if self.feed == "pmu" else meters
+        rows = self._intake.rows(meters, None if self.feed == "rtu" else phasors)
         present = rows.source != PSEUDO
-        return ~dead if self._assumes else visibility(network, rows, present, dead).seen
+        return ~dead if self._assumes else observable_part(network, rows, present, dead).observable
 
     @abstractmethod
     def _new_fitter(self, rows: Rows, network: Network) -> Fitter: ...
 
     def _finish(self, fit: Fit) -> Fit:
-        """Go on from the least-squares fit of the readings that passed."""
+        """Refine the least-squares fit of the readings that passed, if the method does."""
         return fit
 
     def _filled(self, fit: Fit, voltage: Complexes) -> Complexes:
@@ -176,19 +212,18 @@ class BaseEstimator(ABC):
             failure = EstimationFailed(reason, fit.worst_buses())
             failure.findings = findings
             raise failure
-        network, view, voltage = fit.problem.network, fit.problem.view, self._filled(fit, voltage)
+        network, part, voltage = fit.problem.network, fit.problem.part, self._filled(fit, voltage)
         hertz = snapshot.phasors.island_frequency(network) if snapshot.phasors else None
         if self._reference:
-            timed = view.timed.copy()
-            timed[list(fit.problem.vague)] = False
+            timed = part.timed.copy()
+            timed[list(fit.problem.weak)] = False
             voltage = self._reference.referred(network, voltage, timed, hertz)
         before = voltage if self._start is None else self._start
-        self._fit, self._start = trial.fit, np.where(view.seen, voltage, before)
+        self._fit, self._start = trial.fit, np.where(part.observable, voltage, before)
         if self._assumes:
-            assumed = np.flatnonzero(view.usable & (readings.rows.source == PSEUDO)).tolist()
-            findings += [
-                Finding(ASSUMED, str(m), meter=m) for m in map(readings.rows.meter, assumed)
-            ]
+            assumed = np.flatnonzero(part.usable & (readings.rows.source == PSEUDO))
+            meters = map(readings.rows.meter, assumed.tolist())
+            findings += [Finding(ASSUMED, str(meter), meter=meter) for meter in meters]
         health, critical = self._health(trial, snapshot.time), self._screening.tests.critical
         return Estimate(
             network,
@@ -202,13 +237,13 @@ class BaseEstimator(ABC):
             precision=precision_of(fit),
         )
 
-    def _readings(self, snapshot: Snapshot) -> Readings:
+    def _readings(self, snapshot: Snapshot) -> RowReadings:
+        """Return the readings of the estimator's feed. New points get a new fitter."""
         meters = None if self.feed == "pmu" else snapshot.measurements
         phasors = None if self.feed == "rtu" else snapshot.phasors
         if not (meters and len(meters.points)) and not (phasors and len(phasors.points)):
-            raise EstimationFailed(
-                f"there are no {'phasors' if self.feed == 'pmu' else 'measurements'}"
-            )
+            missing = "phasors" if self.feed == "pmu" else "measurements"
+            raise EstimationFailed(f"there are no {missing}")
         readings = self._intake.readings(meters, phasors)
         if readings.rows is not self._rows:
             self._rows, self._conditioned = readings.rows, None
@@ -219,19 +254,20 @@ class BaseEstimator(ABC):
             )
         return readings
 
-    def _health(self, trial: Trial, time: float) -> Health:
+    def _health(self, trial: TrialFit, time: float) -> Health:
         if self._is_condition_due(trial.fit, time):
             self._conditioned = time, trial.fit
             self._condition = self._find_condition(trial.fit)
-        return Health(trial.fit.objective, trial.freedom, *self._condition)
+        return Health(trial.fit.objective, trial.degrees_of_freedom, *self._condition)
 
     def _is_condition_due(self, fit: Fit, time: float) -> bool:
+        """Tell whether G may have changed enough to be worth the cost of its condition number."""
         if self._conditioned is None:
             return True
         then, before = self._conditioned
         if before.problem.network is not fit.problem.network or time <= then:
             return True
-        if time - then < HEALTH_PERIOD - 1e-6:
+        if time - then < CONDITION_PERIOD - 1e-6:
             return False
         self._conditioned = time, before
         near, far = fit.problem.network.grid.branches.nodes.T
@@ -239,9 +275,9 @@ class BaseEstimator(ABC):
         old, new = before.problem.weight, fit.problem.weight
         moved = np.abs(new - old) / np.maximum(new + old, np.finfo(float).tiny)
         return bool(
-            np.abs(across[1] - across[0]).max(initial=0) > self._still
-            or moved.max() > REWEIGHED
-            or moved.mean() > REWEIGHED / 20
+            np.abs(across[1] - across[0]).max(initial=0) > self._condition_voltage_change
+            or moved.max() > CONDITION_WEIGHT_CHANGE
+            or moved.mean() > CONDITION_MEAN_WEIGHT_CHANGE
         )
 
     def _find_condition(self, fit: Fit) -> tuple[float, float]:

@@ -4,7 +4,9 @@
                   ⎣ C          0  ⎦                  ⎢ Hᵀ      0   Cᵀ ⎥
                                                      ⎣ 0       C   0  ⎦
 
-Neither needs a large weight, and Hachtel's does not square H. α changes no estimate.
+C is the Jacobian of the constraints, and R = W⁻¹. Each step solves one of these matrices for Δx and
+the Lagrange multipliers. Neither needs a large weight, and Hachtel's does not square H.
+The scale α changes the condition number but no estimate.
 """
 
 from __future__ import annotations
@@ -25,19 +27,19 @@ from testbed.errors import InputError
 from testbed.estimation.estimators.wls import WlsEstimator
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.least_squares.condition import Spectrum
-from testbed.estimation.least_squares.fit import Fit, Fitter, Problem
+from testbed.estimation.least_squares.fit import Fit, FitProblem, Fitter
 from testbed.estimation.least_squares.gauss_newton import (
     DIVERGED,
     NO_CONVERGENCE,
     SHARES_OF_STEP,
     GaussNewton,
-    Iteration,
+    IterationOptions,
     has_dwarfed_rows,
     plausible,
 )
 from testbed.estimation.observability_analysis.numerical import (
-    Decoupled,
-    Visibility,
+    DecoupledModel,
+    ObservablePart,
     dependent_rows,
     injection_matrix,
 )
@@ -46,7 +48,7 @@ from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.network import Network
 
 SAFE_STEP = 0.05
-"""A shorter step is taken whole: it may raise the objective to meet the constraints."""
+"""A shorter step, in pu, is taken whole: it may raise the objective to meet the constraints."""
 CONSTRAINT_WEIGHT = 1e16
 """A row of this weight is met to 10⁻⁸ pu, the usual tolerance."""
 
@@ -89,9 +91,8 @@ class ConstrainedEstimator(WlsEstimator):
 
     def _finish(self, fit: Fit) -> Fit:
         # The constrained form squares H too, so it gives way where the gain matrix has had to.
-        self._exact.is_augmented = (
-            self._is_augmented or self._fitter.linearise(fit).gain.is_ill_conditioned
-        )
+        augmented = self._is_augmented or self._fitter.linearise(fit).gain.is_ill_conditioned
+        self._exact.is_augmented = augmented
         exact = self._exact.solve(fit.problem, np.log(fit.voltage))
         return replace(exact, iterations=fit.iterations + exact.iterations)
 
@@ -115,11 +116,13 @@ class HachtelEstimator(ConstrainedEstimator):
 
 
 class _Lagrange(GaussNewton):
+    """The fitter that holds the rows marked ``exact`` as constraints."""
+
     def __init__(
         self,
         rows: Rows,
         network: Network,
-        options: Iteration,
+        options: IterationOptions,
         exact: Bools,
         is_augmented: bool,
         alpha: float | None,
@@ -132,15 +135,15 @@ class _Lagrange(GaussNewton):
         system = self._system(fit.problem, fit.voltage)
         return spectrum.extremes(system.matrix.dot, system.factors.solve, system.matrix.shape[0])
 
-    def _iterate(self, problem: Problem, x: Complexes) -> tuple[Complexes, int, str]:
+    def _iterate(self, problem: FitProblem, x: Complexes) -> tuple[Complexes, int, str]:
         def objective(x: Complexes) -> float:
-            return float(problem.weight @ problem.equations.residual(np.exp(x), problem.value) ** 2)
+            return float(problem.weight @ problem.residual(np.exp(x)) ** 2)
 
         if has_dwarfed_rows(problem.weight):
             return self._iterate_with_weights(problem, x)
         for iteration in range(1, self._options.max_iterations + 1):
             system = self._system(problem, voltage := np.exp(x))
-            step = system.step(problem.equations.residual(voltage, problem.value))
+            step = system.step(problem.residual(voltage))
             length = np.abs(step.view(float)).max()
             if length < self._options.tolerance:
                 return x + step, iteration, ""
@@ -154,32 +157,37 @@ class _Lagrange(GaussNewton):
                 return x, iteration, DIVERGED
         return x, iteration, NO_CONVERGENCE.format(iteration)
 
-    def _iterate_with_weights(self, problem: Problem, x: Complexes) -> tuple[Complexes, int, str]:
+    def _iterate_with_weights(
+        self, problem: FitProblem, x: Complexes
+    ) -> tuple[Complexes, int, str]:
         """Enforce the constraints as very heavy rows, where some readings are all but exact.
 
         Such a reading often repeats a constraint, which makes Lagrange's equations singular.
         """
         weight = problem.weight.copy()
-        exact = self._constraints(problem.network, problem.view, problem.readings.rejected)
+        exact = self._constraints(problem.network, problem.part, problem.readings.rejected)
         weight[exact] = np.maximum(weight[exact], CONSTRAINT_WEIGHT)
         self._serves = None
         return super()._iterate(replace(problem, weight=weight), x)
 
-    def _system(self, problem: Problem, voltage: Complexes) -> _System:
-        exact = self._constraints(problem.network, problem.view, problem.readings.rejected)
-        return _System(problem, voltage, exact, self.is_augmented, self._alpha)
+    def _system(self, problem: FitProblem, voltage: Complexes) -> _StepEquations:
+        exact = self._constraints(problem.network, problem.part, problem.readings.rejected)
+        return _StepEquations(problem, voltage, exact, self.is_augmented, self._alpha or 0)
 
-    def _independent(self, network: Network, view: Visibility, rejected: frozenset[int]) -> Ints:
-        """Choose the constraints on a model without charging, which alone must not fix a voltage.
+    def _independent(
+        self, network: Network, part: ObservablePart, rejected: frozenset[int]
+    ) -> Ints:
+        """Return the rows of the constraints that are independent of each other.
 
-        Those that depend on others stay as weighted measurements.
+        They are judged without line charging, which alone must not fix a voltage. Those that depend
+        on others stay as weighted measurements.
         """
-        rows, wanted = self.model.rows, self._exact & view.usable
+        rows, wanted = self.model.rows, self._exact & part.usable
         wanted[list(rejected)] = False
         pairs = np.flatnonzero(self._exact).reshape(-1, 2)
         if not len(pairs := pairs[wanted[pairs].all(axis=1)]):
             return pairs.ravel()
-        model, first = Decoupled(network, rows), pairs[:, 0]
+        model, first = DecoupledModel(network, rows), pairs[:, 0]
         node, nodes = rows.points.node[first], np.arange(model.ground + 1)
         identity = sparse.eye_array(len(nodes), format="csr")
         injected = injection_matrix(model.ends, nodes, np.ones(len(nodes), bool))[node]
@@ -188,18 +196,13 @@ class _Lagrange(GaussNewton):
         return pairs[~dependent_rows(matrix)].ravel()
 
 
-class _System:
-    """The equations of one step, for the unknowns |V| and θ."""
+class _StepEquations:
+    """The equations of one step, for the unknowns |V| and θ. An α of 0 stands for 1 / max W."""
 
     def __init__(
-        self,
-        problem: Problem,
-        voltage: Complexes,
-        exact: Ints,
-        augmented: bool,
-        alpha: float | None,
+        self, problem: FitProblem, voltage: Complexes, exact: Ints, augmented: bool, alpha: float
     ) -> None:
-        model, self._free, self._augmented = problem.equations.model, problem.view.free, augmented
+        model, self._free, self._augmented = problem.equations.model, problem.part.free, augmented
         self._per_unknown = 1 / (np.abs(voltage) + 1j).view(float)[self._free]
         jacobian = model.jacobian(problem.equations.entries(voltage), self._free)
         jacobian = jacobian[:, self._free] @ sparse.diags_array(self._per_unknown)
@@ -223,9 +226,7 @@ class _System:
     def step(self, residual: Floats) -> Complexes:
         """Return the change of ln V."""
         soft, unknowns = residual[self._soft], len(self._per_unknown)
-        top = (
-            np.r_[soft, np.zeros(unknowns)] if self._augmented else (self._weight * soft) @ self._h
-        )
+        top = np.r_[soft, np.zeros(unknowns)] if self._augmented else self._weight * soft @ self._h
         solution = self.factors.solve(np.r_[top, residual[self._exact]])[: len(top)]
         step = np.zeros(len(self._free))
         step[self._free] = solution[-unknowns:] * self._per_unknown

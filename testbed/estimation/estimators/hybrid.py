@@ -1,6 +1,7 @@
-"""The linear estimator, with the buses that no PMU sees interpolated (Nuqui §5.3–5.5).
+"""The linear estimator, with the unobservable buses interpolated (Nuqui §5.3–5.5).
 
-Each unseen bus's load S becomes an admittance y = conj(S) / |E|² at some operating point. Then
+Each unobservable bus's load S becomes an admittance y = conj(S) / |E|² at some operating point.
+With U for those buses and O for the observable ones, Kirchhoff's current law then gives
 
     E_U = −Y_T⁻¹ Y_UO E_O        Y_T = Y_UU + diag(y)
 
@@ -28,7 +29,7 @@ from testbed.estimation.estimators.wls import WlsEstimator
 from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
 from testbed.estimation.least_squares.fit import Fit
 from testbed.estimation.measurements import Measurements, Points
-from testbed.estimation.observability_analysis.numerical import Visibility
+from testbed.estimation.observability_analysis.numerical import ObservablePart
 from testbed.grid.arrays import Bools, Complexes
 from testbed.grid.network import Network, State
 from testbed.grid.solvers.choice import base_state
@@ -67,9 +68,9 @@ class HybridEstimator(LinearEstimator):
         self._scan: Measurements | None = None
         self._of_scan: tuple[Network, Estimate] | None = None
         self._scan_findings: list[Finding] = []
-        self._origin = self._latest = _load_admittances(
-            base_state(self.grid), np.zeros(self.grid.size, complex)
-        )
+        no_load = np.zeros(self.grid.size, complex)
+        self._origin = self._latest = _load_admittances(base_state(self.grid), no_load)
+        """The loads' admittances that the coefficients are for, and those of the latest scan."""
         self._interpolator = lru_cache(maxsize=4)(self._new_interpolator)
 
     @property
@@ -95,6 +96,7 @@ class HybridEstimator(LinearEstimator):
         return replace(estimate, findings=[*self._scan_findings, *estimate.findings])
 
     def _take_scan(self, snapshot: Snapshot) -> None:
+        """Estimate from a new scan, and take the loads and the corrected breakers from that."""
         self._scan, told = snapshot.measurements, snapshot.scan_network or snapshot.network
         with suppress(EstimationFailed):
             estimate = self._scada.estimate(replace(snapshot, network=told))
@@ -102,45 +104,45 @@ class HybridEstimator(LinearEstimator):
             self._scan_findings = list(estimate.findings)
             self._latest = _load_admittances(estimate, self._latest)
             has_switched = before is not None and before[1].network is not estimate.network
-            if (
-                not before
-                or self.coefficients == "recomputed"
-                or (self.coefficients == "updated" and has_switched)
-            ):
+            is_due = {"constant": False, "updated": has_switched, "recomputed": True}
+            if not before or is_due[self.coefficients]:
                 self._origin = self._latest
                 self._interpolator.cache_clear()
 
     def _new_interpolator(
-        self, network: Network, view: Visibility, vague: tuple[int, ...]
+        self, network: Network, part: ObservablePart, weak: tuple[int, ...]
     ) -> _Interpolator:
-        seen = view.seen.copy()
-        seen[list(vague)] = False
-        return _Interpolator(network, seen, self._origin)
+        observable = part.observable.copy()
+        observable[list(weak)] = False
+        return _Interpolator(network, observable, self._origin)
 
     def _filled(self, fit: Fit, voltage: Complexes) -> Complexes:
-        interpolator = self._interpolator(fit.problem.network, fit.problem.view, fit.problem.vague)
+        interpolator = self._interpolator(fit.problem.network, fit.problem.part, fit.problem.weak)
         change = self._latest - self._origin if self.coefficients == "updated" else None
         return interpolator.filled(voltage, change)
 
 
 class _Interpolator:
-    def __init__(self, network: Network, seen: Bools, load: Complexes) -> None:
-        reached = np.isin(network.islands, network.islands[seen])
-        self._seen, self._unseen = seen, np.flatnonzero(reached & ~seen)
-        own_rows = network.admittance[self._unseen]
-        self._coupling = own_rows[:, seen]
-        inner = own_rows[:, self._unseen] + sparse.diags_array(load[self._unseen])
+    """The factors of Y_T, for the unobservable nodes of the islands that have observable ones."""
+
+    def __init__(self, network: Network, observable: Bools, load: Complexes) -> None:
+        reached = np.isin(network.islands, network.islands[observable])
+        self._seen, self._unknown = observable, np.flatnonzero(reached & ~observable)
+        own_rows = network.admittance[self._unknown]
+        self._coupling = own_rows[:, observable]
+        inner = own_rows[:, self._unknown] + sparse.diags_array(load[self._unknown])
         try:
-            self._factors = splu(sparse.csc_array(inner)) if len(self._unseen) else None
+            self._factors = splu(sparse.csc_array(inner)) if len(self._unknown) else None
         except RuntimeError:
             self._factors = None
 
     def filled(self, voltage: Complexes, change: Complexes | None) -> Complexes:
+        """Fill in the voltages in place. ``change`` is Δy since the factors were made."""
         if self._factors is not None:
             found = -self._factors.solve(self._coupling @ voltage[self._seen])
             if change is not None:
-                found -= self._factors.solve(change[self._unseen] * found)
-            voltage[self._unseen] = found
+                found -= self._factors.solve(change[self._unknown] * found)
+            voltage[self._unknown] = found
         return voltage
 
 

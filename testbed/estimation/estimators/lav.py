@@ -1,4 +1,4 @@
-"""Least absolute values: min Σ |r| / σ, which passes through the good rows and by the bad.
+"""Least absolute values: min Σ |r| / σ, which gross errors in a few rows hardly move.
 
 It is a linear program at each linearisation. With r = u − v, u, v > 0 and multipliers
 −1 < y < 1, a primal-dual interior-point step solves
@@ -23,10 +23,16 @@ from testbed.grid.arrays import Floats
 from testbed.grid.network import Network
 
 GAP = 1e-5
-"""The mean of u (1 − y) and v (1 + y), in sigmas, at which it has arrived."""
-CENTRING, TO_BOUNDARY, MOST_STEPS = 0.15, 0.995, 80
+"""The mean of u (1 − y) and v (1 + y), in sigmas, at which the iteration has converged."""
+CENTRING = 0.15
+"""Each step aims at μ, which is this share of the present gap."""
+TO_BOUNDARY = 0.995
+"""A step goes at most this share of the way to where u, v or 1 ± y would reach zero."""
+MOST_STEPS = 80
+"""After this many steps, the best answer so far is taken."""
 MOST_SETTLED = 4
-"""Where curvature matters, the programs' answers circle the optimum, and the best is kept."""
+"""It stops after this many steps within the gap. Where h(x) is curved, the answers of the linear
+programs circle the optimum, and the best is kept."""
 
 
 @declares_options
@@ -52,14 +58,14 @@ class LavEstimator(WlsEstimator):
 
     def _finish(self, fit: Fit) -> Fit:
         problem, model = fit.problem, fit.problem.equations.model
-        counts, free, root = problem.weight > 0, problem.view.free, np.sqrt(problem.weight)
+        counts, free, root = problem.weight > 0, problem.part.free, np.sqrt(problem.weight)
         root, for_each_row = root[counts], np.zeros(len(counts))
 
         def by_slot(values: Floats) -> Floats:
             for_each_row[counts] = values
             return model.by_slot(for_each_row)
 
-        voltage, residual = fit.voltage, problem.equations.residual(fit.voltage, problem.value)
+        voltage, residual = fit.voltage, problem.residual(fit.voltage)
         r = root * residual[counts]
         y, (u, v) = np.zeros(len(r)), np.maximum([r, -r], 0) + max(np.abs(r).mean(), GAP)
         augmented = self._fitter.linearise(fit).gain.is_ill_conditioned
@@ -77,7 +83,7 @@ class LavEstimator(WlsEstimator):
             if not plausible(x := np.log(voltage) + primal * step.view(complex)):
                 break
             voltage, u, v, y = np.exp(x), u + primal * du, v + primal * dv, y + dual * dy
-            residual = problem.equations.residual(voltage, problem.value)
+            residual = problem.residual(voltage)
             r = root * residual[counts]
             if np.abs(r).sum() < least:
                 best, least = (voltage, residual), np.abs(r).sum()

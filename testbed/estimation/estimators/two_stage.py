@@ -4,7 +4,7 @@ With the first estimate V₁ and its gain matrix G₁ as a measurement of every 
 
     (G₁ + Hᵀ W H) ΔV = Hᵀ W (z − H V₁)
 
-G₁ knows nothing of a common turn, so the step also aligns the two references.
+G₁ knows nothing of a common phase rotation, so the step also aligns the two references.
 """
 
 from __future__ import annotations
@@ -23,15 +23,15 @@ from testbed.estimation.estimators.wls import IterativeEstimator
 from testbed.estimation.intake import Intake
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.least_squares.fit import Fit, Fitter
-from testbed.estimation.least_squares.gauss_newton import GaussNewton, Iteration
+from testbed.estimation.least_squares.gauss_newton import GaussNewton, IterationOptions
 from testbed.estimation.least_squares.starting import starting_point
 from testbed.estimation.measurements import CURRENT, VM, VOLTAGE, Phasors, Points
-from testbed.estimation.rows import PMU, Readings, Rows
+from testbed.estimation.rows import PMU, RowReadings, Rows
 from testbed.grid.arrays import Complexes
 from testbed.grid.network import Network
 
-LINEAR = 0.1
-"""A longer step is no refinement, and the two feeds are mixed instead."""
+LONGEST_STEP = 0.1
+"""A longer step than this, in pu, is no refinement, and the two feeds are mixed instead."""
 
 COVARIANCES = ("full", "diagonal")
 if TYPE_CHECKING:
@@ -68,54 +68,49 @@ class TwoStageEstimator(IterativeEstimator):
         return self._stages
 
     def _finish(self, fit: Fit) -> Fit:
-        first = self._diagonal and self._stages.first_stage(
-            fit.problem.network, fit.problem.readings, fit.known_voltage()
-        )
-        return self._diagonal.solve(first, fit) if self._diagonal and first else fit
+        if self._diagonal is None:
+            return fit
+        problem = fit.problem
+        first = self._stages.first_stage(problem.network, problem.readings, fit.known_voltage())
+        return self._diagonal.solve(first, fit) if first else fit
 
 
 class _TwoStages(GaussNewton):
-    """Where SCADA alone sees less than both do, there is no first stage, and they are mixed."""
+    """The fitter of both stages. Where SCADA alone observes less, it mixes the feeds instead."""
 
-    def __init__(self, rows: Rows, network: Network, options: Iteration) -> None:
+    def __init__(self, rows: Rows, network: Network, options: IterationOptions) -> None:
         super().__init__(rows, network, options)
         self._kept = rows.source != PMU
-        self._first = (
-            GaussNewton(rows.only(self._kept), network, options) if rows.first_pair else None
-        )
+        scada = rows.only(self._kept)
+        self._first = GaussNewton(scada, network, options) if rows.first_pair else None
 
     def first_stage(
-        self, network: Network, readings: Readings, start: Complexes | None
+        self, network: Network, readings: RowReadings, start: Complexes | None
     ) -> Fit | None:
+        """Fit SCADA alone. Return None if that fails, or observes less than both feeds do."""
         if self._first is None:
             return None
         try:
             fit = self._first.fit(network, readings.only(self._first.model.rows, self._kept), start)
         except EstimationFailed:
             return None
-        own, joint = fit.problem.view, self._viewer.view(network, readings)
-        is_whole = np.array_equal(own.seen, joint.seen) and np.array_equal(
-            own.usable, joint.usable[self._kept]
-        )
+        own, joint = fit.problem.part, self._observability.of(network, readings)
+        is_whole = np.array_equal(own.observable, joint.observable)
+        is_whole &= np.array_equal(own.usable, joint.usable[self._kept])
         return fit if is_whole and not fit.failure else None
 
-    def fit(self, network: Network, readings: Readings, start: Complexes | None) -> Fit:
+    def fit(self, network: Network, readings: RowReadings, start: Complexes | None) -> Fit:
         if not (first := self.first_stage(network, readings, start)):
             return super().fit(network, readings, start)
         problem = self.pose(network, readings)
         voltage = np.exp(starting_point(problem, first.known_voltage()))
-        gradient, _ = problem.equations.descent(voltage, problem.value, problem.weight)
+        gradient, _ = problem.descent(voltage)
         linearisation = self._factorise(problem, voltage)
         step = linearisation.gain.solve(gradient).view(complex)
-        if np.abs(step).max() > LINEAR or self.is_stiff(problem):
+        if np.abs(step).max() > LONGEST_STEP or self.is_stiff(problem):
             return super().fit(network, readings, start)
         voltage = voltage * (1 + step)
-        fit = Fit(
-            problem,
-            voltage,
-            problem.equations.residual(voltage, problem.value),
-            first.iterations + 1,
-        )
+        fit = Fit(problem, voltage, problem.residual(voltage), first.iterations + 1)
         self._linearised = fit, linearisation
         return fit
 
@@ -140,7 +135,7 @@ class _DiagonalStage:
         value = np.where(weight > 0, readings.value[self._kept], np.nan).view(complex)
         phasors = Phasors(
             self._points,
-            np.r_[np.where(problem.view.seen, aligned, np.nan), value],
+            np.r_[np.where(problem.part.observable, aligned, np.nan), value],
             np.r_[sigma, (np.where(weight > 0, weight, 1) ** -0.5).view(complex)],
         )
         second = self._fitter.fit(problem.network, self._intake.readings(None, phasors))

@@ -10,7 +10,7 @@ from testbed.declarations.options import declares_options
 from testbed.declarations.values import Number, Whole
 from testbed.estimation.estimators.base import BaseEstimator
 from testbed.estimation.least_squares.fit import Fitter
-from testbed.estimation.least_squares.gauss_newton import GaussNewton, Iteration
+from testbed.estimation.least_squares.gauss_newton import GaussNewton, IterationOptions
 from testbed.estimation.rows import Rows
 from testbed.grid.network import Network
 
@@ -28,13 +28,13 @@ class IterativeEstimator(BaseEstimator):
     step_control: bool = True
     """A step that would raise the objective is shortened, and the gain matrix is kept while it
     serves. If this is false, it is plain Gauss-Newton: whole steps, each with a new gain matrix."""
-    flat_start: bool = Iteration.flat_start
+    flat_start: bool = IterationOptions.flat_start
     """Each estimate starts from 1 pu, and not from the last estimate."""
 
     def __post_init__(self) -> None:
         self._assumes = self.pseudo
         super().__post_init__()
-        self._iteration = Iteration(
+        self._iteration = IterationOptions(
             self.tolerance, max(self.max_iterations, 1), self.step_control, self.flat_start
         )
 

@@ -7,8 +7,11 @@ in the rounding of the gain matrix, before anything is solved. Hachtel's augment
     ⎡ I    A ⎤ ⎡ r ⎤   ⎡ b ⎤
     ⎣ Aᵀ   0 ⎦ ⎣ x ⎦ = ⎣ 0 ⎦
 
-gives the same x without squaring anything. It needs an LU factorisation with pivoting, which is
-several times slower, so `Gain` turns to it only where the normal equations fail.
+gives the same x without squaring anything: its first row says that r = b − A x is the residual, and
+its second that Aᵀ r = 0. With the right side [0; −g] instead, it gives x = G⁻¹ g.
+
+It needs an LU factorisation with pivoting, which is several times slower, so `Gain` turns to it
+only where the normal equations fail.
 """
 
 from __future__ import annotations
@@ -21,13 +24,13 @@ from testbed.estimation.interface import EstimationFailed
 from testbed.grid.arrays import Bools, Floats, Sparse
 
 MOST_ROWS_FOR_EXACT_VARIANCES = 1000
-"""Exact variances cost one solution for each row."""
+"""Exact variances cost one solution for each row, so they are found for at most this many."""
 VARIANCE_DRAWS = 100
-"""With more rows, so many draws of noise give each σ to about 7 %."""
+"""With more rows, this many draws of noise give each σ to about 7 %."""
 
 
 class AugmentedFactors:
-    """The factors for a Jacobian, its rows' weights, and the unknowns that are free."""
+    """The augmented matrix's factors for a Jacobian, its rows' weights and its free unknowns."""
 
     def __init__(self, jacobian: Sparse, weight: Floats, free: Bools) -> None:
         self._weight, self._counted, self._free = weight, np.flatnonzero(weight > 0), free

@@ -1,7 +1,15 @@
-"""Assembling Hᵀ W H from the 2 × 2 blocks that H is made of.
+"""Assembling the gain matrix G = Hᵀ W H from the 2 × 2 blocks that H is made of.
 
-A block is the slopes of a site's two values by a node's two unknowns. Each of its rows is handled
-as one complex number, so that a sparse product works on two values at once.
+H has a block Hₛᵢ, an *entry*, for each site s and each node i that the site involves. It holds the
+slopes of the site's two values by the node's two unknowns. G's block for the nodes i and j is
+
+    Gᵢⱼ = Σₛ Hₛᵢᵀ Wₛ Hₛⱼ        over the sites that involve both
+
+Each term is a *pair* of entries, the first at i and the second at j. Only those with i ≤ j are
+needed. The pairs are listed once and sorted by their block, so that assembling G is no more than a
+sparse product. Each row of an entry is handled as one complex number, which lets that product work
+on two values at once. G's blocks come out in the same way, as two arrays of complex numbers: the
+left column of every block, and the right one.
 """
 
 from __future__ import annotations
@@ -12,8 +20,16 @@ from scipy import sparse
 from testbed.grid.arrays import Complexes, Floats, Ints, spans
 
 
+def both_halves(numbers: Ints) -> Ints:
+    """Return 2 n and 2 n + 1 as a row for each number n, such as the two unknowns of a node."""
+    return 2 * numbers[:, None] + np.arange(2)
+
+
 class Blocks:
-    """The upper half of G. Each of its blocks is a sum over *pairs*: two blocks of one site."""
+    """The blocks of G on and above its diagonal, sorted by their ``column`` and ``row`` of nodes.
+
+    ``_first`` and ``_second`` hold the pairs' entries, and ``_starts`` each block's first pair.
+    """
 
     def __init__(self, starts: Ints, nodes: Ints, size: int) -> None:
         self._entry_starts, self._entries = starts, len(nodes)
@@ -23,23 +39,32 @@ class Blocks:
         first, second = first[upper], second[upper]
         self._pair_starts = np.searchsorted(first, starts)
         # Each node gets a block on the diagonal, even if nothing is measured there.
-        keys = np.r_[
-            nodes[second].astype(np.int64) * size + nodes[first], np.arange(size) * (size + 1)
-        ]
-        order = np.argsort(keys)
-        is_new = np.diff(keys[order], prepend=-1) > 0
-        self.column, self.row = np.divmod(keys[order[is_new]], size)
+        columns = np.r_[nodes[second], np.arange(size)].astype(np.int64)
+        keys = columns * size + np.r_[nodes[first], np.arange(size)]
+        by_block = np.argsort(keys)
+        is_new = np.diff(keys[by_block], prepend=-1) > 0
+        self.column, self.row = np.divmod(keys[by_block[is_new]], size)
         self._block_of_pair = np.empty(len(keys), int)
-        self._block_of_pair[order] = np.cumsum(is_new) - 1
-        order = order[order < len(first)]
-        self._first, self._second = first[order], second[order]
-        self._starts = np.r_[
-            0, np.bincount(self._block_of_pair[order], None, len(self.row)).cumsum()
-        ]
-        self._layout = (
-            (2 * self._second[:, None].astype(np.int32) + np.arange(2, dtype=np.int32)).ravel(),
-            2 * self._starts.astype(np.int32),
-        )
+        self._block_of_pair[by_block] = np.cumsum(is_new) - 1
+        pairs = by_block[by_block < len(first)]
+        self._first, self._second = first[pairs], second[pairs]
+        self._starts = np.searchsorted(self._block_of_pair[pairs], np.arange(len(self.row) + 1))
+        rows_of_second = both_halves(self._second).ravel()
+        self._layout = rows_of_second.astype(np.int32), 2 * self._starts.astype(np.int32)
+
+    def upper_triangle(self) -> tuple[Ints, Ints, Ints]:
+        """List the numbers in G's upper triangle, column by column.
+
+        Return the row and the column of each, and its place in the real view of the blocks.
+        """
+        size = int(self.column[-1]) + 1
+        starts_of_nodes = np.searchsorted(self.column, np.arange(size + 1))
+        # Each of a node's two columns of G runs through all the blocks in that node's column.
+        block, column = spans(starts_of_nodes, np.arange(size).repeat(2))
+        half_block = column % 2 * len(self.row) + block
+        rows, columns = both_halves(self.row[block]).ravel(), column.repeat(2)
+        upper = rows <= columns
+        return rows[upper], columns[upper], both_halves(half_block).ravel()[upper]
 
     def assemble(self, entries: Floats, weight: Floats) -> Complexes:
         """Return the left and the right column of every block."""
@@ -64,6 +89,7 @@ class Blocks:
     def quadratic(self, entries: Floats, blocks: Complexes) -> Floats:
         """Return the diagonal of H Z Hᵀ, for a symmetric Z with the same blocks."""
         block = np.arange(len(self.row)).repeat(np.diff(self._starts))
+        # A block above the diagonal also stands for its mirror image below.
         left, right = (blocks * np.where(self.row == self.column, 1, 2)).take(block, 1)
         site, sums = self._site[self._first], []
         for part in np.ascontiguousarray(entries.view(complex)[..., 0].T):

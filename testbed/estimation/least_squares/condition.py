@@ -1,4 +1,8 @@
-"""The condition of a symmetric matrix, from its products and its solutions."""
+"""The condition of a symmetric matrix, from its products and its solutions alone.
+
+The largest eigenvalue of the matrix and that of its inverse are found by Lanczos iteration. Their
+product is the condition number.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +16,11 @@ from testbed.grid.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 BASIS = 8
+"""The number of Lanczos vectors. A matrix with no more rows than this is worked out in full."""
 
 
 class Spectrum:
-    """Starts each search from the last one's vector, so that a slow change costs few products."""
+    """Starts each search from the last one's eigenvector, so a slow change costs few products."""
 
     def __init__(self) -> None:
         self._vectors: dict[str, Floats] = {}
@@ -27,7 +32,7 @@ class Spectrum:
         return largest * of_inverse, 1 / of_inverse if of_inverse else math.nan
 
     def dominant(self, key: str, apply: Operator, size: int) -> float:
-        """Return the size of the largest eigenvalue."""
+        """Return the size of an operator's largest eigenvalue. ``key`` names its kept vector."""
         if size <= BASIS:
             return float(np.linalg.norm([apply(unit) for unit in np.eye(size)], 2))
         # A share of a fixed random vector lets a mode take over that the last vector lacks.

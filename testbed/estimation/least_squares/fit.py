@@ -1,4 +1,4 @@
-"""A solution of the least-squares problem, and what can be asked of it."""
+"""A weighted least-squares problem, its solution, and what can be asked of that."""
 
 from __future__ import annotations
 
@@ -10,33 +10,45 @@ import numpy as np
 
 from testbed.estimation.least_squares.condition import Spectrum
 from testbed.estimation.least_squares.gain import Gain
-from testbed.estimation.measurement_model import Equations, Model
-from testbed.estimation.observability_analysis.numerical import Visibility
-from testbed.estimation.rows import Readings
+from testbed.estimation.measurement_model import Equations, MeasurementModel
+from testbed.estimation.observability_analysis.numerical import ObservablePart
+from testbed.estimation.rows import RowReadings
 from testbed.grid.arrays import Complexes, Floats, Sparse
 from testbed.grid.network import Network
 
 WORST_BUSES = 3
+"""A failure names this many buses."""
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class FitProblem:
+    """Minimise Σ weight · (value − h(x))² over the unknowns of the observable part."""
+
     network: Network
-    readings: Readings
-    view: Visibility
+    readings: RowReadings
+    part: ObservablePart
     equations: Equations
     value: Floats
-    """With the pairs in the directions of the equations."""
+    """This is z, with each pair along and across its direction in the equations."""
     weight: Floats
-    vague: tuple[int, ...] = ()
-    """The nodes that are seen in principle, but too poorly to be told."""
+    weak: tuple[int, ...] = ()
+    """The weakly observable nodes, whose voltages follow too poorly to be given."""
+
+    def residual(self, voltage: Complexes) -> Floats:
+        return self.equations.residual(voltage, self.value)
+
+    def descent(self, voltage: Complexes) -> tuple[Floats, float]:
+        return self.equations.descent(voltage, self.value, self.weight)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Where it failed, it is the last iterate. Unseen nodes hold some finite value."""
+    """The solution of a `FitProblem`, or the last iterate if ``failure`` gives a reason.
 
-    problem: Problem
+    An unobservable node holds some finite voltage that means nothing.
+    """
+
+    problem: FitProblem
     voltage: Complexes
     residual: Floats
     iterations: int = 1
@@ -54,25 +66,30 @@ class Fit:
         return float(self.scaled @ self.scaled)
 
     @cached_property
-    def freedom(self) -> int:
-        view = self.problem.view
-        return view.freedom - sum(bool(view.usable[row]) for row in self.problem.readings.rejected)
+    def degrees_of_freedom(self) -> int:
+        part, rejected = self.problem.part, self.problem.readings.rejected
+        return part.degrees_of_freedom - sum(bool(part.usable[row]) for row in rejected)
 
     def known_voltage(self) -> Complexes:
-        view = self.problem.view
-        voltage = np.where(view.seen, self.voltage, view.elsewhere)
-        voltage[list(self.problem.vague)] = np.nan
+        """Return the voltages, with 0 at dead nodes and NaN at the others that are not known."""
+        part = self.problem.part
+        voltage = np.where(part.observable, self.voltage, part.placeholder)
+        voltage[list(self.problem.weak)] = np.nan
         return voltage
 
     def worst_buses(self) -> list[int]:
-        buses = self.problem.readings.rows.points.bus[np.argsort(-np.abs(self.scaled))[:50]]
+        """Return the buses with the largest residuals."""
+        worst_rows = np.argsort(-np.abs(self.scaled))[:50]
+        buses = self.problem.readings.rows.points.bus[worst_rows]
         return sorted(list(dict.fromkeys(buses.tolist()))[:WORST_BUSES])
 
 
 class Linearisation:
-    """A fit's H and factors of G. It holds until its fitter is used again."""
+    """The Jacobian H and the factors of G at a fit. It holds until its fitter is used again."""
 
-    def __init__(self, model: Model, entries: Floats, weight: Floats, gain: Gain) -> None:
+    def __init__(
+        self, model: MeasurementModel, entries: Floats, weight: Floats, gain: Gain
+    ) -> None:
         self.gain, self._model, self._entries, self._weight = gain, model, entries, weight
 
     @cached_property
@@ -81,18 +98,21 @@ class Linearisation:
         return jacobian, jacobian.T, np.sqrt(self._weight)
 
     def unexplained(self, error: Floats) -> Floats:
-        """Return the residuals that some errors leave, both in sigmas: (I − H G⁻¹ Hᵀ) e."""
+        """Return the residuals that some errors leave, both in sigmas.
+
+        They are S e, where S = I − W^½ H G⁻¹ Hᵀ W^½ is the residual sensitivity matrix.
+        """
         jacobian, transposed, root = self._jacobian
         shift = self.gain.solve(transposed @ self._model.by_slot(root * error))
-        left: Floats = error - root * (jacobian @ shift)[self._model.slot]
-        return left
+        return np.asarray(error - root * (jacobian @ shift)[self._model.slot])
 
     def redundancy(self) -> Floats:
-        """Return the share of each row's own error that shows in its residual."""
-        return np.clip(1 - self._weight * self.gain.variances()[1][self._model.slot], 0, 1)
+        """Return the diagonal of S: the share of each row's error that shows in its residual."""
+        _, of_slots = self.gain.variances()
+        return np.clip(1 - self._weight * of_slots[self._model.slot], 0, 1)
 
     def condition(self, spectrum: Spectrum, scale: Floats | float = 1.0) -> tuple[float, float]:
-        """Return the extremes of the gain matrix for the unknowns times a scale."""
+        """Return G's condition number and smallest singular value, for the unknowns × a scale."""
         return spectrum.extremes(
             lambda vector: self.gain.multiply(vector / scale) / scale,
             lambda vector: self.gain.solve(vector * scale) * scale,
@@ -101,12 +121,12 @@ class Linearisation:
 
 
 class Fitter(Protocol):
-    """Solves problems on one set of rows."""
+    """Solves least-squares problems on one set of rows."""
 
-    model: Model
+    model: MeasurementModel
 
-    def fit(self, network: Network, readings: Readings, start: Complexes | None) -> Fit:
-        """Start, if it needs to, from some voltages, of which any may be NaN or 0."""
+    def fit(self, network: Network, readings: RowReadings, start: Complexes | None) -> Fit:
+        """Fit some readings. An iteration begins at the voltages ``start``; any may be NaN or 0."""
 
     def linearise(self, fit: Fit) -> Linearisation: ...
 

@@ -1,4 +1,14 @@
-"""The gain matrix G = Hᵀ W H, factorised on a pattern that never changes."""
+"""The gain matrix G = Hᵀ W H, factorised as L D Lᵀ on a pattern that never changes.
+
+A lost measurement is a weight of zero, and an open branch is an entry of zero. An unknown that is
+not solved for, at an unobservable node or a reference angle, keeps its place with a 1 on the
+diagonal and zeros beside it. So the pattern, the ordering and the symbolic factorisation are worked
+out once, and each later factorisation is only numerical.
+
+`Blocks` assembles G in 2 × 2 blocks. Their values are copied from there into the upper triangle of
+a compressed-column matrix, which qdldl factorises. Where G is too ill-conditioned for that, the
+same questions are answered from `AugmentedFactors`.
+"""
 
 from __future__ import annotations
 
@@ -16,39 +26,35 @@ from testbed.estimation.least_squares.sparse_inverse import SelectedInverse
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, spans
 from testbed.grid.solvers.substitution import Triangle
 
-FEW, MANY_ROWS = 0.05, 1000
-"""If no larger a share of so many weights has changed, the rest of the matrix is kept."""
+FEW = 0.05
+"""If a smaller share of the weights has changed, only the blocks that they touch are renewed."""
+MANY_ROWS = 1000
+"""With no more rows than this, it is as quick to assemble the whole matrix."""
 HIGHEST_CONDITION = 1e12
 """Beyond this condition number, the normal equations keep fewer than four digits."""
 
 
 class Gain:
-    """Takes the nodes of H's blocks, site by site; their values come with each factorisation.
+    """A gain matrix and its kept factors.
 
-    A lost measurement is a weight of zero and an open branch an entry of zero, so the costly
-    symbolic work is done once. Where G is too ill-conditioned to be factorised, the same questions
-    are answered from `AugmentedFactors`.
+    It takes the pattern of H's blocks, compressed by sites: the blocks of site k are at the nodes
+    ``nodes[starts[k]:starts[k + 1]]``, out of ``size``. Their values come with each factorisation.
     """
 
     def __init__(self, starts: Ints, nodes: Ints, size: int) -> None:
         self._blocks = blocks = Blocks(starts, nodes, size)
         self._layout, self._augmented = (nodes, starts), cast(AugmentedFactors | None, None)
         self._probe = np.random.default_rng(0).uniform(0.5, 1.5, 2 * size)
-        count, of_node = len(blocks.row), np.searchsorted(blocks.column, np.arange(size + 1))
-        block, column = spans(of_node, np.arange(size).repeat(2))
-        rows = (2 * blocks.row[block, None] + np.arange(2)).ravel()
-        places = (2 * (block + count * (column % 2))[:, None] + np.arange(2)).ravel()
-        upper = np.flatnonzero(rows <= column.repeat(2))
-        rows, columns, self._places = rows[upper], column[upper // 2], places[upper]
-        """Of each entry of the matrix, in the real view of the blocks."""
+        rows, columns, self._places = blocks.upper_triangle()
         self._diagonal = np.flatnonzero(rows == columns)
+        # In an upper triangle, each column ends with its entry on the diagonal.
         layout = rows.astype(np.int32), np.r_[0, self._diagonal + 1].astype(np.int32)
         self._matrix = sparse.csc_matrix((np.zeros(len(rows)), *layout), (2 * size, 2 * size))
         self._lower = self._matrix.T
-        self._by_rows = sparse.csc_array(
-            (np.arange(len(rows)), *layout), self._matrix.shape
-        ).tocsr()
+        numbered = sparse.csc_array((np.arange(len(rows)), *layout), self._matrix.shape)
+        self._by_rows = numbered.tocsr()
         self._assembled: tuple[Floats, Floats, Complexes] | None = None
+        """The blocks of H and the weights that G was last assembled from, and its own blocks."""
         self._solver: Any = None
         self.free: Bools = np.ones(2 * size, bool)
         self._inverse = SelectedInverse(rows, columns)
@@ -110,18 +116,18 @@ class Gain:
         return bool(response < HIGHEST_CONDITION * np.linalg.norm(self._probe))
 
     def solve(self, gradient: Floats) -> Floats:
+        """Return G⁻¹ times a vector, with zeros for the unknowns that are not free."""
         if self._augmented:
             return self._augmented.solve(gradient)
         step: Floats = self._solver.solve(gradient * self.free)
         return step
 
     def multiply(self, vector: Floats) -> Floats:
+        """Return G times a vector, from the upper triangle alone."""
         upper, vector = self._matrix, vector * self.free
         self._lower.data = upper.data
-        product: Floats = (
-            upper @ vector + self._lower @ vector - upper.data[self._diagonal] * vector
-        )
-        return product
+        diagonal = upper.data[self._diagonal]
+        return np.asarray(upper @ vector + self._lower @ vector - diagonal * vector)
 
     def errors(self, noise: Floats, unknowns: Ints) -> Floats:
         """Turn columns of white noise into errors of some unknowns, with the covariance G⁻¹.
@@ -131,9 +137,9 @@ class Gain:
         if self._augmented:
             return self._augmented.response(self._augmented.noise(noise.shape[1]))[1][unknowns]
         lower, pivots, order = self._solver.factors()
-        back = Triangle.from_upper(
-            lower.indptr, lower.indices, np.negative(lower.data, dtype=noise.dtype)
-        )
+        negated = np.negative(lower.data, dtype=noise.dtype)
+        # Lᵀ with its rows and columns reversed is a lower triangle, so the order is reversed too.
+        back = Triangle.from_upper(lower.indptr, lower.indices, negated)
         place = np.empty(len(order), int)
         place[order[::-1]] = np.arange(len(order))
         scale = np.sqrt(1 / np.abs(pivots[::-1])).astype(noise.dtype)
@@ -149,10 +155,12 @@ class Gain:
         inverse[self._beside(np.flatnonzero(~self.free))] = 0
         blocks, on_diagonal = np.empty_like(blocks), self._blocks.row == self._blocks.column
         blocks.view(float).put(self._places, inverse)
+        # A block on the diagonal gets its lower left entry from its upper right one.
         blocks.imag[0, on_diagonal] = blocks.real[1, on_diagonal]
         return inverse[self._diagonal], self._blocks.quadratic(entries, blocks)
 
     def _assemble(self, entries: Floats, weight: Floats) -> Complexes:
+        """Return G's blocks. If few weights have changed since last time, amend the last ones."""
         if self._assembled and self._assembled[0] is entries and len(weight) > MANY_ROWS:
             _, before, blocks = self._assembled
             if len(changed := np.flatnonzero(weight != before)) < FEW * len(weight):

@@ -1,11 +1,18 @@
-"""The entries of a sparse matrix's inverse where the matrix itself has entries.
+"""The entries of a sparse matrix's inverse at the places where the matrix itself has entries.
 
-With A = L D Lᵀ and R the rows of column j of L, Takahashi's recurrence runs from the last column:
+The variances of the unknowns and of the residuals need only those entries of G⁻¹, which as a whole
+is dense. Let A = L D Lᵀ and Z = A⁻¹, and let R be the rows in which column j of L has entries.
+Takahashi's recurrence gives Z on the pattern of L, from the last column to the first:
 
     Z[R, j] = −Z[R, R] L[R, j]        Z[j, j] = 1 / D[j] − L[R, j]ᵀ Z[R, j]
 
-R lies within the rows of its first member's column, so one small dense block for each column is
-enough. A *run* of columns with the same rows shares one, which goes once no column needs it.
+The first member of R is the *parent* of j, and the others are all among the rows of the parent's
+column. So Z[R, R] can be picked out of a small dense block that was kept for the parent.
+Neighbouring columns that have the same rows below them form a *run*, or supernode, and share one
+block. A block is dropped once the last of its children has used it.
+
+The result is stored column by column, each with its diagonal first and then its rows R. Column j
+therefore starts at ``indptr[j] + j``.
 """
 
 from __future__ import annotations
@@ -18,7 +25,7 @@ from testbed.grid.arrays import Floats, Ints
 
 
 class SelectedInverse:
-    """Takes the places of the wanted entries, and plans its work at the first use."""
+    """Takes the rows and columns of the wanted entries, and plans its work at the first use."""
 
     def __init__(self, rows: Ints, columns: Ints) -> None:
         self._wanted = rows, columns
@@ -54,19 +61,23 @@ class SelectedInverse:
         return inverse[self._places]
 
     def _plan(self, lower: Any, order: Ints) -> None:
+        """Work out the runs, and where each entry lies in its parent's block and in the result."""
         size, lengths = len(order), np.diff(lower.indptr)
-        column = np.repeat(np.arange(size, dtype=np.int64), lengths)
-        keys = np.sort(np.r_[column * size + lower.indices, np.arange(size) * (size + 1)])
+        every = np.arange(size, dtype=np.int64)
+        column, has_rows = every.repeat(lengths), lengths > 0
+        # An entry's key is column × size + row, so the sorted keys are in the order of the result.
+        keys = np.sort(np.r_[column * size + lower.indices, every * size + every])
         parents = np.full(size, -1, np.int64)
-        parents[lengths > 0] = lower.indices[lower.indptr[:-1][lengths > 0]]
+        parents[has_rows] = lower.indices[lower.indptr[:-1][has_rows]]
         parent = parents[column]
-        in_parent = np.searchsorted(keys, parent * size + lower.indices)
-        self._in_parent = in_parent - lower.indptr[parent] - parent
-        self._parents = parents.tolist()
-        goes_on = (parents == np.arange(size) + 1) & (lengths == np.roll(lengths, -1) + 1)
-        lasts = np.flatnonzero(~goes_on)
-        self._runs = np.c_[np.r_[0, lasts[:-1] + 1], lasts][::-1].tolist()
-        self._children = np.bincount(parents[lasts] + 1, minlength=size + 1)[1:].tolist()
-        low, high = np.sort(np.argsort(order)[np.stack(self._wanted)], axis=0)
+        start_of_parent = lower.indptr[parent] + parent
+        self._in_parent = np.searchsorted(keys, parent * size + lower.indices) - start_of_parent
+        run_goes_on = (parents == every + 1) & (lengths == np.roll(lengths, -1) + 1)
+        lasts = np.flatnonzero(~run_goes_on)
+        firsts = np.r_[0, lasts[:-1] + 1]
+        self._runs, self._parents = np.c_[firsts, lasts][::-1].tolist(), parents.tolist()
+        self._children = np.bincount(parents[lasts[has_rows[lasts]]], minlength=size).tolist()
+        place_in_factors = np.argsort(order)
+        low, high = np.sort(place_in_factors[np.stack(self._wanted)], axis=0)
         self._places: Ints = np.searchsorted(keys, low * size + high)
         self._order = order

@@ -1,71 +1,72 @@
-"""Which nodes a frame of phasors can see, worked out around its gaps alone."""
+"""Which nodes a frame of phasors makes observable, worked out around its gaps alone.
+
+This gives what the general analysis in `numerical` does, but quickly enough for every frame. A node
+is observable at once if its voltage is measured, or the current into it from such a node. The other
+live nodes are the *gaps*. They are few, so the equations that involve them are solved densely.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
 from testbed.estimation.observability_analysis.numerical import (
-    Decoupled,
-    Viewer,
-    Visibility,
-    strengths,
-    visibility,
+    DecoupledModel,
+    ObservabilityCache,
+    ObservablePart,
+    random_admittances,
 )
 from testbed.estimation.rows import Rows
 from testbed.grid.arrays import Bools, Floats, Ints, spans
 from testbed.grid.network import Network
 
 MOST_IN_GAPS = 400
-"""With more nodes that no PMU sees directly, dense algebra is slower than the general way."""
+"""With more nodes that no PMU measures directly, dense algebra is slower than the general way."""
 
 
-@dataclass(frozen=True, eq=False)
-class PhasorVisibility(Visibility):
-    inferred: Ints
-    """The seen nodes that have neither a voltage nor a current from a node that has one."""
-
-
-class PhasorViewer(Viewer[PhasorVisibility]):
-    """For rows that are all pairs. It finds what `visibility` does."""
+class PhasorObservability(ObservabilityCache):
+    """Finds the observable part of rows that are all pairs."""
 
     def __init__(self, rows: Rows) -> None:
-        super().__init__(rows, self._find)
+        super().__init__(rows)
         self._node, self._ties = rows.points.node[::2].copy(), lru_cache(maxsize=4)(self._tie)
         self._voltages = rows.voltages // 2
 
-    def _find(self, network: Network, rows: Rows, present: Bools, dead: Bools) -> PhasorVisibility:
+    def _find(self, network: Network, present: Bools, dead: Bools) -> ObservablePart:
         (far, ties), node = self._ties(network), self._node
         usable = present[::2] & present[1::2] & ~dead[node]
-        seen = np.zeros(len(dead), bool)
-        seen[node[self._voltages[usable[self._voltages]]]] = True
-        seen[far[usable & seen[node]]] = True
-        gaps = np.flatnonzero(~(seen | dead))
+        observable = np.zeros(len(dead), bool)
+        usable_voltages = self._voltages[usable[self._voltages]]
+        observable[node[usable_voltages]] = True
+        observable[far[usable & observable[node]]] = True
+        gaps = np.flatnonzero(~(observable | dead))
         if len(gaps) > MOST_IN_GAPS:
-            found = visibility(network, rows, present, dead)
-            parts = found.seen, dead, found.usable, found.references, found.timed
-            return PhasorVisibility(*parts, gaps[found.seen[gaps]])
+            found = super()._find(network, present, dead)
+            return replace(found, inferred=gaps[found.observable[gaps]])
         entries, gap = spans(ties.indptr, gaps)
         pairs, equation = np.unique(ties.indices[entries], return_inverse=True)
         equations = np.zeros((len(pairs), len(gaps)))
         equations[equation, gap] = ties.data[entries] * usable[pairs][equation]
         is_found = _determined(equations)
-        seen[gaps] = is_found
-        usable[pairs[equation[~is_found[gap]]]] = False
-        usable &= seen[node]
-        return PhasorVisibility(seen, dead, usable.repeat(2), gaps[:0], seen, gaps[is_found])
+        observable[gaps] = is_found
+        with_unknown_node = equation[~is_found[gap]]
+        usable[pairs[with_unknown_node]] = False
+        usable &= observable[node]
+        return ObservablePart(
+            observable, dead, usable.repeat(2), gaps[:0], observable, gaps[is_found]
+        )
 
     def _tie(self, network: Network) -> tuple[Ints, sparse.csc_array]:
         """Return each pair's far node, or its own, and its equation with unequal admittances."""
         rows, node, size = self._rows, self._node, network.grid.size
-        model = Decoupled(network, rows)
+        model = DecoupledModel(network, rows)
         far = np.where(model.far[::2] == model.ground, node, model.far[::2])
         identity, ends = sparse.eye_array(size, format="csr"), model.ends
         across = identity[ends[:, 0]] - identity[ends[:, 1]]
-        injections = across.T @ sparse.diags_array(strengths(len(ends))) @ across
+        injections = across.T @ sparse.diags_array(random_admittances(len(ends))) @ across
         chosen = sparse.diags_array(rows.is_injection[::2].astype(float)) @ identity[node]
         ties = sparse.csc_array(identity[node] - identity[far] + chosen @ injections)
         ties.eliminate_zeros()

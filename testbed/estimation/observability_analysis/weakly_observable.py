@@ -1,4 +1,7 @@
-"""Finding the voltages that zero injections give too poorly to be told."""
+"""Finding the weakly observable nodes, whose voltages zero injections give too poorly.
+
+A zero injection can amplify errors many times, as from a short line into a long one.
+"""
 
 from __future__ import annotations
 
@@ -6,29 +9,31 @@ from functools import lru_cache
 
 import numpy as np
 
+from testbed.estimation.least_squares.blocks import both_halves
 from testbed.estimation.least_squares.gain import Gain
-from testbed.estimation.observability_analysis.phasors import PhasorVisibility
+from testbed.estimation.observability_analysis.numerical import ObservablePart
 from testbed.grid.arrays import Floats
 
-VAGUE, OVER_MEDIAN = 0.015, 5
-"""The least error, in pu and over the median one, at which such a voltage is left unknown."""
+WEAK_ERROR_PU = 0.015
+"""A voltage with a larger error than this is weakly observable."""
+OVER_MEDIAN = 5
+"""Its error must also be this many times the median one, or poor PMUs would hide every such bus."""
 DRAWS = 8
+"""The errors are estimated from this many draws of noise."""
 SAMPLED_NODES = 200
+"""The median error is taken over at most this many observable nodes."""
 
 
-def vague_nodes(view: PhasorVisibility, gain: Gain) -> tuple[int, ...]:
-    """A zero injection can amplify errors many times, as from a short line into a long one.
-
-    The errors are taken from a few fixed draws of noise.
-    """
-    if not len(inferred := view.inferred):
+def weak_nodes(part: ObservablePart, gain: Gain) -> tuple[int, ...]:
+    """Return the inferred nodes whose errors, over a few fixed draws of noise, are too large."""
+    if (inferred := part.inferred) is None or not len(inferred):
         return ()
-    seen = np.flatnonzero(view.seen)
-    watched = np.concatenate([inferred, seen[:: 1 + len(seen) // SAMPLED_NODES]])
-    draws = gain.errors(_noise(len(gain.free)), 2 * watched[:, None] + np.arange(2))
+    observable = np.flatnonzero(part.observable)
+    watched = np.concatenate([inferred, observable[:: 1 + len(observable) // SAMPLED_NODES]])
+    draws = gain.errors(_noise(len(gain.free)), both_halves(watched))
     error = np.linalg.norm(draws.reshape(len(watched), -1), axis=1) / DRAWS**0.5
     others = np.sort(error[len(inferred) :])
-    limit = max(VAGUE, OVER_MEDIAN * others[len(others) // 2])
+    limit = max(WEAK_ERROR_PU, OVER_MEDIAN * others[len(others) // 2])
     return tuple(inferred[error[: len(inferred)] > limit].tolist())
 
 

@@ -52,7 +52,10 @@ def run(setup: Setup) -> Results:
     }
     chance, counts, seconds = Random(setup.seed), {}, {}
     for name, rivals in setup.each(list(product(names, (0, *RIVALS)))):
-        problem, started = PlacementProblem(graphs[name], PlacementOptions(zero_injection=True)), time.perf_counter()
+        problem, started = (
+            PlacementProblem(graphs[name], PlacementOptions(zero_injection=True)),
+            time.perf_counter(),
+        )
         counts[name, rivals] = [len(search(problem, rivals, chance)) for _ in range(trials[name])]
         seconds[name, rivals] = time.perf_counter() - started
     hits = {key: HIS_TRIALS * each.count(least[key[0]]) / len(each) for key, each in counts.items()}

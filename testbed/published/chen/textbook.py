@@ -15,10 +15,10 @@ import numpy as np
 from testbed.estimation import Measurements
 from testbed.estimation.intake import Intake
 from testbed.estimation.least_squares.condition import Spectrum
-from testbed.estimation.least_squares.fit import Fit, Problem
-from testbed.estimation.least_squares.gauss_newton import GaussNewton, Iteration
+from testbed.estimation.least_squares.fit import Fit, FitProblem
+from testbed.estimation.least_squares.gauss_newton import GaussNewton, IterationOptions
 from testbed.estimation.measurements import VA, VM, P, Points, Q
-from testbed.estimation.observability_analysis.numerical import Visibility
+from testbed.estimation.observability_analysis.numerical import ObservablePart
 from testbed.grid import Dispatch, Grid, Network, PowerFlow, State
 from testbed.grid.arrays import Floats, Ints
 
@@ -130,7 +130,7 @@ class Textbook:
         self, grid: Grid, metering: MeterSet, step_control: bool = False, holds_bus_1: bool = True
     ) -> None:
         self.metering, self._intake = metering, Intake(grid, zero_injection=False)
-        options = Iteration(TOLERANCE, MOST_ITERATIONS, step_control)
+        options = IterationOptions(TOLERANCE, MOST_ITERATIONS, step_control)
         self._fitter = GaussNewton(self._intake.rows(metering.points, None), Network(grid), options)
         self._spectrum, self._held = Spectrum(), np.zeros(int(holds_bus_1), int)
 
@@ -143,10 +143,10 @@ class Textbook:
         readings = self._intake.readings(Measurements(points, values, self.metering.sigma), None)
         usable = ~np.isin(points.row // 2, np.flatnonzero(~model.conducting))
         everywhere, no_phasors = np.ones(size, bool), readings.directions()
-        problem = Problem(
+        problem = FitProblem(
             model,
             readings,
-            Visibility(everywhere, ~everywhere, usable, self._held, everywhere),
+            ObservablePart(everywhere, ~everywhere, usable, self._held, everywhere),
             self._fitter.model.equations(model, no_phasors),
             values,
             readings.weight(usable),

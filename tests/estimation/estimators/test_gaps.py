@@ -6,8 +6,8 @@ from hypothesis import given, settings, strategies as st
 
 from testbed.estimation import LinearEstimator
 from testbed.estimation.intake import Intake
-from testbed.estimation.observability_analysis.numerical import Viewer, visibility
-from testbed.estimation.observability_analysis.phasors import PhasorViewer
+from testbed.estimation.observability_analysis.numerical import ObservabilityCache
+from testbed.estimation.observability_analysis.phasors import PhasorObservability
 from testbed.grid import Network
 from tests.estimation.readings import altered, base, fully_metered, noisy
 
@@ -20,7 +20,7 @@ from tests.estimation.readings import altered, base, fully_metered, noisy
     channels=st.sampled_from([0, 0.1]),
     branches=st.sampled_from([0, 0.1]),
 )
-def test_looking_only_at_the_gaps_sees_what_the_general_way_does(
+def test_looking_only_at_the_gaps_finds_what_the_general_way_does(
     name, seed, devices, channels, branches
 ):
     grid, random = base(name).network.grid, np.random.default_rng(seed)
@@ -31,10 +31,10 @@ def test_looking_only_at_the_gaps_sees_what_the_general_way_does(
     is_lost |= random.random(len(is_lost)) < channels
     frame = replace(phasors, value=np.where(is_lost, np.nan, phasors.value))
     readings = Intake(grid, zero_injection=True).readings(None, frame)
-    viewers = PhasorViewer(readings.rows), Viewer(readings.rows, visibility)
-    quick, general = (viewer.view(network, readings) for viewer in viewers)
-    for part in ("seen", "dead", "usable", "timed", "references"):
-        assert np.array_equal(getattr(quick, part), getattr(general, part)), part
+    analyses = PhasorObservability(readings.rows), ObservabilityCache(readings.rows)
+    quick, general = (analysis.of(network, readings) for analysis in analyses)
+    for field in ("observable", "dead", "usable", "timed", "references"):
+        assert np.array_equal(getattr(quick, field), getattr(general, field)), field
 
 
 def test_a_stream_with_gaps_gives_the_estimates_of_fresh_starts():
@@ -52,5 +52,5 @@ def test_a_stream_with_gaps_gives_the_estimates_of_fresh_starts():
             each.estimate(frame) for each in (estimator, LinearEstimator(grid, bad_data=False))
         )
         assert kept.voltage == pytest.approx(fresh.voltage, abs=1e-9, nan_ok=True)
-        inferred += len(estimator._fit.problem.view.inferred)
+        inferred += len(estimator._fit.problem.part.inferred)
     assert inferred
