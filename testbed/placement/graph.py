@@ -80,10 +80,10 @@ class Graph:
 
     def bus_numbers(self, given: Any) -> list[int]:
         """Read one bus or several, each by its number or, in a whole grid, by its name."""
-        buses = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        buses = [
-            self.grid.names.number(b) if self.grid and isinstance(b, str) else b for b in buses
-        ]
+        is_several = isinstance(given, Iterable) and not isinstance(given, str)
+        buses = list(given) if is_several else [given]
+        if self.grid:
+            buses = [self.grid.names.number(bus) if isinstance(bus, str) else bus for bus in buses]
         if wrong := [bus for bus in buses if not isinstance(bus, Integral)]:
             raise InputError(f"{wrong[0]!r} is not a bus number")
         return [int(bus) for bus in buses]

@@ -14,7 +14,7 @@ from testbed.grid.loading import GridSource
 from testbed.grid.network import Network
 from testbed.placement.graph import Graph, load_graph
 from testbed.placement.observability import Coverage, Loss, ObservabilityModel, as_matrix
-from testbed.placement.options import PlacementOptions
+from testbed.placement.options import DEFAULTS, PlacementOptions
 from testbed.placement.problem import observability_model
 
 
@@ -54,7 +54,7 @@ def observe(
     grid: Graph | GridSource,
     pmus: Iterable[int],
     *,
-    zero_injection: bool = PlacementOptions.zero_injection,
+    zero_injection: bool = DEFAULTS.zero_injection,
     flows: Sequence[str] = (),
     injections: Sequence[int] = (),
 ) -> Observation:

@@ -9,9 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from testbed.errors import InputError
 from testbed.grid.loading import GridSource, load_grid
 from testbed.grid.network import Network
-from testbed.placement.options import PlacementOptions
-
-TIME_LIMIT = PlacementOptions.time_limit
+from testbed.placement.options import DEFAULTS
 
 
 def optimal_buses(grid: GridSource) -> list[int]:
@@ -41,9 +39,9 @@ def optimal_buses(grid: GridSource) -> list[int]:
         constraints=LinearConstraint(measures[is_bus], lb=1),
         integrality=np.ones(grid.size),
         bounds=Bounds(0, is_bus.astype(float)),
-        options={"mip_rel_gap": 0, "time_limit": TIME_LIMIT},
+        options={"mip_rel_gap": 0, "time_limit": DEFAULTS.time_limit},
     )
     if not result.success:
-        cause = f"the fewest PMUs for {grid.name} were not proven in {TIME_LIMIT:g} s"
+        cause = f"the fewest PMUs for {grid.name} were not proven in {DEFAULTS.time_limit:g} s"
         raise InputError(cause, "List the buses that 'testbed place' finds.")
     return sorted(grid.node_numbers[result.x > 0.5].tolist())

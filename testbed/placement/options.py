@@ -157,3 +157,7 @@ def check_word(word: str, refusal: str, known: Iterable[str]) -> None:
 
 def names(given: str | Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else [str(name) for name in given]
+
+
+DEFAULTS = PlacementOptions()
+"""Every option at its default."""

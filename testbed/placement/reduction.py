@@ -37,9 +37,8 @@ class _Reduction:
         self._branches, self._log = graph.branches, list[str]()
         self._trimmed: set[int] = set()
         self._ends = dict(enumerate(graph.ends.tolist()))
-        self._circuits = {
-            node: {c for c, _ in links} for node, links in enumerate(graph.circuits_at)
-        }
+        self._circuits = {node: set(dict(links)) for node, links in enumerate(graph.circuits_at)}
+        """The circuits at each node that is left."""
         self._buses = {node: graph.buses([node]) for node in range(graph.size)}
         self._admittance = graph.grid.branches.admittance[graph.branches]
 

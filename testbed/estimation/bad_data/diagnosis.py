@@ -47,7 +47,7 @@ class Diagnosis:
         self._points, self._breakers = points, breakers
 
     def search(self, first: TrialFit, start: Complexes | None) -> TrialFit:
-        """Add remedies to a trial until it passes. If it never does, keep only the decisive ones."""
+        """Add remedies to a trial until it passes. If it never does, keep the decisive ones."""
         trial = decisive = self._without_absurdities(first, start)
         tests, failed = self._tests, 0
         rounds = min(MOST_ROUNDS, max(3, first.degrees_of_freedom // 3))

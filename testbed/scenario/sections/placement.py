@@ -8,6 +8,7 @@ from pydantic import Field
 
 from testbed.declarations.section import Section
 from testbed.declarations.values import ONE_OR_MANY, Bus, Number, Period, Text, Whole
+from testbed.placement.options import DEFAULT_METHOD, DEFAULTS
 
 _Names = Annotated[list[Text], ONE_OR_MANY]
 _Buses = Annotated[list[Bus], ONE_OR_MANY]
@@ -16,9 +17,9 @@ _Buses = Annotated[list[Bus], ONE_OR_MANY]
 class PlacementOptions(Section):
     """The options of ``testbed place``, which then chooses the buses and their branches."""
 
-    method: Text = "integer"
+    method: Text = DEFAULT_METHOD
     """``integer`` for the integer program, or the name of a heuristic."""
-    zero_injection: bool = False
+    zero_injection: bool = DEFAULTS.zero_injection
     """Whether to use the buses with no load and no generator. A shunt does not count."""
     flows: _Names | None = None
     """The branches that have a conventional flow meter."""
@@ -31,7 +32,7 @@ class PlacementOptions(Section):
     """The only branches whose loss must be survived."""
     critical: Whole | None = Field(None, ge=1)
     """Survive only the loss of this many branches: those whose loss costs most margin."""
-    depth: Whole = Field(0, ge=0)
+    depth: Whole = Field(DEFAULTS.depth, ge=0)
     """Connected groups of up to this many buses may stay unobserved."""
     budget: Number | None = Field(None, gt=0)
     """Observe the most buses for this cost. With a ``depth``, it is only a ceiling."""
@@ -47,7 +48,7 @@ class PlacementOptions(Section):
     """What a PMU costs more at a bus without a link. It is 1 if this is left out."""
     weights: dict[Bus, Number] | None = None
     """How much single buses matter to a budget. The others have a weight of 1."""
-    time_limit: Period = 120.0
+    time_limit: Period = DEFAULTS.time_limit
     """After this time on the wall clock, the best placement found so far is taken."""
-    seed: Whole = Field(0, ge=0)
+    seed: Whole = Field(DEFAULTS.seed, ge=0)
     """Decides how a heuristic breaks ties."""
