@@ -1,3 +1,3 @@
-"""Field equipment. It works alone, and knows nothing of grids or scenarios."""
+"""Field equipment, emulated and on the wire. It knows nothing of grids or scenarios."""
 
 __all__: list[str] = []

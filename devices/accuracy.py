@@ -17,6 +17,7 @@ class AccuracyClass:
 
 
 _IEEE = {"0.3": 15.6, "0.6": 31.2, "1.2": 62.4}
+"""Each IEEE class, named by its ratio error in %, with its phase error in minutes of arc."""
 _IEC_SHARES, _IEC_SPECIAL_SHARES = (0.05, 0.2, 1.0), (0.01, 0.05, 0.2)
 _COMMON = {"ideal": AccuracyClass((0,), (0,)), "relaying": AccuracyClass((10,), (0,))}
 

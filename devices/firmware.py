@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -15,8 +16,10 @@ from pathlib import Path
 from devices.wire import Address, DeviceError
 
 MOST_CURRENTS = 8
+"""The currents that either firmware measures."""
 RATES = range(10, 121)
-_QEMU = ["qemu-system-arm", "-M", "mps2-an386", "-display", "none", "-monitor", "none"]
+"""The frames a second that the PMU firmware can send."""
+_QEMU = shlex.split("qemu-system-arm -M mps2-an386 -display none -monitor none -serial stdio")
 _NEEDS = {"host": ["make", "cc"], "qemu": ["make", "arm-none-eabi-gcc", "qemu-system-arm"]}
 _NANOSECONDS = {"us": 1e3, "ms": 1e6, "s": 1e9}
 
@@ -47,11 +50,7 @@ def reachable(url: str | Address, **settings: int) -> Iterator[Address]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         image = _build(address, board, Path(folder), settings)
-        command = (
-            [*_QEMU, "-serial", "stdio", "-kernel", image]
-            if board == "qemu"
-            else [image, "--stdio"]
-        )
+        command = [*_QEMU, "-kernel", image] if board == "qemu" else [image, "--stdio"]
         theirs, ours = os.openpty()
         stack.callback(os.close, ours)
         stack.callback(os.close, theirs)

@@ -14,14 +14,16 @@ from devices.c37118.reader import FrameReader
 from devices.wire import Counts
 
 MOST_BYTES = 4_000_000_000
+"""The largest file that is read."""
 MOST_FLOWS = 100_000
+"""The most connections in a capture, as each has a reader of its own."""
 MOST_PIECES = 1024
-"""Of a CFG-3 that is kept for other connections."""
+"""The most pieces of a CFG-3 that are kept for the sender's other connections."""
 _CHUNK = 65_536
 
 
 class BadCapture(ValueError):
-    """A file is no capture that can be read."""
+    """Is raised for a file that is missing, too large, or no capture that can be read."""
 
 
 @dataclass
@@ -48,24 +50,24 @@ class Capture:
 
     @property
     def counts(self) -> Counts:
-        """Of the connections that carried any C37.118."""
+        """The sum of the counts of the connections that carried any C37.118."""
         each = (connection.reader.counts for connection in self._connections.values())
         return sum((counts for counts in each if counts.received), Counts())
 
     def losses(self) -> list[str]:
         """Say what could not be read, once the files have been gone through."""
-        counts, said = self.counts, []
+        counts, notices = self.counts, []
         if counts.unreadable:
-            said.append(
+            notices.append(
                 f"{counts.unreadable} of the frames fit no configuration before them, and are left "
                 "out. Start capturing before the client connects, or name a file with the CFG-2 "
                 "first."
             )
         if damaged := counts.corrupt + counts.truncated:
-            said.append(f"{damaged} of the frames are corrupt or truncated, and are left out.")
+            notices.append(f"{damaged} of the frames are corrupt or truncated, and are left out.")
         if self.cut_short:
-            said.append("The file is cut short or damaged; it is read up to there.")
-        return said
+            notices.append("The file is cut short or damaged; it is read up to there.")
+        return notices
 
     def __iter__(self) -> Iterator[tuple[str, Frame, Data | Configuration | None]]:
         self._connections.clear()
@@ -126,5 +128,16 @@ class Capture:
 
 
 def read_capture(*files: str | os.PathLike[str]) -> Capture:
-    """Read files as if they were one. Iterating raises `BadCapture` at one that is unreadable."""
+    """Read recorded C37.118 traffic.
+
+    Args:
+        *files: Files of pcap, pcapng or raw bytes, which are read as if they were one.
+
+    Returns:
+        An iterable of each frame's sender, the `Frame`, and its `Data`, its `Configuration` or
+        None. Afterwards, its ``counts`` and ``losses()`` tell what could not be read.
+
+    Raises:
+        BadCapture: While iterating, at a file that cannot be read.
+    """
     return Capture([Path(file) for file in files])

@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Self
 
 from devices.c37118.configuration import Configuration
 from devices.c37118.decoder import Data, Decoder
@@ -14,21 +13,37 @@ from devices.c37118.frames import TCP_PORT, UDP_PORT, Command, Frame, Kind
 from devices.c37118.reader import FrameReader
 from devices.wire import Address, Counts, DeviceError
 from devices.wire.channels import SocketChannel
+from devices.wire.closing import Closing
 from devices.wire.line import Line, Receiver
 
 ANSWER_SECONDS = 5.0
 """How long a working device may take to send its configuration, or its first data."""
-ASK_AGAIN = 0.5
+ASK_AGAIN_SECONDS = 0.5
 """A configuration that has not come is asked for again after so many seconds."""
-GIVE_UP = 3.0
+GIVE_UP_SECONDS = 3.0
 """After a silence of so many seconds, or frame periods if those are longer, it connects anew."""
 
 
-class Client:
-    """Keeps a stream coming through reconnections and changes of its configuration.
+class Client(Closing):
+    """Receives one stream, through reconnections and changes of its configuration.
 
-    ``on_data`` is called on the client's own thread. Without an ``idcode`` it asks for stream 1,
-    and follows any other that comes unasked.
+    It connects at once. Use it in a ``with`` statement, or `close` it.
+
+    Args:
+        url: Its address, such as ``tcp://HOST:PORT``, ``udp://HOST:PORT`` or a serial port.
+        on_data: Is called with each data frame, on the client's own thread.
+        idcode: The stream's IDCODE. If None, stream 1 is asked for and any other is followed.
+
+    Attributes:
+        address: The device's address, with its port.
+        idcode: The IDCODE of the stream that it follows.
+        configuration: The stream's latest configuration, or None until one has come.
+        header: The text of the device's header frame, or None until one has come.
+        counts: How many frames were sent and received, and what trouble there was.
+
+    Raises:
+        DeviceError: The port cannot be opened.
+        ValueError: The URL is no address.
     """
 
     def __init__(
@@ -42,6 +57,7 @@ class Client:
         self._decoder, self._lock = Decoder(self.counts), threading.Lock()
         self._configured, self._streaming = threading.Event(), threading.Event()
         self._strangers: set[int] = set()
+        """The IDCODEs of other streams that have come."""
         self._heard, self._asked, self._bytes = 0.0, 0.0, 0
         self._has_layout = False
         self._lines = [Line(self.address, self.counts, self._greet)]
@@ -53,18 +69,31 @@ class Client:
         for line in self._lines:
             line.start()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def wait_for_configuration(self, timeout: float) -> Configuration:
+        """Wait until the stream's configuration has come.
+
+        Args:
+            timeout: The longest wait, in seconds.
+
+        Returns:
+            The latest configuration.
+
+        Raises:
+            DeviceError: None came in time. The message says what to check.
+        """
         if not self._configured.wait(timeout) or self.configuration is None:
             raise DeviceError(self.address, *self._diagnosis(timeout))
         return self.configuration
 
     def wait_for_data(self, timeout: float) -> None:
+        """Wait until the first data frame has come.
+
+        Args:
+            timeout: The longest wait, in seconds.
+
+        Raises:
+            DeviceError: None came in time. The message says what to check.
+        """
         if not self._streaming.wait(timeout):
             fix = "If it sends them over UDP, name the port, as in tcp://HOST:4712?data=4713."
             if self.counts.unreadable or self.counts.corrupt:
@@ -72,11 +101,18 @@ class Client:
             raise DeviceError(self.address, "it sends its configuration, but no data", fix)
 
     def ask(self, command: int, extension: bytes = b"") -> None:
+        """Send a command frame without waiting. A ``udp-push`` device is sent nothing.
+
+        Args:
+            command: A `Command`, or another code.
+            extension: The user data of an extended command.
+        """
         if self.address.kind != "udp-push":
             frame = Frame.command(time.time_ns(), self.idcode, command, extension)
             self._lines[0].send(frame.encode())
 
     def close(self) -> None:
+        """Ask the device to stop sending, and close the connection."""
         self._on_data = lambda _: None
         self._asked = float("inf")
         self.ask(Command.STOP)
@@ -91,6 +127,7 @@ class Client:
             self._lines.append(Line(address, Counts(), lambda: partial(self._take, reader)))
 
     def _greet(self) -> Receiver:
+        """Begin a new connection by stopping the data and asking for the configuration."""
         with self._lock:
             self._decoder, self._has_layout = Decoder(self.counts), False
         self._heard = self._asked = time.monotonic()
@@ -99,15 +136,18 @@ class Client:
         return partial(self._receive, FrameReader(self.counts))
 
     def _receive(self, reader: FrameReader, data: bytes) -> None:
+        """Take some bytes. After a silence, ask for the configuration or connect anew."""
         self._take(reader, data)
         now, rate = time.monotonic(), self.configuration.rate if self.configuration else 0
         period = 1 / rate if rate else 0
         silent = now - self._heard
-        if self._streaming.is_set() and silent > GIVE_UP * max(period, 1):
+        if self._streaming.is_set() and silent > GIVE_UP_SECONDS * max(period, 1):
             self.counts.timeouts += 1
             raise TimeoutError
         wanted = self.idcode in self._decoder.wanted or not self._has_layout
-        if now - self._asked > ASK_AGAIN and (wanted or silent > ASK_AGAIN + 2 * period):
+        if now - self._asked > ASK_AGAIN_SECONDS and (
+            wanted or silent > ASK_AGAIN_SECONDS + 2 * period
+        ):
             self._asked, self._has_layout = now, False
             self.ask(Command.CFG2)
 
@@ -141,16 +181,15 @@ class Client:
             self._streaming.set()
 
     def _diagnosis(self, timeout: float) -> tuple[str, str]:
+        """Return the likely cause of a missing configuration, and what to check."""
         wiring = "the baud rate, the parity, and that TX goes to RX"
         is_serial = self.address.kind == "serial"
         if self._strangers:
             others = ", ".join(map(str, sorted(self._strangers)))
             return f"it sends stream {others}, not {self.idcode}", "Give that IDCODE as its id."
         if self.counts.unreadable:
-            return (
-                "it sends frames, but no usable CFG-2",
-                "Let it answer commands, or repeat CFG-2.",
-            )
+            fix = "Let it answer commands, or repeat CFG-2."
+            return "it sends frames, but no usable CFG-2", fix
         if self._bytes and not self.counts.received:
             fix = f"Check {wiring if is_serial else 'the port'}, and the device's protocol."
             return f"{self._bytes} bytes came, but no C37.118 frame", fix

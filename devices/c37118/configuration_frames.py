@@ -1,4 +1,4 @@
-"""CFG-1, CFG-2 and CFG-3, to and from bytes."""
+"""Encoding and decoding the bodies of configuration frames: CFG-1, CFG-2 and CFG-3."""
 
 from __future__ import annotations
 
@@ -25,14 +25,10 @@ UNITS_PER_VOLT = 100_000
 
 def encode_bodies(configuration: Configuration, kind: Kind) -> list[bytes]:
     """Return the body of its frame; of several if it is a CFG-3 too long for one."""
-    block = _rich_block if kind == Kind.CFG3 else _plain_block
-    whole = b"".join(
-        [
-            struct.pack(">IH", configuration.time_base, len(configuration.pmus)),
-            *(part for pmu in configuration.pmus for part in block(pmu)),
-            struct.pack(">h", configuration.data_rate),
-        ]
-    )
+    block = _cfg3_block if kind == Kind.CFG3 else _cfg2_block
+    head = struct.pack(">IH", configuration.time_base, len(configuration.pmus))
+    blocks = b"".join(part for pmu in configuration.pmus for part in block(pmu))
+    whole = head + blocks + struct.pack(">h", configuration.data_rate)
     if kind != Kind.CFG3:
         return [whole]
     pieces = [whole[at : at + LARGEST_PIECE] for at in range(0, len(whole), LARGEST_PIECE)]
@@ -47,7 +43,7 @@ def block_size(pmu: Pmu) -> int:
 
 def decode_body(idcode: int, kind: Kind, body: bytes) -> Configuration:
     """Read a body; for CFG-3, the joined pieces without their indices. Raises `ValueError`."""
-    fields = _Fields(body, kind == Kind.CFG3)
+    fields = _FieldReader(body, kind == Kind.CFG3)
     try:
         time_base, count = fields.take("IH")
         pmus = tuple(_read_block(fields) for _ in range(count))
@@ -70,7 +66,7 @@ def _counts(pmu: Pmu) -> bytes:
     return struct.pack(">4H", pmu.format, len(pmu.phasors), len(pmu.analogs), len(pmu.digitals))
 
 
-def _plain_block(pmu: Pmu) -> Iterator[bytes]:
+def _cfg2_block(pmu: Pmu) -> Iterator[bytes]:
     def padded(name: str) -> bytes:
         return name.encode("ascii", "replace")[:16].ljust(16)
 
@@ -89,7 +85,7 @@ def _plain_block(pmu: Pmu) -> Iterator[bytes]:
     yield struct.pack(">HH", pmu.nominal == 50, pmu.revision)
 
 
-def _rich_block(pmu: Pmu) -> Iterator[bytes]:
+def _cfg3_block(pmu: Pmu) -> Iterator[bytes]:
     def counted(name: str) -> bytes:
         text = name.encode()[:255].decode(errors="ignore").encode()
         return bytes([len(text)]) + text
@@ -105,9 +101,9 @@ def _rich_block(pmu: Pmu) -> Iterator[bytes]:
     yield struct.pack(">iiHH", pmu.window_us, pmu.group_delay_us, pmu.nominal == 50, pmu.revision)
 
 
-class _Fields:
-    def __init__(self, body: bytes, is_rich: bool) -> None:
-        self._body, self.is_rich, self.at = body, is_rich, 0
+class _FieldReader:
+    def __init__(self, body: bytes, is_cfg3: bool) -> None:
+        self._body, self.is_cfg3, self.at = body, is_cfg3, 0
 
     def take(self, layout: str) -> tuple[Any, ...]:
         values = struct.unpack_from(f">{layout}", self._body, self.at)
@@ -115,26 +111,26 @@ class _Fields:
         return values
 
     def name(self) -> str:
-        size = self.take("B")[0] if self.is_rich else 16
+        size = self.take("B")[0] if self.is_cfg3 else 16
         text: bytes = self.take(f"{size}s")[0]
         return text.partition(b"\0")[0].decode(errors="replace").strip()
 
 
-def _read_block(fields: _Fields) -> Pmu:
+def _read_block(fields: _FieldReader) -> Pmu:
     station, (idcode,) = fields.name(), fields.take("H")
-    extras: dict[str, Any] = {"global_id": fields.take("16s")[0]} if fields.is_rich else {}
+    extras: dict[str, Any] = {"global_id": fields.take("16s")[0]} if fields.is_cfg3 else {}
     format_bits, *counts = fields.take("4H")
     phasor_names, analog_names = ([fields.name() for _ in range(n)] for n in counts[:2])
     bit_names = [tuple(fields.name() for _ in range(16)) for _ in range(counts[2])]
     phasors = tuple(_read_phasor(fields, name, format_bits) for name in phasor_names)
     analogs = tuple(
         Analog(name, *fields.take("ff"))
-        if fields.is_rich
+        if fields.is_cfg3
         else Analog(name, unit=fields.take("I")[0])
         for name in analog_names
     )
     digitals = tuple(Digital(names, *fields.take("HH")) for names in bit_names)
-    if fields.is_rich:
+    if fields.is_cfg3:
         extras["location"] = fields.take("3f")
         extras["service_class"] = fields.take("c")[0].decode("latin-1")
         extras["window_us"], extras["group_delay_us"] = fields.take("ii")
@@ -145,8 +141,8 @@ def _read_block(fields: _Fields) -> Pmu:
     )
 
 
-def _read_phasor(fields: _Fields, name: str, format_bits: int) -> Phasor:
-    if fields.is_rich:
+def _read_phasor(fields: _FieldReader, name: str, format_bits: int) -> Phasor:
+    if fields.is_cfg3:
         processing, kind, scale, turn = fields.take("HBxff")
         return Phasor(name, bool(kind & 8), scale, turn, COMPONENTS[kind & 7], processing)
     (unit,) = fields.take("I")

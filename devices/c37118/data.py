@@ -1,4 +1,8 @@
-"""The bodies of data frames. The Python work does not grow with the number of PMUs."""
+"""Encoding and decoding the bodies of data frames.
+
+A body is a row of 16-bit words and 32-bit floats. The codec works out once which bytes belong to
+which kind, so a frame takes a few array operations, however many PMUs it holds.
+"""
 
 from __future__ import annotations
 
@@ -21,18 +25,27 @@ from devices.c37118.configuration import (
 Array = NDArray[Any]
 
 _ABSENT = -0x8000
+"""The 16-bit number that stands for a missing value."""
 _STAT, _FIRST, _SECOND, _FREQUENCY, _ROCOF, _ANALOG, _DIGITAL = range(7)
+"""What a number can be. A phasor's two are magnitude and angle, or real and imaginary part."""
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Each array runs over all PMUs of a stream, in their order. NaN is missing."""
+    """The values of a data frame. Each array runs over all the stream's PMUs, and NaN is missing.
+
+    Attributes:
+        stat: Each PMU's STAT word.
+        phasors: The complex phasors, in rms volts and amps.
+        frequency: Each PMU's frequency, in Hz.
+        rocof: Each PMU's rate of change of frequency, in Hz/s.
+        analogs: The analog values.
+        digitals: The 16-bit digital words.
+    """
 
     stat: Array
     phasors: Array
-    """Complex, in rms volts and amps."""
     frequency: Array
-    """In Hz."""
     rocof: Array
     analogs: Array
     digitals: Array
@@ -65,6 +78,16 @@ def _numbers(pmu: Pmu) -> Iterator[_Number]:
 
 
 class DataCodec:
+    """Converts between `Readings` and the bodies of one configuration's data frames.
+
+    Args:
+        configuration: The layout of the stream.
+
+    Attributes:
+        configuration: The same layout.
+        body_size: The bytes in the body of a data frame.
+    """
+
     def __init__(self, configuration: Configuration) -> None:
         self.configuration = configuration
         numbers = [number for pmu in configuration.pmus for number in _numbers(pmu)]
@@ -72,11 +95,8 @@ class DataCodec:
         def column(name: str, kind: type) -> Array:
             return np.array([getattr(number, name) for number in numbers], kind)
 
-        role, is_float, unsigned = (
-            column("role", int),
-            column("is_float", bool),
-            column("unsigned", bool),
-        )
+        role = column("role", int)
+        is_float, unsigned = column("is_float", bool), column("unsigned", bool)
         self._step, self._zero = column("step", float), column("zero", float)
         self._places = [np.flatnonzero(role == each) for each in range(_DIGITAL + 1)]
         self._floats, self._words = np.flatnonzero(is_float), np.flatnonzero(~is_float)
@@ -92,21 +112,51 @@ class DataCodec:
         self.body_size = len(in_float)
 
     def decode(self, body: bytes) -> Readings:
+        """Read the body of one data frame.
+
+        Args:
+            body: The frame's body, of `body_size` bytes.
+
+        Returns:
+            Its values.
+        """
         return self._decode(np.frombuffer(body, np.uint8))
 
     def decode_many(self, bodies: Sequence[bytes]) -> Readings:
-        """Return readings with a row for each frame."""
+        """Read the bodies of many data frames at once, which is much faster.
+
+        Args:
+            bodies: The frames' bodies, each of `body_size` bytes.
+
+        Returns:
+            Their values, with a row for each frame in each array.
+        """
         joined = np.frombuffer(b"".join(bodies), np.uint8)
         return self._decode(joined.reshape(len(bodies), self.body_size))
 
     def stat_of(self, body: bytes) -> Array:
+        """Read only the STAT words of a data frame.
+
+        Args:
+            body: The frame's body, of `body_size` bytes.
+
+        Returns:
+            The word of each PMU.
+        """
         words = np.frombuffer(body, np.uint8)[self._word_bytes].view(">u2")
         stat: Array = words[np.searchsorted(self._words, self._places[_STAT])]
         return stat
 
     @np.errstate(all="ignore")
     def encode(self, readings: Readings) -> bytes:
-        """What does not fit 16 bits is clamped."""
+        """Make the body of a data frame. A value that does not fit 16 bits is clamped.
+
+        Args:
+            readings: The values, in the order of the configuration.
+
+        Returns:
+            The body, of `body_size` bytes.
+        """
         phasors = readings.phasors / self._turn
         parts = (
             readings.stat,
@@ -134,19 +184,12 @@ class DataCodec:
         raw[..., self._floats] = body.take(self._float_bytes, -1).view(">f4")
         words = body.take(self._word_bytes, -1).view(">i2").astype(np.int32)
         absent = self._can_be_absent & (words == _ABSENT)
-        raw[..., self._words] = np.where(
-            absent, np.nan, np.where(self._unsigned, words & 0xFFFF, words)
-        )
+        words = np.where(self._unsigned, words & 0xFFFF, words)
+        raw[..., self._words] = np.where(absent, np.nan, words)
         values = raw * self._step + self._zero
         stat, first, second, frequency, rocof, analogs, digitals = (
             values.take(places, -1) for places in self._places
         )
         phasors = np.where(self._polar, first * np.exp(1j * second), first + 1j * second)
-        return Readings(
-            stat.astype(np.uint16),
-            phasors * self._turn,
-            frequency,
-            rocof,
-            analogs,
-            digitals.astype(np.uint16),
-        )
+        stat, digitals = stat.astype(np.uint16), digitals.astype(np.uint16)
+        return Readings(stat, phasors * self._turn, frequency, rocof, analogs, digitals)

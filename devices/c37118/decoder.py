@@ -13,16 +13,26 @@ from devices.pmu_status import WILL_CHANGE
 from devices.wire import Counts
 
 MOST_CONFIGURATION_BYTES = 16_000_000
+"""The most that the pieces of one CFG-3 may add up to."""
 MOST_STREAMS = 1024
+"""The most IDCODEs that one connection may have."""
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
+    """A data frame, with the means to read it.
+
+    Attributes:
+        frame: The frame as it came.
+        codec: The codec of the configuration that was in force.
+    """
+
     frame: Frame
     codec: DataCodec
 
     @property
     def configuration(self) -> Configuration:
+        """The configuration that was in force."""
         return self.codec.configuration
 
     @property
@@ -32,36 +42,64 @@ class Data:
 
     @cached_property
     def readings(self) -> Readings:
+        """Its values, which are decoded when they are first asked for."""
         return self.codec.decode(self.frame.body)
 
 
 @dataclass
-class _Stream:
+class _StreamState:
     codec: DataCodec
     bodies: dict[Kind, bytes]
     announced: bool = False
     """Whether its last data frame said that the configuration will change."""
     renewed: bool = False
-    """Whether a configuration came after that frame, or a new one since the first such."""
+    """Whether any configuration has come since its last data frame."""
     changed: bool = False
+    """Whether a different configuration has come since the change was first announced."""
     stale: bool = False
+    """Whether an announced change has happened, and its configuration is still to come."""
 
 
 class Decoder:
-    """Data that may not fit their configuration are counted and dropped, never guessed at."""
+    """Reads the frames of one connection, each with the configuration that came before it.
+
+    Data that may not fit their configuration are counted and dropped, never guessed at.
+
+    Args:
+        counts: Where to count unreadable frames and new configurations; a fresh one if None.
+
+    Attributes:
+        counts: Those counts.
+        wanted: The IDCODEs of the streams whose configuration should be asked for.
+    """
 
     def __init__(self, counts: Counts | None = None) -> None:
         self.counts = counts or Counts()
         self.wanted: set[int] = set()
-        """The streams whose configuration should be asked for."""
-        self._streams: dict[int, _Stream] = {}
+        self._streams: dict[int, _StreamState] = {}
         self._pieces: list[bytes] = []
 
     def knows(self, idcode: int) -> bool:
+        """Tell whether a stream's configuration has come.
+
+        Args:
+            idcode: The stream's IDCODE.
+
+        Returns:
+            True once any CFG-2 or CFG-3 of that stream has been read.
+        """
         return idcode in self._streams
 
     def read(self, frame: Frame) -> Data | Configuration | None:
-        """Return data, or the configuration of the data to come. CFG-1 is not that."""
+        """Take the next frame of the connection.
+
+        Args:
+            frame: A frame of any kind.
+
+        Returns:
+            `Data` for a data frame that can be read, and the `Configuration` for a CFG-2 or a whole
+            CFG-3. For all else it is None; a CFG-1 only says what a device could send.
+        """
         try:
             if frame.kind == Kind.DATA:
                 return self._data(frame)
@@ -79,7 +117,8 @@ class Decoder:
             if announced and not stream.announced:
                 stream.changed = False
                 self.wanted.add(frame.idcode)  # Devices of 2005 set the bit after the change.
-            stream.stale |= stream.announced > (announced or stream.renewed or stream.changed)
+            change_is_over = stream.announced and not announced
+            stream.stale |= change_is_over and not (stream.renewed or stream.changed)
             stream.announced, stream.renewed = announced, False
             if not stream.stale:
                 return Data(frame, stream.codec)
@@ -93,7 +132,7 @@ class Decoder:
             if not stream:
                 if len(self._streams) >= MOST_STREAMS:
                     raise ValueError("too many streams")
-                stream = self._streams[frame.idcode] = _Stream(codec, {})
+                stream = self._streams[frame.idcode] = _StreamState(codec, {})
             elif frame.kind in stream.bodies or _shape(codec) != _shape(stream.codec):
                 self.counts.reconfigurations += 1
                 stream.bodies, stream.changed = {}, True
@@ -106,6 +145,7 @@ class Decoder:
         return stream.codec.configuration
 
     def _joined(self, body: bytes) -> bytes | None:
+        """Keep a piece of a CFG-3, and return the whole body once the last piece has come."""
         index, pieces = int.from_bytes(body[:2]), self._pieces
         if index <= 1:
             pieces.clear()

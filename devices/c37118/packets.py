@@ -31,7 +31,7 @@ class Flow:
 
 
 @dataclass
-class _Stream:
+class _TcpStream:
     """One direction of a TCP connection. Places count bytes from the first that was seen."""
 
     origin: int
@@ -39,10 +39,12 @@ class _Stream:
     held: list[tuple[int, bytes]] = field(default_factory=list)
 
     def add(self, sequence: int, data: bytes) -> None:
+        # Sequence numbers wrap at 32 bits, so take the nearest place that this one can mean.
         ahead = (sequence - self.origin - self.place + 2**31) % 2**32 - 2**31
         heapq.heappush(self.held, (self.place + ahead, data))
 
     def ready(self, patience: int = MOST_HELD) -> Iterator[bytes]:
+        """Yield the next bytes in order. Skip a gap once over ``patience`` segments wait."""
         while self.held and (self.held[0][0] <= self.place or len(self.held) > patience):
             start, data = heapq.heappop(self.held)
             if start + len(data) > self.place:
@@ -50,8 +52,8 @@ class _Stream:
                 self.place = start + len(data)
 
 
-class _Wary:
-    """A file for dpkt, which asks for as many bytes as a damaged length says."""
+class _BoundedFile:
+    """Refuses huge reads, as dpkt asks for as many bytes as a damaged length says."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self.seek = file, file.seek
@@ -66,11 +68,11 @@ class Payloads:
     """Iterates over (flow, bytes). ``cut_short`` tells afterwards whether the file was damaged."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._reader = dpkt.pcap.UniversalReader(_Wary(file))
+        self._reader = dpkt.pcap.UniversalReader(_BoundedFile(file))
         self._link = self._reader.datalink()
         if self._link != _ETHERNET and self._link not in _LINK_HEADERS:
             raise ValueError(f"its link type, {self._link}, is not Ethernet, loopback or raw IP")
-        self._streams: dict[Flow, _Stream] = {}
+        self._streams: dict[Flow, _TcpStream] = {}
         self._fragments: dict[object, dict[int, tuple[bytes, bool]]] = {}
         self.cut_short = False
 
@@ -105,6 +107,7 @@ class Payloads:
             return None
 
     def _segment(self, packet: Any) -> Any:
+        """Return a packet's payload; for a fragment, the UDP datagram that it completes, if any."""
         if not (isinstance(packet, dpkt.ip.IP) and (packet.mf or packet.offset)):
             return packet.data
         key = packet.src, packet.dst, packet.id
@@ -126,6 +129,6 @@ class Payloads:
         if opens and flow in self._streams:
             yield from self._streams.pop(flow).ready(patience=0)
         if opens or segment.data:
-            stream = self._streams.setdefault(flow, _Stream(segment.seq + opens))
+            stream = self._streams.setdefault(flow, _TcpStream(segment.seq + opens))
             stream.add(segment.seq + opens, bytes(segment.data))
             yield from stream.ready()

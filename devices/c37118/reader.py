@@ -16,7 +16,16 @@ MOST_EFFORT = EFFORT_PER_BYTE * 0xFFFF
 
 
 class FrameReader:
-    """Counts a damaged frame as truncated if a good one starts inside it, and else as corrupt."""
+    """Finds the good frames in a stream of bytes, however that is cut or damaged.
+
+    A damaged frame counts as truncated if a good one starts inside it, and else as corrupt.
+
+    Args:
+        counts: Where to count good and damaged frames; a fresh one if None.
+
+    Attributes:
+        counts: Those counts.
+    """
 
     def __init__(self, counts: Counts | None = None) -> None:
         self.counts = counts or Counts()
@@ -27,6 +36,14 @@ class FrameReader:
         """While bytes are being skipped: how many more the damaged frame has claimed."""
 
     def feed(self, data: bytes) -> list[Frame]:
+        """Take the next bytes of the stream.
+
+        Args:
+            data: Any number of bytes. Those of an unfinished frame are kept for the next call.
+
+        Returns:
+            The frames with a good checksum that are now complete.
+        """
         held, frames = len(self._buffer), list[Frame]()
         self._buffer += data
         self._effort = min(self._effort, MOST_EFFORT) + EFFORT_PER_BYTE * len(data)
@@ -49,7 +66,10 @@ class FrameReader:
         self._end_damage()
 
     def _next_frame(self) -> tuple[int, int] | None:
-        """Look on past an unfinished frame, since a false start may claim 64 kB."""
+        """Return where the next good frame starts and ends, or drop what cannot be part of one.
+
+        The search goes on past an unfinished frame, since a false start may claim 64 kB.
+        """
         buffer, unfinished = self._buffer, None
         found = None
         for start in (match.start() for match in _START.finditer(buffer)):
@@ -75,6 +95,7 @@ class FrameReader:
         return False
 
     def _skip(self, count: int) -> None:
+        """Drop some bytes, and count each damaged frame among them once."""
         buffer = self._buffer
         while count:
             starts = bool(_START.match(buffer))

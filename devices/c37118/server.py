@@ -14,6 +14,7 @@ from devices.c37118.data import DataCodec, Readings
 from devices.c37118.frames import SECOND, TCP_PORT, UDP_PORT, Command, Frame, Kind
 from devices.c37118.reader import FrameReader
 from devices.wire import Address, Counts
+from devices.wire.closing import Closing
 from devices.wire.errors import explained
 from devices.wire.line import Receiver
 from devices.wire.listeners import Listener, listen, pusher
@@ -27,10 +28,25 @@ _REPLIES = {
 }
 
 
-class Server:
-    """Takes its port at once, and answers from `start`. No client can make `send` wait.
+class Server(Closing):
+    """Offers one stream to any number of clients, none of which can make `send` wait.
 
-    To a ``udp-push`` address it sends unasked, with a CFG-2 each second.
+    It takes its port at once, and answers from `start` or within a ``with`` statement. To a
+    ``udp-push`` address it sends unasked, with a CFG-2 each second.
+
+    Args:
+        url: Where to listen, such as ``tcp://HOST:PORT``, ``udp://HOST:PORT`` or a serial port.
+        configuration: The layout of the stream.
+        header: The text of its header frame.
+
+    Attributes:
+        address: Where it listens, with the port that it got if it asked for port 0.
+        codec: Encodes its data frames, and has the present configuration.
+        counts: How many frames were sent and received, and what trouble there was.
+
+    Raises:
+        DeviceError: The port cannot be opened.
+        ValueError: The URL is no address.
     """
 
     def __init__(self, url: str | Address, configuration: Configuration, header: str = "") -> None:
@@ -56,33 +72,48 @@ class Server:
         self.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     @property
     def receivers(self) -> int:
         """How many clients have asked for data."""
         return len(self._streaming)
 
     def start(self) -> None:
+        """Begin to answer clients, on a thread of its own.
+
+        Raises:
+            DeviceError: Another program has begun to listen on the port.
+        """
         if self._listener:
             self._listener.start()
 
     def close(self) -> None:
+        """Close the port, and all connections."""
         if self._listener:
             self._listener.close()
         for peer in list(self._streaming):
             self._stop(peer)
 
     def configure(self, configuration: Configuration) -> None:
-        """Change the layout. Those who are receiving data get the new CFG-2 first."""
+        """Change the layout. Clients that are receiving data get the new CFG-2 first.
+
+        Args:
+            configuration: The new layout.
+
+        Raises:
+            ValueError: It has a scale or an offset that a CFG-2 cannot state.
+        """
         self._bodies = {kind: encode_bodies(configuration, kind) for kind in (Kind.CFG2, Kind.CFG3)}
         self._bodies |= {Kind.CFG1: self._bodies[Kind.CFG2], Kind.HEADER: [self._header]}
         self.codec = DataCodec(configuration)
         self._reply(Kind.CFG2, list(self._streaming))
 
     def send(self, utc: int, readings: Readings) -> None:
-        """Send the readings of an instant, in nanoseconds after 1970."""
+        """Send a data frame to each client that has asked for data.
+
+        Args:
+            utc: The measuring instant, in nanoseconds after 1970.
+            readings: The values, in the order of the configuration.
+        """
         if not self._streaming:
             return
         if not self._listener and self._described != utc // SECOND:

@@ -1,15 +1,15 @@
-"""Sending stimuli as extended commands."""
+"""Sending stimuli to a PMU, as extended commands."""
 
 from __future__ import annotations
 
 import struct
 import time
-from typing import Self
 
 from devices.c37118.client import Client
 from devices.c37118.frames import TCP_PORT, UDP_PORT, Command, Frame
 from devices.stimulus import Stimulus
 from devices.wire import Address, Counts
+from devices.wire.closing import Closing
 from devices.wire.line import Line
 
 TAG = 0x5354
@@ -27,7 +27,7 @@ def command_size(stimulus: Stimulus) -> int:
     return len(Frame.command(0, 1, Command.EXTENDED, extension_of(stimulus, 0)).encode())
 
 
-class Stimulator:
+class Stimulator(Closing):
     """Sends to a client's own PMU or, given a URL, to the test set that drives its inputs."""
 
     def __init__(self, client: Client, url: str | None = None) -> None:
@@ -37,10 +37,7 @@ class Stimulator:
             self._line = Line(address, Counts(), lambda: lambda _: None)
             self._line.start()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         if self._line:
             self._line.close()
 

@@ -7,7 +7,7 @@ import numpy as np
 from devices.accuracy import CT_CLASSES, PT_CLASSES
 from devices.emulated.faults import Fault, Freeze, GpsLoss, GrossError, Outage, check_kinds, distort
 from devices.emulated.streams import Array, Streams
-from devices.emulated.transformers import Transformers
+from devices.emulated.transformers import InstrumentTransformers
 from devices.emulated.wiring import Wiring
 from devices.nameplates import PmuModel
 from devices.pmu_status import UNSYNCHRONISED
@@ -33,8 +33,8 @@ class PmuFleet:
         self.device_of_channel: Array = np.r_[np.arange(count), wiring.device_of_ct]
         self._model, self._count, self._omega = model, count, 2 * np.pi * frequency
         self._rated = np.r_[np.ones(count), wiring.rated_current]
-        self._pts = Transformers(PT_CLASSES[model.pt], seed, wiring.devices, "pt")
-        self._cts = Transformers(CT_CLASSES[model.ct], seed, wiring.cts, "ct")
+        self._pts = InstrumentTransformers(PT_CLASSES[model.pt], seed, wiring.devices, "pt")
+        self._cts = InstrumentTransformers(CT_CLASSES[model.ct], seed, wiring.cts, "ct")
         self._noise = Streams(seed, [*wiring.devices, *wiring.cts], "noise")
         self._frequency_noise = Streams(seed, wiring.devices, "frequency")
         place = 2 * Streams(seed, wiring.devices, "clock").uniform(0).real - 1

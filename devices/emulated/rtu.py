@@ -7,7 +7,7 @@ import numpy as np
 from devices.accuracy import CT_CLASSES, PT_CLASSES
 from devices.emulated.faults import Fault, Freeze, GrossError, Outage, check_kinds, distort
 from devices.emulated.streams import Array, Streams
-from devices.emulated.transformers import Transformers
+from devices.emulated.transformers import InstrumentTransformers
 from devices.emulated.wiring import Wiring
 from devices.nameplates import RtuModel
 
@@ -31,8 +31,8 @@ class RtuFleet:
         self._model, self._wiring, self._count = model, wiring, count
         self._full_scale = np.r_[np.full(count, VOLTAGE_FULL_SCALE), wiring.rated_current.repeat(2)]
         self._quantum = self._full_scale * (2.0 ** (1 - model.bits) if model.bits else 0.0)
-        self._pts = Transformers(PT_CLASSES[model.pt], seed, wiring.devices, "pt")
-        self._cts = Transformers(CT_CLASSES[model.ct], seed, wiring.cts, "ct")
+        self._pts = InstrumentTransformers(PT_CLASSES[model.pt], seed, wiring.devices, "pt")
+        self._cts = InstrumentTransformers(CT_CLASSES[model.ct], seed, wiring.cts, "ct")
         self._voltage_noise = Streams(seed, wiring.devices, "noise")
         self._power_noise = Streams(seed, wiring.cts, "noise")
         self._last: Array | None = None

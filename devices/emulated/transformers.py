@@ -10,7 +10,7 @@ from devices.accuracy import AccuracyClass
 from devices.emulated.streams import Array, Streams
 
 
-class Transformers:
+class InstrumentTransformers:
     """Transformers of one class.
 
     Each has a fixed place within the class's limits, drawn once. As the limits widen at low

@@ -17,7 +17,13 @@ from devices.wire import Address, Counts
 PORT = 502
 LARGEST_RTU = 256
 LARGEST_TCP = 260
+"""The most bytes of a frame, on a serial line and over TCP."""
+ECHO = b"\x08\x00\x00"
+"""The start of the diagnostic request that a unit answers by repeating it."""
+EXCEPTION = 0x80
+"""This bit is added to the function code of a request that is refused."""
 _MBAP = 7
+"""The bytes of the header of a frame over TCP."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,8 @@ class Message:
 
 
 class Framing:
+    """Finds the messages of one connection, and counts those that are damaged."""
+
     def __init__(self, address: Address, counts: Counts, is_server: bool) -> None:
         self.is_rtu, self.pdus = address.kind == "serial", DecodePDU(is_server)
         self._framer = (FramerRTU if self.is_rtu else FramerSocket)(self.pdus)

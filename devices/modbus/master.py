@@ -6,15 +6,15 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import cycle
-from typing import Self
 
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
-from devices.modbus.framing import PORT, Framing, Message
+from devices.modbus.framing import ECHO, EXCEPTION, PORT, Framing, Message
 from devices.modbus.points import MOST_REGISTERS, Point, Refused, plan_reads
 from devices.wire import Address, Counts
 from devices.wire.channels import Channel, connect
+from devices.wire.closing import Closing
 
 _READS: dict[str, Callable[..., ModbusPDU]] = {
     "coil": bit_message.ReadCoilsRequest,
@@ -22,17 +22,28 @@ _READS: dict[str, Callable[..., ModbusPDU]] = {
     "holding": register_message.ReadHoldingRegistersRequest,
     "input": register_message.ReadInputRegistersRequest,
 }
-_ECHO = b"\x08\x00\x00"
-_EXCEPTION = 0x80
 MOST_TIMEOUTS = 3
-"""After so many in a row it connects anew, as a pulled cable closes nothing."""
+"""After so many timeouts in a row the master connects anew, as a pulled cable closes nothing."""
 
 
-class Master:
-    """Connects at once or raises `DeviceError`, and reconnects by itself afterwards.
+class Master(Closing):
+    """Reads and writes the points of Modbus units, one request at a time.
 
-    A request raises `Refused`, `TimeoutError` or another `OSError`. ``echo`` is for an RS-485
-    adapter that hears itself.
+    It connects at once, and again by itself after a failure. Use it in a ``with`` statement, or
+    `close` it.
+
+    Args:
+        url: ``tcp://HOST:PORT``, or a serial port, on which it speaks Modbus RTU.
+        timeout: How long to wait for each reply, in seconds.
+        echo: Whether the RS-485 adapter hears what it sends.
+
+    Attributes:
+        address: The device's address, with its port.
+        counts: How many frames were sent and received, and what trouble there was.
+
+    Raises:
+        DeviceError: The port cannot be opened.
+        ValueError: The URL is no address.
     """
 
     def __init__(self, url: str | Address, timeout: float = 1.0, echo: bool = False) -> None:
@@ -45,13 +56,20 @@ class Master:
         """The units on a serial line that may yet answer an old request."""
         self._timeouts = 0
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def read(self, points: Sequence[Point], most_registers: int = MOST_REGISTERS) -> list[float]:
+        """Read some points, with as few requests as it can.
+
+        Args:
+            points: The points, of any units and tables.
+            most_registers: The most registers to ask for in one request.
+
+        Returns:
+            The value of each point.
+
+        Raises:
+            Refused: The unit answers with an exception code.
+            OSError: It does not answer in time (`TimeoutError`), or the connection fails.
+        """
         values = {}
         for block in plan_reads(points, most_registers):
             first, is_bits = block.first, block.first.is_bit
@@ -65,6 +83,17 @@ class Master:
         return [values[point] for point in points]
 
     def write(self, point: Point, value: float) -> None:
+        """Write a coil, or a value in holding registers.
+
+        Args:
+            point: Where to write.
+            value: The value. Any but 0 sets a coil.
+
+        Raises:
+            ValueError: The point is in a table that cannot be written.
+            Refused: The unit answers with an exception code.
+            OSError: It does not answer in time (`TimeoutError`), or the connection fails.
+        """
         if point.table == "coil":
             request = bit_message.WriteSingleCoilRequest(address=point.address, bits=[bool(value)])
             self._ask(point.unit, request)
@@ -74,16 +103,29 @@ class Master:
             raise ValueError(f"the {point.table} table cannot be written")
 
     def write_registers(self, unit: int, address: int, words: Sequence[int]) -> None:
+        """Write consecutive holding registers in one request.
+
+        Args:
+            unit: The Modbus unit.
+            address: The first register's address, counted from 0.
+            words: The 16-bit value of each register.
+
+        Raises:
+            Refused: The unit answers with an exception code.
+            OSError: It does not answer in time (`TimeoutError`), or the connection fails.
+        """
         request = register_message.WriteMultipleRegistersRequest(address=address, registers=words)
         self._ask(unit, request)
 
     def close(self) -> None:
+        """Close the connection. A later request would open it again."""
         channel, self._channel = self._channel, None
         if channel:
             with suppress(OSError):
                 channel.close()
 
     def _ask(self, unit: int, request: ModbusPDU, data_size: int | None = None) -> ModbusPDU:
+        """Send a request, and return its reply. A read's reply must have ``data_size`` bytes."""
         pdu = bytes([request.function_code]) + self._framing.pdus.encode(request)
 
         def fits(reply: bytes) -> bool:
@@ -107,7 +149,7 @@ class Master:
             self._hang_up()
             raise
         self._timeouts = 0
-        if reply[0] & _EXCEPTION:
+        if reply[0] & EXCEPTION:
             self.counts.refused += 1
             raise Refused(reply[1])
         try:
@@ -116,29 +158,32 @@ class Master:
             raise OSError(str(error)) from None
 
     def _settle(self, unit: int) -> None:
-        """RTU replies carry no number, so have the unit echo one: all that it owes comes first.
+        """Wait out the replies that a unit still owes, by having it echo a number after them.
 
-        A unit that ignores the request has at least had one more timeout to finish in.
+        On a serial line replies carry no number, so a late one could pass for the next. A unit that
+        ignores the request has at least had one more timeout to finish in.
         """
-        probe = _ECHO + next(self._numbers).to_bytes(2)
+        probe = ECHO + next(self._numbers).to_bytes(2)
         with suppress(TimeoutError):
             self._exchange(unit, probe, lambda reply: reply == probe)
         self._owing.discard(unit)
 
     def _exchange(self, unit: int, pdu: bytes, fits: Callable[[bytes], bool]) -> bytes:
+        """Send a request, and return the first reply that ``fits`` it or refuses it."""
         if self._channel is None:
             self._channel = connect(self.address)
             self.counts.connections += 1
         self.counts.late += len(self._framing.feed(self._channel.read(wait=False)))
         if self._framing.is_rtu:
             self._framing.finish()
-            time.sleep(max(38.5 / self.address.baud, 0.00175))  # The silence that parts frames.
+            # Frames are parted by a silence of 3.5 characters of 11 bits, and at least 1.75 ms.
+            time.sleep(max(38.5 / self.address.baud, 0.00175))
         request = Message(unit, pdu, 0 if self._framing.is_rtu else next(self._numbers))
         frame = self._framing.encode(request)
         self._channel.write(frame)
         self.counts.sent += 1
         for reply in self._replies(self._channel, frame):
-            refusal = len(reply.pdu) == 2 and reply.pdu[0] == pdu[0] | _EXCEPTION
+            refusal = len(reply.pdu) == 2 and reply.pdu[0] == pdu[0] | EXCEPTION
             ours = reply.transaction == request.transaction and (
                 reply.unit == unit or not self._framing.is_rtu
             )

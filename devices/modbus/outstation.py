@@ -11,17 +11,10 @@ from typing import Self
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
-from devices.modbus.framing import PORT, Framing, Message
-from devices.modbus.points import (
-    DEVICE_FAILURE,
-    ILLEGAL_ADDRESS,
-    ILLEGAL_FUNCTION,
-    ILLEGAL_VALUE,
-    NO_SUCH_UNIT,
-    Point,
-    Refused,
-)
+from devices.modbus.framing import ECHO, EXCEPTION, PORT, Framing, Message
+from devices.modbus.points import ExceptionCode, Point, Refused
 from devices.wire import Address, Counts
+from devices.wire.closing import Closing
 from devices.wire.line import Receiver
 from devices.wire.listeners import listen
 from devices.wire.peers import Peer
@@ -33,17 +26,31 @@ _READS: dict[int, tuple[str, Callable[..., ModbusPDU]]] = {
     4: ("input", register_message.ReadInputRegistersResponse),
 }
 _WRITES = {5: "coil", 6: "holding", 15: "coil", 16: "holding"}
-_ECHO = b"\x08\x00\x00"
 
 Writer = Callable[[dict[int, float]], object]
 """Is given the new values by the index of their points. It may raise `Refused`."""
 
 
-class Outstation:
-    """Takes its port at once, and answers from `start`, on a thread of its own.
+class Outstation(Closing):
+    """Answers Modbus masters for any number of units.
 
-    ``values`` has one for each point, and may be replaced at any time. A point whose value is NaN
-    answers that its device has failed. Without ``on_write``, all writes are refused.
+    It takes its port at once, and answers from `start` or within a ``with`` statement.
+
+    Args:
+        url: Where to listen: ``tcp://HOST:PORT``, or a serial port for Modbus RTU.
+        points: The points of all its units.
+        on_write: Is called on the outstation's thread with the values of a write, by the places of
+            their points, and may raise `Refused`. If None, all writes are refused.
+
+    Attributes:
+        values: The value of each point, which may be replaced at any time. A request for a point
+            whose value is NaN is answered with a device failure.
+        address: Where it listens, with the port that it got if it asked for port 0.
+        counts: How many frames were sent and received, and what trouble there was.
+
+    Raises:
+        DeviceError: The port cannot be opened.
+        ValueError: The URL is no address.
     """
 
     def __init__(
@@ -66,13 +73,16 @@ class Outstation:
         self.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def start(self) -> None:
+        """Begin to answer masters, on a thread of its own.
+
+        Raises:
+            DeviceError: Another program has begun to listen on the port.
+        """
         self._listener.start()
 
     def close(self) -> None:
+        """Close the port, and all connections."""
         self._listener.close()
 
     def _greet(self, peer: Peer) -> Receiver:
@@ -87,26 +97,26 @@ class Outstation:
                 pdu = self._answer(request, framing)
             except Refused as refusal:
                 self.counts.refused += 1
-                pdu = bytes([request.pdu[0] | 0x80, refusal.code])
+                pdu = bytes([request.pdu[0] | EXCEPTION, refusal.code])
             peer.send(framing.encode(Message(request.unit, pdu, request.transaction)))
 
     def _answer(self, message: Message, framing: Framing) -> bytes:
         function = message.pdu[0]
         if message.unit not in self._units:
-            raise Refused(NO_SUCH_UNIT)
-        if message.pdu.startswith(_ECHO):
+            raise Refused(ExceptionCode.THE_UNIT_DOES_NOT_ANSWER)
+        if message.pdu.startswith(ECHO):
             return message.pdu
         if function not in _READS and not (function in _WRITES and self._on_write):
-            raise Refused(ILLEGAL_FUNCTION)
+            raise Refused(ExceptionCode.ILLEGAL_FUNCTION)
         try:
             request = framing.pdus.decode(message.pdu)
             # Encoding checks the counts, and only a well-formed request comes out as it went in.
             encoded = framing.pdus.encode(request)
         except (ModbusException, ValueError, struct.error):
-            raise Refused(ILLEGAL_VALUE) from None
+            raise Refused(ExceptionCode.ILLEGAL_VALUE) from None
         same = slice(-1) if function == 15 else slice(None)  # Spare bits may be anything.
         if encoded[same] != message.pdu[1:][same]:
-            raise Refused(ILLEGAL_VALUE)
+            raise Refused(ExceptionCode.ILLEGAL_VALUE)
         if function in _WRITES:
             table = _WRITES[function]
             words = request.bits if table == "coil" else request.registers
@@ -119,15 +129,13 @@ class Outstation:
 
     def _covered(self, unit: int, table: str, address: int, count: int) -> dict[int, float]:
         """Return the present value of each point that a request touches."""
-        values, found = (
-            self.values,
-            [self._index.get((unit, table, address + i)) for i in range(count)],
-        )
+        values = self.values
+        found = [self._index.get((unit, table, address + i)) for i in range(count)]
         if None in found:
-            raise Refused(ILLEGAL_ADDRESS)
+            raise Refused(ExceptionCode.ILLEGAL_ADDRESS)
         present = {index: values[index] for index in found if index is not None}
         if any(map(math.isnan, present.values())):
-            raise Refused(DEVICE_FAILURE)
+            raise Refused(ExceptionCode.DEVICE_FAILURE)
         return present
 
     def _read(self, unit: int, table: str, address: int, count: int) -> list[int]:
@@ -142,7 +150,7 @@ class Outstation:
             point = self._points[index]
             start = point.address - address
             if start < 0 or start + point.size > len(words):
-                raise Refused(ILLEGAL_ADDRESS)
+                raise Refused(ExceptionCode.ILLEGAL_ADDRESS)
             written[index] = point.decode(words[start : start + point.size])
         assert self._on_write
         self._on_write(written)

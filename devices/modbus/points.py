@@ -6,10 +6,10 @@ import math
 import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6
-NO_SUCH_UNIT = 11
 MOST_REGISTERS, MOST_BITS = 125, 2000
+"""The most that one request can read."""
 
 _LAYOUTS = {
     "int16": "h",
@@ -19,37 +19,57 @@ _LAYOUTS = {
     "float32": "f",
     "float64": "d",
 }
-_MEANINGS = {
-    ILLEGAL_FUNCTION: "illegal function",
-    ILLEGAL_ADDRESS: "illegal address",
-    ILLEGAL_VALUE: "illegal value",
-    DEVICE_FAILURE: "device failure",
-    BUSY: "busy",
-    NO_SUCH_UNIT: "the unit does not answer",
-}
+
+
+class ExceptionCode(IntEnum):
+    """Why a request is refused."""
+
+    ILLEGAL_FUNCTION = 1
+    ILLEGAL_ADDRESS = 2
+    ILLEGAL_VALUE = 3
+    DEVICE_FAILURE = 4
+    BUSY = 6
+    THE_UNIT_DOES_NOT_ANSWER = 11
+
+
+_MEANINGS = {code.value: code.name.lower().replace("_", " ") for code in ExceptionCode}
 
 
 class Refused(OSError):
-    """A request is answered with one of Modbus's exception codes."""
+    """A request is answered with one of Modbus's exception codes.
+
+    Args:
+        code: The exception code, such as 2 for an illegal address or 6 for a busy server.
+
+    Attributes:
+        code: The same code.
+    """
 
     def __init__(self, code: int) -> None:
-        super().__init__(
-            f"exception {code}" + (f", {_MEANINGS[code]}" if code in _MEANINGS else "")
-        )
+        meaning = f", {_MEANINGS[code]}" if code in _MEANINGS else ""
+        super().__init__(f"exception {code}{meaning}")
         self.code = code
 
 
 @dataclass(frozen=True)
 class Point:
+    """Where a value is in a Modbus unit, and how it is stored.
+
+    Attributes:
+        table: ``coil``, ``discrete``, ``input`` or ``holding``.
+        address: Its first address as on the wire, counted from 0.
+        type: ``int16``, ``uint16``, ``int32``, ``uint32``, ``float32`` or ``float64``. It does not
+            matter for a coil or a discrete input.
+        order: The bytes as they travel, ``a`` the most significant: abcd, cdab, badc or dcba.
+        scale: The value of one count.
+        unit: The Modbus unit that has it.
+    """
+
     table: str
-    """``coil``, ``discrete``, ``input`` or ``holding``."""
     address: int
-    """As on the wire, from 0."""
     type: str = "float32"
     order: str = "abcd"
-    """The bytes as they travel, ``a`` the most significant: abcd, cdab, badc or dcba."""
     scale: float = 1.0
-    """The value of one count."""
     unit: int = 1
 
     @property
@@ -59,16 +79,32 @@ class Point:
 
     @property
     def size(self) -> int:
+        """How many registers it takes, or 1 for a bit."""
         return 1 if self.is_bit else struct.calcsize(_LAYOUTS[self.type]) // 2
 
     def decode(self, words: Sequence[int]) -> float:
+        """Turn what was read into a value.
+
+        Args:
+            words: Its registers, or its one bit.
+
+        Returns:
+            The value, multiplied by the scale.
+        """
         if self.is_bit:
             return float(words[0])
         data = struct.pack(f">{self.size}H", *self._shuffled(words))
         return float(struct.unpack(f">{_LAYOUTS[self.type]}", data)[0] * self.scale)
 
     def encode(self, value: float) -> list[int]:
-        """What does not fit the type is clamped."""
+        """Turn a value into what is written. A value that does not fit the type is clamped.
+
+        Args:
+            value: The value, which is divided by the scale.
+
+        Returns:
+            Its registers, or its one bit.
+        """
         if self.is_bit:
             return [int(bool(value))]
         raw, span = value / self.scale, 2 ** (16 * self.size)

@@ -22,6 +22,8 @@ _OPTIONS = {
 
 
 class BadAddress(ValueError):
+    """A URL cannot be used. It has the ``cause`` and the likely ``fix``."""
+
     def __init__(self, cause: str, fix: str = _EXAMPLES) -> None:
         super().__init__(f"{cause}. {fix}")
         self.cause, self.fix = cause, fix
@@ -29,6 +31,8 @@ class BadAddress(ValueError):
 
 @dataclass(frozen=True)
 class Address:
+    """A parsed URL of a device or a port."""
+
     kind: str
     """``tcp``, ``udp``, ``udp-push``, ``serial`` or ``firmware``."""
     name: str
@@ -74,6 +78,7 @@ class Address:
 
     def baud_needed(self, bytes_a_second: float) -> int | None:
         """Return the baud rate that some traffic needs, if this line is too slow for it."""
+        # Each byte takes a start bit, eight data bits, any parity bit, and the stop bits.
         needed = bytes_a_second * (9 + (self.parity != "N") + self.stop_bits)
         has_baud = "baud" in self.options or not self.name.startswith(("socket:", "loop:"))
         return round(needed) if self.kind == "serial" and has_baud and needed >= self.baud else None

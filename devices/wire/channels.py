@@ -1,4 +1,4 @@
-"""One open connection, as its calling side sees it."""
+"""Opening a connection to a device, and reading and writing its bytes."""
 
 from __future__ import annotations
 
@@ -12,11 +12,14 @@ import serial
 from devices.wire.address import Address
 from devices.wire.errors import explained
 
-POLL = 0.02
+POLL_SECONDS = 0.02
 """The longest that a read waits, in seconds."""
 CONNECT_TIMEOUT = 3.0
+"""The seconds that a device may take to accept a connection."""
 WRITE_TIMEOUT = 2.0
+"""A write that takes more seconds than this fails."""
 MOST_BYTES = 65_536
+"""The most that one read takes, which is enough for any datagram."""
 
 
 class Channel(Protocol):
@@ -37,7 +40,9 @@ def connect(address: Address) -> Channel:
         if address.kind == "tcp":
             place = address.name, address.port or 0
             return SocketChannel(socket.create_connection(place, CONNECT_TIMEOUT))
-        return SocketChannel(bound(address) if address.kind == "udp-push" else aimed(address))
+        return SocketChannel(
+            bound(address) if address.kind == "udp-push" else _datagram_socket_to(address)
+        )
     except (OSError, ValueError) as error:
         raise explained(address, error) from None
 
@@ -52,7 +57,7 @@ class SocketChannel:
         self._readable.register(connection, selectors.EVENT_READ)
 
     def read(self, wait: bool = True) -> bytes:
-        if not self._readable.select(POLL if wait else 0):
+        if not self._readable.select(POLL_SECONDS if wait else 0):
             return b""
         data = self.socket.recv(MOST_BYTES)
         if self._is_stream and not data:
@@ -74,7 +79,7 @@ class SerialChannel:
             address.baud,
             parity=address.parity,
             stopbits=address.stop_bits,
-            timeout=POLL,
+            timeout=POLL_SECONDS,
             # pyserial's RFC 2217 client refuses a limit on writes.
             write_timeout=None if address.name.startswith("rfc2217") else WRITE_TIMEOUT,
             exclusive=True,
@@ -93,7 +98,7 @@ class SerialChannel:
         self._port.close()
 
 
-def aimed(address: Address) -> socket.socket:
+def _datagram_socket_to(address: Address) -> socket.socket:
     """Return a datagram socket that talks to an address."""
     family, kind, _, _, place = socket.getaddrinfo(
         address.name, address.port, type=socket.SOCK_DGRAM

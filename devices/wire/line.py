@@ -1,4 +1,4 @@
-"""A connection that mends itself, and never keeps its user waiting."""
+"""A connection that reconnects by itself, and whose reads and writes run on their own threads."""
 
 from __future__ import annotations
 
@@ -12,10 +12,12 @@ from devices.wire.channels import Channel, connect
 from devices.wire.counts import Counts
 
 RETRY_SECONDS = 0.2
+"""A lost device is looked for this often."""
 MOST_QUEUED = 64
+"""So many frames may wait to be sent. Further ones are dropped."""
 
 Receiver = Callable[[bytes], object]
-"""Is given what arrives, and nothing every so often when nothing does."""
+"""Is called with the bytes that arrive, and with no bytes now and then during a silence."""
 
 
 class Line:

@@ -20,8 +20,11 @@ from devices.wire.line import Line, Receiver
 from devices.wire.peers import DatagramPeer, Peer, StreamPeer
 
 MOST_CLIENTS = 64
+"""The most clients of one port, so that a flood cannot use up the process's sockets."""
 IDLE_SECONDS = 0.1
+"""How often an idle listener sends what is left over, and looks whether it is to close."""
 FORGOTTEN_SECONDS = 60
+"""A UDP client that was sent nothing for so long may give way to a new one."""
 
 Greeter = Callable[[Peer], Receiver]
 
@@ -149,9 +152,9 @@ class _OnUdp(_OnSocket):
         self._clients[place] = peer, self._greet(peer)
 
     def _make_room(self) -> None:
-        """Nothing says that a client has gone, so one that is not being served gives way.
+        """Drop a client that is not being served, as UDP does not say when one has gone.
 
-        Failing that the newest does, as a flood must not end the streams that came before it.
+        If all are being served, drop the newest, so that a flood cannot end older streams.
         """
         since = time.monotonic() - FORGOTTEN_SECONDS
         idle = (place for place, (peer, _) in self._clients.items() if peer.last_sent < since)

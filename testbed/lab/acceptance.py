@@ -83,11 +83,8 @@ class Check:
 
     def __str__(self) -> str:
         test, quantity, value, limit, _ = self.cells()
-        found = (
-            "could not be measured"
-            if self.value is None
-            else f"is {value}, against a limit of {limit}"
-        )
+        measured = f"is {value}, against a limit of {limit}"
+        found = "could not be measured" if self.value is None else measured
         return f"{test}: {quantity} {found}" + (f"; {self.detail}" if self.detail else "")
 
 

@@ -16,7 +16,7 @@ from devices.emulated import (
     Wiring,
 )
 from devices.emulated.streams import Streams
-from devices.emulated.transformers import Transformers
+from devices.emulated.transformers import InstrumentTransformers
 from tests.support import IDEAL
 
 MANY = 4000
@@ -55,7 +55,7 @@ def test_streams_are_normal_and_independent():
     ],
 )
 def test_errors_fill_their_class_and_stay_the_same(accuracy, share, percent, degrees):
-    transformers = Transformers(accuracy, 1, NAMES, "ct")
+    transformers = InstrumentTransformers(accuracy, 1, NAMES, "ct")
     gain = transformers.gain(np.full(MANY, share), 0)
     assert 0.99 * percent < 100 * abs(abs(gain) - 1).max() <= percent
     assert 0.99 * degrees < abs(np.angle(gain, deg=True)).max() <= degrees
@@ -63,7 +63,7 @@ def test_errors_fill_their_class_and_stay_the_same(accuracy, share, percent, deg
 
 
 def test_nuquis_preset_draws_afresh_with_the_limit_as_sigma():
-    transformers = Transformers(PT_CLASSES["nuqui-0.3"], 1, ["one"], "pt")
+    transformers = InstrumentTransformers(PT_CLASSES["nuqui-0.3"], 1, ["one"], "pt")
     gain = np.array([transformers.gain(np.ones(1), count) for count in range(5000)])
     assert abs(gain).std() == pytest.approx(0.003, rel=0.05)
     assert np.angle(gain, deg=True).std() == pytest.approx(0.52, rel=0.05)

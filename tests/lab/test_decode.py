@@ -26,7 +26,7 @@ def counts(found):
     [
         ("1PMU_TCP", (241, 50, 1, 252)),
         ("1PMU_UDP", (60, 50, 1, 356)),
-        ("4in1PMU_TCP", (60, 50, 4, 1342)),
+        pytest.param("4in1PMU_TCP", (60, 50, 4, 1342), marks=pytest.mark.long),
     ],
 )
 def test_real_captures_decode_to_wiresharks_values(name, stream, cli):

@@ -1,5 +1,6 @@
 """``probe`` and ``accept``."""
 
+from bisect import bisect_right
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -24,7 +25,7 @@ def failures(checks):
 
 def test_probe_shows_a_stream(cli):
     tool("cc")
-    (stream,) = cli("probe", "firmware:pmu", "--seconds", 0.5, "--json").json["streams"]
+    (stream,) = cli("probe", "firmware:pmu", "--seconds", 0.2, "--json").json["streams"]
     assert (stream["id"], stream["rate"], stream["pmus"]) == (1, 30, 1)
     assert stream["frames"] > 1
     assert stream["delay"]["min"] > 1 / 60
@@ -50,6 +51,7 @@ def test_probe_reads_an_rtu_by_its_map(cli):
     assert found["points"][0]["value"] == pytest.approx(138_000.5)
 
 
+@pytest.mark.long
 def test_the_pmu_firmware_passes(cli):
     tool("cc")
     result = cli("accept", "firmware:pmu", "--out", "out", "--json")
@@ -68,8 +70,10 @@ def test_a_gain_error_fails_with_its_reason(cli):
     (failure,) = ElementTree.parse("out/junit.xml").iter("failure")
     assert result.status == 1
     assert "1.5 % too high (a gain error)" in failure.get("message")
+    assert "pre-compliance" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_a_clock_error_fails_with_its_reason():
     tool("cc")
     checks = accept_pmu("firmware:pmu?clock_error=40us", only=["magnitude"]).checks
@@ -112,11 +116,10 @@ def judged(service_class, window=0.02, shift=0.0, latency=0.03, keep=slice(None)
     starts = [signal.start for signal in programme.signals]
 
     def true(at):
-        return programme.signals[max(np.searchsorted(starts, at, "right") - 1, 0)].continued(at)
+        return programme.signals[max(bisect_right(starts, at) - 1, 0)].continued(at)
 
-    samples = [
-        [true(at + shift + d) for d in np.linspace(-window / 2, window / 2, 21)] for at in time
-    ]
+    steps = np.linspace(-window / 2, window / 2, 21).tolist()
+    samples = [[true(at + shift + step) for step in steps] for at in time.tolist()]
     voltage, offset, rocof = (
         np.array([[getattr(s, key) for s in row] for row in samples]).mean(axis=1)
         for key in ("voltage", "offset", "rocof")

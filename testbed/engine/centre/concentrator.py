@@ -23,20 +23,23 @@ from testbed.results.recording.layout import Fate
 from testbed.results.recording.recorder import Recorder
 from testbed.scenario.sections import instruments
 
-SPARE_WAIT = 0.05
+SPARE_WAIT_SECONDS = 0.05
+"""A fitted wait is this much longer than the links' latency and four σ of their jitter."""
 VOLTAGE_DRIFT = 0.1 + 0.5j
-"""How far a voltage's magnitude and angle move, for each share that the load does."""
+"""If the load moves by 1 %, a voltage is taken to move by 0.1 % along itself and 0.5 % across."""
 SIGMA_LIFETIME = {"pmu": SECOND, "rtu": 0}
-"""Phasors' weights are kept for a while, as new ones cost the estimator its factors."""
-SAME = 0.03
-"""They are also kept until one σ has moved by this share."""
+"""The ticks for which weights are kept, as new ones make a PMU estimator factorise again."""
+SIGMA_TOLERANCE = 0.03
+"""After their lifetime, PMUs' weights are still kept until some σ has moved by this share."""
 
 Consumer = Callable[[int, Network, NDArray[Any], NDArray[Any]], None]
+"""Is called with a time stamp in ticks, the network model, the values and their σ."""
 
 
 def fitted_wait(feeds: Sequence[Feed]) -> float:
     """Return a wait that nearly every report which is not lost will make."""
-    return max(s.allowance + s.link.latency + 4 * s.link.jitter for s in feeds) + SPARE_WAIT
+    delays = (feed.allowance + feed.link.latency + 4 * feed.link.jitter for feed in feeds)
+    return max(delays) + SPARE_WAIT_SECONDS
 
 
 def _staleness(points: Points, share: Floats) -> Complexes:
@@ -45,7 +48,7 @@ def _staleness(points: Points, share: Floats) -> Complexes:
 
 
 class _FeedQueue:
-    """One station's queue of reports, and its part of the aligned arrays."""
+    """One feed's queue of reports, and its part of the aligned arrays."""
 
     def __init__(self, feed: Feed, start: int, wait: float, now: int) -> None:
         self.feed = feed
@@ -80,17 +83,16 @@ class Concentrator:
         self.interval = min(feed.cadence.period for feed in feeds)
         self.longest_wait = wait + max(feed.skew for feed in feeds)
         self.aligned = 0
+        """How many time stamps have been aligned."""
         self._clock, self._recorder, self._topology = clock, recorder, topology
         self._annunciator = annunciator
-        self._discard, self._lifetime = (
-            settings.unsynchronised == "discard",
-            SIGMA_LIFETIME[feeds[0].kind],
-        )
+        self._discard = settings.unsynchronised == "discard"
+        self._lifetime = SIGMA_LIFETIME[feeds[0].kind]
         starts = np.cumsum([0, *(len(feed.points) for feed in feeds)]).tolist()
         self._inlets = [
             _FeedQueue(s, start, wait, clock.tick) for s, start in zip(feeds, starts, strict=False)
         ]
-        self._values = np.full(starts[-1], np.nan, complex if feeds[0].kind == "pmu" else float)
+        self._values = np.full(starts[-1], np.nan, complex if self._is_pmu else float)
         self._sigma = self._values.copy()
         ages = [
             feed.ages(self.interval)[inlet.device_of_point]
@@ -98,13 +100,15 @@ class Concentrator:
         ]
         self._staleness = _staleness(self.points, settings.drift * np.sqrt(np.concatenate(ages)))
         self._weighed: tuple[int, Network] | None = None
+        """Until which tick, and for which network model, the present weights hold."""
         self._last_release = self._stamp = 0
         self._nominal = topology.network_at(0).grid.frequency
         self.frequency: Floats = np.full(starts[-1], np.nan)
-        """As each phasor's PMU reported it with the last release."""
+        """For each phasor, the frequency in Hz that its PMU reported with the last release."""
         self.consumer: Consumer = lambda *_: None
 
     def inlets(self) -> dict[str, Callable[[DeviceReport], None]]:
+        """Return, by each feed's name, the function that takes its reports."""
         return {inlet.feed.name: partial(self._receive, inlet) for inlet in self._inlets}
 
     def notices(self) -> list[str]:
@@ -116,6 +120,7 @@ class Concentrator:
         ]
 
     def _receive(self, inlet: _FeedQueue, report: DeviceReport) -> None:
+        """Queue a report, and schedule the release of each time stamp that is now complete."""
         inlet.queue.append(report)
         while True:
             stamp = min(inlet.stamp for inlet in self._inlets)
@@ -147,9 +152,10 @@ class Concentrator:
         return waited, (inlet, report, on_time)
 
     def _release(self, stamp: int, batch: list[tuple[_FeedQueue, DeviceReport, Bools]]) -> None:
+        """Hand the values of a time stamp to the consumer, with NaN for each that is not usable."""
         self._values = values = self._values.copy()
         if self._is_pmu:
-            self._carry_on(stamp)
+            self._rotate_phasors(stamp)
         for inlet, report, usable in batch:
             self._topology.update(inlet.feed, stamp, report.settings, usable)
             if self._discard and report.flags is not None and report.flags.any():
@@ -166,14 +172,15 @@ class Concentrator:
         network = self._topology.network_at(stamp)
         self.consumer(stamp, network, values, self._sigmas(stamp, network))
 
-    def _carry_on(self, stamp: int) -> None:
-        """Turn the last phasors on at their own frequency, for the groups that are not due."""
+    def _rotate_phasors(self, stamp: int) -> None:
+        """Rotate the last phasors at their own frequency, for the groups that are not due."""
         if len(self._inlets) > 1:
             slip = np.nan_to_num(self.frequency - self._nominal) * (stamp - self._stamp) / SECOND
             self._values *= np.exp(2j * np.pi * slip)
         self.frequency, self._stamp = self.frequency.copy(), stamp
 
     def _sigmas(self, stamp: int, network: Network) -> NDArray[Any]:
+        """Return the σ of each value. A missing value keeps the σ that it last had."""
         if self._weighed and stamp < self._weighed[0] and network is self._weighed[1]:
             return self._sigma
         fresh = np.concatenate([i.feed.sigma(self._values[i.span]) for i in self._inlets])
@@ -181,7 +188,8 @@ class Concentrator:
             fresh = np.hypot(fresh.view(float), self._errors_of_age()).view(fresh.dtype)
         fresh = np.where(np.isnan(fresh), self._sigma, fresh)
         if not (
-            self._lifetime and np.allclose(fresh.view(float), self._sigma.view(float), SAME, 0)
+            self._lifetime
+            and np.allclose(fresh.view(float), self._sigma.view(float), SIGMA_TOLERANCE, 0)
         ):
             self._sigma = fresh
         # A channel that has never reported has no weight yet, and must get one when it does.
@@ -190,7 +198,10 @@ class Concentrator:
         return self._sigma
 
     def _errors_of_age(self) -> Floats:
-        """A lightly loaded branch moves with the loads around it, so a typical flow is added."""
+        """Return the σ that each value gains from being older than the time stamp.
+
+        A lightly loaded branch moves with the loads around it, so a typical flow is added.
+        """
         sizes = np.concatenate([i.feed.sizes(self._values[i.span]) for i in self._inlets])
         is_flow = (self.points.row >= 0) & np.isfinite(sizes)
         typical = sizes[is_flow].mean() if is_flow.any() else 0.0

@@ -1,4 +1,4 @@
-"""The control centre's own model of the network."""
+"""Keeping the control centre's network model in step with the reported switchgear."""
 
 from __future__ import annotations
 
@@ -16,7 +16,9 @@ MOST_VERSIONS = 32
 
 
 @dataclass(eq=False)
-class _Version:
+class _NetworkVersion:
+    """A reported change of some settings, and the network model from its time stamp on."""
+
     stamp: int
     slots: Ints
     values: Floats
@@ -33,34 +35,38 @@ class TopologyProcessor:
     def __init__(self, base: Network) -> None:
         self._base = base.settings.vector
         self._breakers = 2 * len(base.grid.branches)
-        self._versions = [_Version(-1, np.zeros(0, int), np.zeros(0), base)]
-        self._heard: dict[Feed, Floats] = {}
+        self._versions = [_NetworkVersion(-1, np.zeros(0, int), np.zeros(0), base)]
+        self._last_reported: dict[Feed, Floats] = {}
 
     @property
     def latest(self) -> Network:
         return self._versions[-1].network
 
     def network_at(self, stamp: int) -> Network:
+        """Return the network model that holds at a time stamp, in ticks."""
         return self._versions[self._place(stamp) - 1].network
 
     def update(self, feed: Feed, stamp: int, reported: Floats, arrived: Bools) -> None:
-        if self._heard.get(feed) is reported:
+        """Take a feed's settings, but only those of the devices whose reports have ``arrived``."""
+        if self._last_reported.get(feed) is reported:
             return
         slots = feed.sites.setting_slots
-        heard = self._heard[feed] if feed in self._heard else self._base[slots]
+        heard = self._last_reported[feed] if feed in self._last_reported else self._base[slots]
         differs = reported != heard
         changed = differs & arrived[feed.sites.device_of_setting]
         up_to_date = np.array_equal(changed, differs)
-        self._heard[feed] = reported if up_to_date else np.where(changed, reported, heard)
+        self._last_reported[feed] = reported if up_to_date else np.where(changed, reported, heard)
         if changed.any():
             self._insert(stamp, slots[changed], reported[changed])
 
     def _insert(self, stamp: int, slots: Ints, values: Floats) -> None:
+        """Put a change in its place in time, and apply all the later ones again on top of it."""
         # Branches switch at both ends, so one end's breaker also tells of the other.
         breakers = slots < self._breakers
-        slots, values = np.r_[slots[breakers] ^ 1, slots], np.r_[values[breakers], values]
+        far_ends = slots[breakers] ^ 1
+        slots, values = np.r_[far_ends, slots], np.r_[values[breakers], values]
         versions, place = self._versions, self._place(stamp)
-        versions.insert(place, _Version(stamp, slots, values, versions[place - 1].network))
+        versions.insert(place, _NetworkVersion(stamp, slots, values, versions[place - 1].network))
         for before, version in zip(versions[place - 1 :], versions[place:], strict=False):
             settings = before.network.copy_settings()
             settings.vector[version.slots] = version.values

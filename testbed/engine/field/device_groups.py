@@ -30,32 +30,36 @@ def links_for(link: Link, names: list[str], seed: int) -> Links:
 
 
 class DeviceGroup(ABC):
-    """A group of devices with their links."""
+    """The PMUs or RTUs of one section of a scenario, with their links to the control centre."""
 
     kind: ClassVar[str]
+    """``pmu`` or ``rtu``."""
     fleet: PmuFleet | RtuFleet
     cadence: Cadence
+    """The instants of its time stamps."""
     points: Points
+    """What each value in its reports measures."""
     channels: Ints
     """The fleet's channel behind each point."""
     skew = 0.0
-    """How long after a time stamp its last device samples."""
+    """The seconds from a time stamp until its last device has sampled."""
     allowance = 0.0
-    """The latency of the devices themselves."""
+    """The seconds that a fitted wait allows for the latency of the devices themselves."""
     window = 0.0
-    """For how long after a time stamp its concentrator waits."""
+    """The seconds from a time stamp until its concentrator stops waiting, which sets this."""
 
     def __init__(self, name: str, sites: Sites, link: Link, seed: int) -> None:
         self.name, self.sites, self.link = name, sites, link
         self.links = links_for(link, list(sites.wiring.devices), seed)
         self.outlets: list[Callable[[DeviceReport], object]] = []
-        """Are given each report as it leaves the devices."""
+        """Each of these is called with every report as it leaves the devices, before the links."""
         self._currents: tuple[Network, Sparse] | None = None
 
     @abstractmethod
     def start(
         self, clock: Clock, true_grid: TrueGrid, deliver: Callable[[DeviceReport], None]
-    ) -> None: ...
+    ) -> None:
+        """Put the group's sampling on the clock. Each report goes to ``deliver``."""
 
     @abstractmethod
     def sigma(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -63,23 +67,30 @@ class DeviceGroup(ABC):
 
     @property
     def device_of_point(self) -> Ints:
+        """The place in the group of the device that measures each point."""
         return self.fleet.device_of_channel[self.channels]
 
     def ages(self, interval: float) -> Floats:
-        """Return how far each device's values may be from a time stamp of its concentrator."""
+        """Return how many seconds old each device's values may be, in a feed of this interval."""
         return np.full(len(self.sites.nodes), self.cadence.period - interval)
 
     def sizes(self, values: NDArray[Any]) -> Floats:
+        """Return the magnitude, in pu, that each value's drift is in proportion to."""
         return np.asarray(np.abs(values), float)
 
     def unreachable(self) -> Bools:
+        """Mark the devices that are out of service, or whose links are."""
         return silenced(self.fleet.faults + self.links.faults, len(self.sites.nodes))
 
     def operate(self, command: Change, done: Callable[[bool], object]) -> bool:
-        """Take a command that needs a real device, and tell ``done`` later whether it obeyed."""
+        """Tell whether a real device of this group has to carry out a command.
+
+        If so, the command is sent to it, and ``done`` is told later whether it obeyed.
+        """
         return False
 
     def phasors_of(self, state: State) -> Complexes:
+        """Return the true voltages and then currents at the group's transformers, in pu."""
         if self._currents is None or self._currents[0] is not state.network:
             self._currents = state.network, state.network.currents[self.sites.rows]
         return np.concatenate([state.voltage[self.sites.nodes], self._currents[1] @ state.voltage])
@@ -90,6 +101,7 @@ class DeviceGroup(ABC):
         deliver(report)
 
     def _delays(self, count: int) -> Floats:
+        """Return each report's delay in seconds: infinite if it is lost, and NaN if not sent."""
         delay = self.links.delays(count)
         if self.fleet.faults:
             delay[silenced(self.fleet.faults, len(delay))] = np.nan
@@ -97,6 +109,8 @@ class DeviceGroup(ABC):
 
 
 class EmulatedPmus(DeviceGroup):
+    """PMUs that all sample at each time stamp."""
+
     kind = "pmu"
     fleet: PmuFleet
 
@@ -121,29 +135,24 @@ class EmulatedPmus(DeviceGroup):
     ) -> None:
         source: Floats = np.zeros(0)
         settings, nodes = source, self.sites.nodes
-        steady = (
-            true_grid.frequency_state.frequency[nodes].astype(np.float32),
-            np.zeros(len(nodes), np.float32),
-        )
+        nominal = true_grid.frequency_state.frequency[nodes].astype(np.float32)
+        steady = nominal, np.zeros_like(nominal)
 
         def frame(count: int) -> None:
             nonlocal source, settings
-            true, frequency_state, frequencies = (
-                self.phasors_of(true_grid.state()),
-                true_grid.frequency_state,
-                steady,
-            )
+            true = self.phasors_of(true_grid.state())
+            frequency_state, frequencies = true_grid.frequency_state, steady
             if frequency_state.phase_rotation is not None:
                 true *= frequency_state.phase_rotation[self.points.node]
                 at_devices = frequency_state.frequency[nodes], frequency_state.rocof[nodes]
                 frequencies = self.fleet.measure_frequency(count, *at_devices)
             phasors, flags = self.fleet.measure(count, clock.seconds, true)
+            # While nothing is switched, reports share one array, which the centre then skips.
             if source is not true_grid.indicated_settings():
                 source = true_grid.indicated_settings()
                 settings = source[self.sites.setting_slots]
-            self._emit(
-                DeviceReport(phasors, settings, self._delays(count), flags, *frequencies), deliver
-            )
+            report = DeviceReport(phasors, settings, self._delays(count), flags, *frequencies)
+            self._emit(report, deliver)
 
         clock.repeat(self.cadence, frame)
 
@@ -152,6 +161,8 @@ class EmulatedPmus(DeviceGroup):
 
 
 class EmulatedRtus(DeviceGroup):
+    """RTUs that each sample at a fixed offset into the scan, and report together."""
+
     kind = "rtu"
     fleet: RtuFleet
 
@@ -205,6 +216,7 @@ class EmulatedRtus(DeviceGroup):
         return super().ages(interval) + self._offset / SECOND
 
     def sizes(self, values: NDArray[Any]) -> Floats:
-        """A power's size is that of its apparent power."""
-        squares = np.bincount(self.points.row + 1, np.nan_to_num(values) ** 2)[self.points.row + 1]
+        """Return each voltage's magnitude, and for P and Q that of their apparent power."""
+        current = self.points.row + 1  # Voltages have the row -1, which bincount cannot take.
+        squares = np.bincount(current, np.nan_to_num(values) ** 2)[current]
         return np.where(self.points.kind == VM, np.abs(values), np.sqrt(squares))

@@ -173,11 +173,8 @@ class _RtuTester:
         return max(switch(to) for to in (1 - was, was) * (REPEATS // 2))
 
     def _accuracy(self, tolerance: float, settle: float) -> Iterator[Check]:
-        meters = [
-            row
-            for row in self.rows
-            if row[0] == "voltage" or (row[0] in "pq" and row[1] in self._branches)
-        ]
+        powers = [(power, branch) for power in ("p", "q") for branch in self._branches]
+        meters = [row for row in self.rows if row[0] == "voltage" or row[:2] in powers]
         worst: dict[str, tuple[float, str]] = {}
         for voltage, current, lag in _SWEEP:
             phasors = self._apply(voltage, current, lag)

@@ -16,13 +16,17 @@ class DeviceReport:
     """What a group's devices send for one time stamp."""
 
     values: NDArray[Any]
+    """The value of each of the group's points, in pu; NaN for one that is missing or bad."""
     settings: Floats
+    """The breakers, taps, shunts and generators that its devices report."""
     delay: Floats
     """Seconds from the time stamp to each device's arrival: infinite if lost, NaN if not sent."""
     flags: NDArray[np.uint16] | None = None
+    """Each PMU's status word."""
     frequency: Floats | None = None
+    """Each device's frequency, in Hz."""
     rocof: Floats | None = None
-    """Of each device, in Hz and Hz/s."""
+    """Each PMU's rate of change of frequency, in Hz/s."""
     age: Floats | None = None
     """For each value, the seconds from when its device measured it to the time stamp; None if all
     are of that time stamp."""

@@ -22,6 +22,7 @@ class StreamPhasors:
         counts = [len(pmu.phasors) for pmu in configuration.pmus]
         self.block_of: Ints = np.repeat(np.arange(len(counts)), counts)
         """The place in the stream of each phasor's PMU, which the standard calls a block."""
+        self._is_current = np.array([phasor.is_current for _, phasor in self._phasors], bool)
         self._full = [f"{pmu.station}/{phasor.name}" for pmu, phasor in self._phasors]
 
     def title(self, choice: Choice) -> str:
@@ -57,11 +58,9 @@ class StreamPhasors:
 
     def candidates(self, block: int, is_current: bool) -> list[Choice]:
         """Return a PMU's sets of three phases or, if it has none, what may be positive sequence."""
-        places = [
-            place
-            for place in np.flatnonzero(self.block_of == block).tolist()
-            if self._phasors[place][1].is_current == is_current
-        ]
+        places = np.flatnonzero(
+            (self.block_of == block) & (self._is_current == is_current)
+        ).tolist()
         by_name = {self._phasors[place][1].name.upper(): place for place in places}
         # Three phases have names that differ in one letter, which is A, B and C.
         triples: list[Choice] = [
@@ -90,17 +89,13 @@ class StreamPhasors:
             places = listing(place + 1 for place in found)
             fix = f"Write STATION/NAME, or its place in the frame: {places}."
             raise InputError(f"several phasors are called '{name}'", fix)
-        if self._phasors[found[0]][1].is_current != is_current:
+        if self._is_current[found[0]] != is_current:
             kind = "current" if is_current else "voltage"
             raise InputError(f"'{name}' is not a {kind}", self._advice(is_current))
         return found[0]
 
     def _advice(self, is_current: bool) -> str:
-        names = [
-            f"'{full}'"
-            for full, (_, phasor) in zip(self._full, self._phasors, strict=True)
-            if phasor.is_current == is_current
-        ]
+        names = [f"'{self._full[at]}'" for at in np.flatnonzero(self._is_current == is_current)]
         return f"For {self._option}, choose from {listing(names, 24) or 'nothing: it has none'}."
 
 

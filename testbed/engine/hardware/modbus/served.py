@@ -13,7 +13,7 @@ import numpy as np
 from devices.modbus import Outstation, Point, Refused
 from devices.modbus.framing import PORT
 from devices.modbus.layout import standard_point
-from devices.modbus.points import BUSY, ILLEGAL_VALUE
+from devices.modbus.points import ExceptionCode
 from devices.wire import Counts
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.hardware.points import PointValues, RtuPoint
@@ -79,9 +79,9 @@ class ModbusService(RtuService):
         try:
             self.write(written)
         except ServiceBusy:
-            raise Refused(BUSY) from None
+            raise Refused(ExceptionCode.BUSY) from None
         except ValueRefused:
-            raise Refused(ILLEGAL_VALUE) from None
+            raise Refused(ExceptionCode.ILLEGAL_VALUE) from None
 
 
 def _placed(points: list[RtuPoint], order: str) -> Iterator[Point]:
