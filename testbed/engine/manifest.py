@@ -1,4 +1,4 @@
-"""What a run's folder says about the run before it starts."""
+"""Writes what a run's folder says about the run before it starts: the manifest and the inputs."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from testbed.scenario.saving import save_resolved
 
 
 def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[str, Any]]:
+    """Fill a new folder, and return its tables and its manifest, whose shape is `RunManifest`."""
     scenario, field = simulation.scenario, simulation.field
     groups = [*field.groups["pmu"], *field.groups["rtu"]]
     models = {key: f"model-{number}.json" for number, key in enumerate(scenario.learned())}
@@ -32,7 +33,7 @@ def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[
         "seed": scenario.seed,
         "frequency": simulation.grid.frequency,
         **simulation.provenance(),
-        "groups": {station.name: list(station.sites.wiring.devices) for station in groups},
+        "groups": {group.name: list(group.sites.wiring.devices) for group in groups},
         "estimators": {name: _estimator(simulation, name) for name in scenario.estimators},
         "models": [{"name": name, "file": file} for (_, name), file in models.items()],
         "monitors": {name: _monitor(simulation, name) for name in scenario.monitors},
@@ -51,9 +52,9 @@ def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[
     save_resolved(scenario, folder / layout.SCENARIO, layout.GRID, models)
     write_pandapower_json(simulation.grid.source.net, folder / layout.GRID)
     tables = field.recorder.open(folder)
-    for station in groups:
-        tables.append("channels", _channels(station))
-        tables.append("wiring", _wiring(station))
+    for group in groups:
+        tables.append("channels", _channels(group))
+        tables.append("wiring", _wiring(group))
     return tables, manifest
 
 
@@ -61,9 +62,8 @@ def _estimator(simulation: Simulation, name: str) -> dict[str, Any]:
     method, present = simulation.scenario.estimators[name].method, simulation.centre.concentrators
     estimator = simulation.centre.estimators[name].estimator
     feeds = FEEDS[getattr(estimator, "reads", estimator.feed)]
-    graces = (
-        present[kind].interval + present[kind].longest_wait for kind in feeds if kind in present
-    )
+    # What an estimator sees can lag a change by a frame or scan, and by the concentrator's wait.
+    graces = [present[k].interval + present[k].longest_wait for k in feeds if k in present]
     return {"method": method, "feeds": feeds, "grace": max(graces)}
 
 
@@ -71,35 +71,34 @@ def _monitor(simulation: Simulation, name: str) -> dict[str, Any]:
     scenario, monitoring = simulation.scenario, simulation.centre.monitors[name]
     section, source = scenario.monitors[name], scenario.source_of(name)
     threshold = getattr(monitoring.monitor, "threshold", None)
+    is_level = isinstance(threshold, int | float) and math.isfinite(threshold)
+    longest_wait = simulation.centre.timing(source)[1]
+    estimating = scenario.estimators[source].delay if source in scenario.estimators else 0
     return {
         "method": section.method,
         "source": source,
         "against": section.against or name,
         "quantity": str(getattr(monitoring.monitor, "quantity", "Value")),
-        "threshold": threshold
-        if isinstance(threshold, int | float) and math.isfinite(threshold)
-        else None,
-        "grace": 2 * monitoring.interval
-        + simulation.centre.timing(source)[1]
-        + (scenario.estimators[source].delay if source in scenario.estimators else 0)
-        + section.delay,
+        "threshold": threshold if is_level else None,
+        "grace": 2 * monitoring.interval + longest_wait + estimating + section.delay,
     }
 
 
-def _wiring(station: DeviceGroup) -> dict[str, Any]:
-    sites = station.sites
+def _wiring(group: DeviceGroup) -> dict[str, Any]:
+    """Return a group's rows of the table ``wiring``."""
+    sites = group.sites
     bus = np.r_[sites.buses, sites.buses[sites.wiring.device_of_ct]]
     row = np.r_[np.full(len(sites.buses), NO_ROW), sites.rows]
-    return {"group": np.full(len(bus), station.name), "bus": bus, "row": row}
+    return {"group": np.full(len(bus), group.name), "bus": bus, "row": row}
 
 
-def _channels(station: DeviceGroup) -> dict[str, Any]:
-    """Say what each place in a group's recorded lists is."""
-    sites, points = station.sites, station.points
-    device = station.fleet.device_of_channel[station.channels]
+def _channels(group: DeviceGroup) -> dict[str, Any]:
+    """Return a group's rows of the table ``channels``."""
+    sites, points = group.sites, group.points
+    device = group.fleet.device_of_channel[group.channels]
     branch_of_row = dict(zip(sites.rows.tolist(), sites.ct_labels, strict=True)) | {NO_ROW: ""}
     return {
-        "group": np.full(len(points), station.name),
+        "group": np.full(len(points), group.name),
         "device": np.array(sites.wiring.devices)[device],
         "kind": np.array(KINDS)[points.kind],
         "bus": points.bus,

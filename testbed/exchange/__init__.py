@@ -1,1 +1,1 @@
-"""Other tools' data: field recordings in, and CSV, COMTRADE and streams out."""
+"""Exchanging data with other tools: field recordings come in, and exports go out."""

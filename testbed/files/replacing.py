@@ -1,4 +1,4 @@
-"""Replacing and removing files. Windows refuses both while another program has one open."""
+"""Replaces and removes files. Windows refuses both while another program has one open."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 WAITS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7)
-"""In seconds. A virus scanner or an indexer soon lets go; a spreadsheet does not."""
+"""The seconds between tries. A virus scanner lets go of a file within them; a spreadsheet won't."""
 
 Result = TypeVar("Result")
 
@@ -36,7 +36,7 @@ def patiently(action: Callable[[], Result], path: Path, outcome: str = "") -> Re
 def write_whole(path: Path, text: str, tag: str = "") -> None:
     """Write a file so that a reader, or a crash, never finds half of it.
 
-    Those who may write the same file at once each give a ``tag`` of their own.
+    Processes that may write the same file at once each give a ``tag`` of their own for the draft.
     """
     draft = path.with_name(f"{path.name}{tag}.partial")
     draft.write_text(text, encoding="utf-8", errors="replace", newline="")
@@ -59,7 +59,7 @@ def move_all(names: list[str], source: Path, folder: Path) -> None:
 
 @contextmanager
 def set_aside(folder: Path, paths: Iterable[Path]) -> Iterator[None]:
-    """Have some files out of the way in a block. They are back if it fails, and else deleted."""
+    """Move some files away during a block. They are put back if it fails, and else deleted."""
     present = [path for path in dict.fromkeys(paths) if os.path.lexists(path)]
     if not present:
         yield

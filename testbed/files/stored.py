@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 import json
-import sys
-from collections.abc import Iterator
 from dataclasses import is_dataclass
-from functools import cache, reduce
-from inspect import isfunction
+from functools import reduce
 from operator import or_
 from pathlib import Path
 from types import UnionType
-from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from testbed.errors import InputError, Problem
 from testbed.files.text import read_text
-
-_LARGEST = sys.float_info.max
-_hints: Any = cache(get_type_hints)
 
 
 def read_stored(path: Path, what: str, known: int, most_bytes: int, fix: str) -> dict[str, Any]:
@@ -83,49 +77,3 @@ def damaged_key(key: str, file: Path, fix: str) -> InputError:
     """Return the error for a dotted key of a stored file."""
     cause = "this is missing, or not what the testbed writes"
     return InputError([Problem(cause, fix, str(file), field=key)])
-
-
-def check_shape(content: Any, shape: Any, file: Path, fix: str) -> None:
-    """Refuse content by its first key that does not fit.
-
-    Besides type hints, ``[x]`` is a list of x, ``(x,)`` x or null, ``...`` any key, and a function
-    says whether a value fits.
-    """
-    for key in _misfits(content, shape, ""):
-        cause = "this is missing, or not what the testbed writes"
-        raise InputError([Problem(cause, fix, str(file), field=key[1:])])
-
-
-def fits(value: Any, shape: Any) -> bool:
-    if isfunction(shape):
-        return bool(shape(value))
-    if get_origin(shape) is Literal:
-        return value in get_args(shape)
-    if shape in (int, float) or get_origin(shape) is Annotated:
-        low, high = get_args(shape)[1:] or (-_LARGEST, _LARGEST)
-        return type(value) in (int, float) and low <= value <= high
-    return shape is Any or type(value) is shape
-
-
-def _misfits(value: Any, shape: Any, key: str) -> Iterator[str]:
-    shape = _spelt_out(shape)
-    if isinstance(shape, tuple):
-        yield from () if value is None else _misfits(value, shape[0], key)
-    elif isinstance(shape, list) and isinstance(value, list):
-        for index, item in enumerate(value):
-            yield from _misfits(item, shape[0], f"{key}.{index}")
-    elif isinstance(shape, dict) and isinstance(value, dict):
-        for name, inner in (dict.fromkeys(value, shape[...]) if ... in shape else shape).items():
-            place = f"{key}.{name}"
-            yield from _misfits(value[name], inner, place) if name in value else [place]
-    elif not fits(value, shape):
-        yield key
-
-
-def _spelt_out(shape: Any) -> Any:
-    origin, parts = get_origin(shape), get_args(shape)
-    if origin is UnionType:
-        return parts[:1]
-    if origin in (list, dict):
-        return [parts[0]] if origin is list else {...: parts[1]}
-    return _hints(shape) if is_dataclass(shape) else shape

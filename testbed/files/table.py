@@ -1,4 +1,4 @@
-"""CSV as spreadsheets save it: any separator, decimal commas, titles and blank rows."""
+"""Reads CSV as spreadsheets save it: any separator, decimal commas, titles and blank rows."""
 
 from __future__ import annotations
 
@@ -16,24 +16,34 @@ from testbed.files.text import MEGABYTE, read_text
 
 MOST_BYTES = 50 * MEGABYTE
 MOST_LINES, MOST_COLUMNS, MOST_CELLS = 2_000_000, 100_000, 10_000_000
+"""A larger file is refused, as all of it is held in memory."""
 MOST_TITLE_LINES = 30
+"""The header is looked for in this many lines from the top."""
 LONGEST_HEADING = 500
+"""A heading with more characters is taken for the result of an unclosed quote."""
 _SEPARATORS = ",;\t|"
 _NUMBER = re.compile(r"([+-]?(?:\d{1,100}(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,2})?) ?(%?)")
 _ERROR_CELL = re.compile(r"#(?:N/[ABD]|NV|[^\sa-z]+[!?]|#+)")
-"""A spreadsheet's, such as #REF!, which must not pass for the start of a comment."""
+"""A spreadsheet's error, such as #REF!, which must not pass for the start of a comment."""
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+"""A number such as 1,234, whose comma may mark decimals or thousands."""
 _COMMA_DECIMAL, _POINT_DECIMAL = re.compile(r"\d,\d"), re.compile(r"\d\.\d")
 
 
 @dataclass(frozen=True)
 class CsvRow:
+    """The cells of a row, and its line in the file."""
+
     line: int
     cells: list[str]
 
 
 class CsvTable:
-    """The rows below a header. ``is_key`` recognises a name that the header must have."""
+    """A file's ``columns``, named in lower case, and the ``rows`` below its header.
+
+    The header is the first line with a name that ``is_key`` recognises. ``example`` is a header to
+    show if none is found.
+    """
 
     def __init__(self, path: Path, is_key: Callable[[str], object], example: str) -> None:
         self._file = str(path)
@@ -49,11 +59,9 @@ class CsvTable:
         self._check_size(len(rows), len(rows) * len(names))
         for row in rows:
             if any(row.cells[len(names) :]):
-                raise self.error(
-                    row.line,
-                    f"it has {len(row.cells)} cells, but the header has {len(names)}",
-                    "If numbers have decimal commas, separate the cells with semicolons.",
-                )
+                cause = f"it has {len(row.cells)} cells, but the header has {len(names)}"
+                fix = "If numbers have decimal commas, separate the cells with semicolons."
+                raise self.error(row.line, cause, fix)
             row.cells.extend([""] * (len(names) - len(row.cells)))
         used = [i for i, name in enumerate(names) if name or any(row.cells[i] for row in rows)]
         # pandas saves its index as a first column with no name.
@@ -71,6 +79,7 @@ class CsvTable:
         self._check_decimal_marks()
 
     def number(self, row: CsvRow, column: int) -> float:
+        """Read a cell as a number, with either decimal mark. A percentage becomes a share."""
         cell = row.cells[column]
         if match := _NUMBER.fullmatch(cell):
             return float(match[1].replace(",", ".")) / (100 if match[2] else 1)
@@ -83,6 +92,7 @@ class CsvTable:
     def _find_header(
         self, text: str, is_key: Callable[[str], object], example: str
     ) -> tuple[str, int]:
+        """Return the separator, and the number of the header's line."""
         for line, content in enumerate(text.split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES], 1):
             for separator in _SEPARATORS:
                 if content.count(separator) >= MOST_COLUMNS:

@@ -1,4 +1,4 @@
-"""Files that are to be written."""
+"""Checks on the files that are to be written, and on the text that goes into them."""
 
 from __future__ import annotations
 
@@ -20,9 +20,8 @@ def check_file(file: Path | None, overwrite: bool, *suffixes: str) -> None:
     if file is None:
         return
     if file.suffix.lower() not in suffixes:
-        raise InputError(
-            "this is not a name for it", f"End it in {' or '.join(suffixes)}.", str(file)
-        )
+        fix = f"End it in {' or '.join(suffixes)}."
+        raise InputError("this is not a name for it", fix, str(file))
     if file.is_dir() or (file.exists() and not overwrite):
         raise InputError("this already exists", "Choose another, or add --overwrite.", str(file))
     if not file.parent.is_dir():

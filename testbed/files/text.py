@@ -1,4 +1,4 @@
-"""Bytes to text, whichever editor or spreadsheet wrote them."""
+"""Reads a text file, whichever editor or spreadsheet wrote it."""
 
 from __future__ import annotations
 
@@ -26,9 +26,8 @@ def read_text(path: Path, most_bytes: int) -> str:
     raw = _read_bytes(path, most_bytes)
     text = raw.decode(_encoding(raw), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise InputError(
-            "this is not a text file", "Save it as plain text or CSV in UTF-8.", str(path)
-        )
+        fix = "Save it as plain text or CSV in UTF-8."
+        raise InputError("this is not a text file", fix, str(path))
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

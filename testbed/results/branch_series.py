@@ -1,4 +1,4 @@
-"""The flows and loadings of a run's branches over time, worked out from its voltages."""
+"""Works out the flows and loadings of a run's branches over time, from its voltages."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ def active_flows(network: Network, voltage: Complexes) -> Floats:
 
 
 def rated_loadings(network: Network, voltage: Complexes) -> Floats:
+    """Return each branch's current as a share of its rating; NaN if it has none."""
     is_rated = np.isfinite(network.grid.branches.rating).any(axis=1)
     return np.where(is_rated, loadings(network, voltage), np.nan)
 
@@ -47,6 +48,7 @@ def branch_series(
     squares: list[float] = []
     for time, network, voltage in recorded_states(grid, Tables(folder), table):
         times.append(time)
+        # The typical flow is the median over the branches, at the last instant of each piece.
         squares.append(float(np.median(np.nan_to_num(active_flows(network, voltage[-1]) ** 2))))
         values.append(quantity(network, voltage)[:, chosen])
     _warn_of_poor_flows(folder, table, np.sqrt(np.mean(squares or [0])))

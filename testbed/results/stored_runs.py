@@ -1,4 +1,4 @@
-"""Reading runs' folders without the plug-ins or the hardware that their scenarios name."""
+"""What exporting and comparing share. Neither needs a scenario's plug-ins or its hardware."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def opened(run: RunSource) -> Run:
 
 
 def recorded_scenario(run: Run) -> dict[str, Any]:
-    """Return the scenario as plain data. It is checked, as it may have been edited."""
+    """Return a run's scenario as plain data. It is checked, as it may have been edited."""
     return resolved(checked_scenario(*read_recorded(run.folder / layout.SCENARIO)))
 
 

@@ -1,4 +1,4 @@
-"""A run's folder as the source of a replay."""
+"""Makes a run's folder the source of a replay."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,27 +16,36 @@ from testbed.engine.field.equipment import Field
 from testbed.engine.replay.recording import Moment, Recording, Row
 from testbed.engine.time.clock import SECOND, ticks
 from testbed.errors import InputError
-from testbed.grid.arrays import Floats, Ints
+from testbed.grid.arrays import Floats
 from testbed.grid.network import State
 from testbed.results.recording import layout
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import RESTORE, Ending
 from testbed.results.recording.shapes import check_settings
 from testbed.results.recording.states import places_of_nodes, read_network, read_voltage
-from testbed.results.recording.tables import Columns, Tables
+from testbed.results.recording.tables import Tables, rows_of
 from testbed.results.scoring.scores import last_instant
 
 _OF_THE_CENTRE = ("estimator", "finding", "cleared", "monitor", "alarm", "error")
 """The kinds of log entry that a replay makes anew."""
+_Row = dict[str, Any]
+_NEVER: tuple[float, _Row] = math.inf, {}
+"""What stands for the next row of a table that has no more."""
 
 
 class RunRecording(Recording):
+    """Gives a run's reports back as they arrived, with its truth and the field's log entries."""
+
     def __init__(self, folder: Path) -> None:
         manifest, self._tables = layout.read_json(folder, layout.MANIFEST), Tables(folder)
         self._folder, replayed = folder, manifest["replay"]
         ending, notices = ending_of(folder), list(self._tables.notices().values())
         if ending.outcome == "interrupted":
             notices.append(f"The recording breaks off at {ending.time:g} s.")
+        wiring = {
+            part["group"][0]: (part["bus"][part["row"] < 0], part["row"][part["row"] >= 0])
+            for part in self._tables.parts("wiring")
+        }
         super().__init__(
             replayed["source"] if replayed else folder.resolve().name,
             ticks(manifest["start"]),
@@ -44,7 +54,7 @@ class RunRecording(Recording):
             manifest["epoch"],
             not replayed or replayed["truth"],
             notices,
-            self._wiring(),
+            wiring,
             {key: manifest[key] for key in ("grid", "faults")},
         )
         if not manifest["groups"]:
@@ -53,83 +63,72 @@ class RunRecording(Recording):
         if not set(manifest["groups"]) & set(self._tables.names()):
             raise InputError("this run ended before it had recorded a report", file=str(folder))
 
-    def rows(self, station: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
-        first, cadence = station.cadence.first_from(self.start), station.cadence
-        for part in self._tables.parts(station.name, ["time"]):
+    def rows(self, group: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
+        first, cadence = group.cadence.first_from(self.start), group.cadence
+        for part in self._tables.parts(group.name, ["time"]):
             wanted = cadence.at(first), cadence.at(first + len(part["time"]) - 1)
             if tuple(map(ticks, part["time"][[0, -1]])) != wanted:
-                cause = f"the table {station.name} has no report for {wanted[0] / SECOND:g} s"
+                cause = f"the table {group.name} has no report for {wanted[0] / SECOND:g} s"
                 fix = "A part of it is missing, or scenario.yaml was edited."
                 raise InputError(cause, fix, str(self._folder))
             first += len(part["time"])
-        channels = self._tables.whole("channels", ["group"])["group"] == station.name
-        if channels.sum() != len(station.points):
-            cause = f"scenario.yaml no longer fits the table {station.name}"
+        channels = self._tables.whole("channels", ["group"])["group"] == group.name
+        if channels.sum() != len(group.points):
+            cause = f"scenario.yaml no longer fits the table {group.name}"
             raise InputError(cause, "Undo the edit, and use --scenario.", str(self._folder))
-        names, settings = self._tables.names(), f"settings-{station.name}"
-        if station.name in names and settings not in names:
+        names, settings = self._tables.names(), f"settings-{group.name}"
+        if group.name in names and settings not in names:
             cause = f"the table {settings} is missing"
             raise InputError(cause, "Copy the whole folder again.", str(self._folder))
-        check_settings(self._tables, settings, len(station.sites.setting_slots))
-        return self._rows(station.name, start)
+        check_settings(self._tables, settings, len(group.sites.setting_slots))
+        return self._rows(group.name, start)
 
     def history(self, field: Field, start: int) -> Iterator[Moment]:
-        buses, recorded = field.true_grid.grid.buses, self._tables.whole("buses", ["bus", "inner"])
+        buses, recorded = field.true_grid.grid.buses, self._tables.whole("buses")
         if not np.array_equal(recorded["bus"][np.logical_not(recorded["inner"])], buses):
             cause = "the grid that scenario.yaml names does not fit the table buses"
             raise InputError(cause, RESTORE, str(self._folder))
         return heapq.merge(self._truth(field, start), self._log(field, start), key=lambda m: m[0])
 
     def deferrals(self, method: str) -> dict[int, int | None]:
-        rows = self._tables.whole("deferrals", ["method", "job", "time"])
+        rows = self._tables.whole("deferrals")
         jobs, times = (rows[key][rows["method"] == method].tolist() for key in ("job", "time"))
         return {j: None if math.isnan(t) else ticks(t) for j, t in zip(jobs, times, strict=True)}
 
-    def _wiring(self) -> dict[str, tuple[Ints, Ints]]:
-        return {
-            part["group"][0]: (part["bus"][part["row"] < 0], part["row"][part["row"] >= 0])
-            for part in self._tables.parts("wiring")
-        }
-
     def _rows(self, group: str, start: int) -> Iterator[Row]:
         changes = self._each(f"settings-{group}", 0)
-        change, settings = next(changes, None), np.zeros(0)
-        for stamp, part, at in self._each(group, start):
-            while change and change[0] <= stamp:
-                settings, change = change[1]["settings"][change[2]], next(changes, None)
-            if "real" in part:
-                real = part.pop("real")
-                # Not by a sum, which would lose the sign of a zero and spread a NaN.
-                part["value"] = np.empty(real.shape, np.result_type(real, np.complex64))
-                part["value"].real, part["value"].imag = real, part.pop("imag")
-            extras = (part[key][at] if key in part else None for key in ("flags", "rocof"))
-            flags, rocof = extras
-            report = DeviceReport(
-                part["value"][at], settings, part["delay"][at], flags, part["frequency"][at], rocof
-            )
-            yield Row(stamp, round(part["taken"][at] * SECOND), int(part["order"][at]), report)
+        (changed, change), settings = next(changes, _NEVER), np.zeros(0)
+        for stamp, row in self._each(group, start):
+            while changed <= stamp:
+                settings, (changed, change) = change["settings"], next(changes, _NEVER)
+            if "real" in row:
+                # A sum of the parts would lose the sign of a zero, and spread a NaN.
+                row["value"] = row["real"].astype(np.result_type(row["real"], np.complex64))
+                row["value"].imag = row["imag"]
+            of_devices = row["delay"], row.get("flags"), row["frequency"], row.get("rocof")
+            report = DeviceReport(row["value"], settings, *of_devices)
+            yield Row(stamp, round(row["taken"] * SECOND), int(row["order"]), report)
 
     def _truth(self, field: Field, start: int) -> Iterator[Moment]:
         grid, recorder = field.true_grid.grid, field.recorder
         places, uneven = places_of_nodes(grid), self._each("frequencies", start)
         network = lru_cache(maxsize=1)(partial(read_network, grid, self._tables))
-        islands = next(uneven, None)
 
-        def show(tick: int, part: Columns, at: int, hertz: Floats) -> None:
-            voltage = read_voltage(part, at, places)
-            state = State(network(int(part["network"][at])), voltage)
-            power = (part[f"{key}_mw"][at] / grid.base_mva for key in ("load", "shed", "lost"))
-            load, shed, lost = power
-            recorder.truth(tick / SECOND, state, load, shed, lost, part["frequency"][at])
+        def show(tick: int, row: _Row, hertz: Floats) -> None:
+            state = State(network(int(row["network"])), read_voltage(row, ..., places))
+            load, shed, lost = (row[f"{k}_mw"] / grid.base_mva for k in ("load", "shed", "lost"))
+            recorder.truth(tick / SECOND, state, load, shed, lost, row["frequency"])
             recorder.frequencies(tick / SECOND, hertz)
             for watcher in field.true_grid.watchers:
                 watcher(tick, state, hertz)
 
-        for tick, part, at in self._each("truth", start):
-            hertz = np.full(grid.size, part["frequency"][at])
-            if islands and islands[0] <= tick:
-                hertz, islands = islands[1]["frequency"][islands[2], places], next(uneven, None)
-            yield tick, partial(show, tick, part, at, hertz)
+        # The table of frequencies has only the instants at which the islands differ.
+        split_at, islands = next(uneven, _NEVER)
+        for tick, row in self._each("truth", start):
+            hertz = np.full(grid.size, row["frequency"])
+            if split_at <= tick:
+                hertz, (split_at, islands) = islands["frequency"][places], next(uneven, _NEVER)
+            yield tick, partial(show, tick, row, hertz)
 
     def _log(self, field: Field, start: int) -> Iterator[Moment]:
         log = self._tables.whole("log")
@@ -138,14 +137,16 @@ class RunRecording(Recording):
             if tick >= start and log["kind"][at] not in _OF_THE_CENTRE:
                 yield tick, partial(field.recorder.log, *(column[at] for column in log.values()))
 
-    def _each(self, table: str, start: int) -> Iterator[tuple[int, Columns, int]]:
+    def _each(self, table: str, start: int) -> Iterator[tuple[int, _Row]]:
+        """Yield a table's rows from the tick ``start`` on, each with its tick."""
         for part in self._tables.parts(table, since=start / SECOND):
             for at, tick in enumerate(np.rint(part["time"] * SECOND).astype(int).tolist()):
                 if tick >= start:
-                    yield tick, part, at
+                    yield tick, rows_of(part, at)
 
 
 def ending_of(folder: Path) -> Ending:
+    """Return how a recorded run ended. One with no summary ends where its recording breaks off."""
     manifest = layout.read_json(folder, layout.MANIFEST)
     if not (folder / layout.SUMMARY).exists():
         tables = Tables(folder)

@@ -1,4 +1,4 @@
-"""A run's recording in other tools' formats."""
+"""Writing a run's recording in other tools' formats."""
 
 from testbed.exchange.exporting.exporter import export
 

@@ -1,4 +1,4 @@
-"""The files of a COMTRADE record (IEEE C37.111, 1999 and 2013)."""
+"""Writes the configuration and the data of a COMTRADE record (IEEE C37.111, 1999 and 2013)."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,15 +14,19 @@ from numpy.typing import NDArray
 
 from testbed.exchange.exporting.feeds import AnalogChannel
 from testbed.exchange.exporting.source import SECOND, create_text
+from testbed.files.dates import utc_moment
 from testbed.grid.arrays import Bools, Floats
 
 LONGEST_NAME = 64
+"""A name is cut to this many characters."""
 LARGEST_STAMP = 0xFFFFFFFE
-"""One more stands for a missing time stamp."""
+"""The largest time stamp of a sample, as one more stands for a missing one."""
 
 
 @dataclass(frozen=True)
 class Encoding:
+    """How a data file holds analog values, and the year of the standard that defines that."""
+
     revision: int
     dtype: str
     largest: int
@@ -37,6 +40,7 @@ ENCODINGS = {
     "binary": Encoding(1999, "<i2", 2**15 - 1, -(2**15)),
     "ascii": Encoding(1999, "<i4", 99_998, 99_999),
 }
+DEFAULT_ENCODING = "binary32"
 
 
 @dataclass(frozen=True)
@@ -50,20 +54,25 @@ class StatusChannel:
 @dataclass(frozen=True)
 class ComtradeRecord:
     station: str
-    device: str
     frequency: float
+    epoch: int
+    """The date of time zero, in nanoseconds after 1970."""
+    trigger: float | None
+    device: str
     analogs: list[AnalogChannel]
     statuses: list[StatusChannel]
     period: float | None
     """The seconds between samples, if they are meant to be regular."""
-    epoch: int
-    trigger: float | None
     samples: Callable[[], Iterator[tuple[Floats, Floats, Bools]]]
     """Yields times, analog values and statuses, anew each time that it is called."""
 
 
-class _Survey:
-    """What the configuration must say of the samples, from a first pass over them."""
+class _Extent:
+    """The count, the times and the ranges of a record's samples, from a first pass over them.
+
+    ``period`` becomes None if they are not regular to a microsecond. Time stamps count in units of
+    ``multiplier`` microseconds.
+    """
 
     def __init__(self, record: ComtradeRecord) -> None:
         low, high = np.full((2, len(record.analogs)), np.nan)
@@ -88,17 +97,19 @@ def write_record(record: ComtradeRecord, encoding: str, configuration: Path, dat
 
     Each channel's integers span its own range, so that nothing is clipped.
     """
-    survey, form = _Survey(record), ENCODINGS[encoding]
+    extent, form = _Extent(record), ENCODINGS[encoding]
     gain, offset = np.ones(len(record.analogs)), np.zeros(len(record.analogs))
     if form.largest:
-        half = (survey.high - survey.low) / 2
-        gain, offset = np.where(half > 1e-20, half / form.largest, 1.0), survey.low + half
-    lines = _configuration(record, encoding, survey, gain, offset)
+        half = (extent.high - extent.low) / 2
+        gain, offset = np.where(half > 1e-20, half / form.largest, 1.0), extent.low + half
+    lines = _configuration(record, encoding, extent, gain, offset)
     create_text(configuration, "".join(",".join(map(str, line)) + "\n" for line in lines))
     written = 0
     with data.open("wb") as file:
         for time, analogs, statuses in record.samples():
-            left = survey.count - written  # A run that is still going has grown since the survey.
+            left = (
+                extent.count - written
+            )  # A run that is still going has grown since the first pass.
             if not left:
                 break
             time, analogs, statuses = time[:left], analogs[:left], statuses[:left]
@@ -106,7 +117,7 @@ def write_record(record: ComtradeRecord, encoding: str, configuration: Path, dat
             if form.largest:
                 counts = np.clip(np.rint(counts), -form.largest, form.largest)
             counts = np.where(np.isfinite(analogs), counts, form.missing).astype(form.dtype)
-            stamps = np.rint((time - survey.first) * 1e6 / survey.multiplier)
+            stamps = np.rint((time - extent.first) * 1e6 / extent.multiplier)
             heads = np.column_stack([written + 1 + np.arange(len(time)), stamps]).astype("<u4")
             (_write_text if encoding == "ascii" else _write_binary)(file, heads, counts, statuses)
             written += len(time)
@@ -125,49 +136,38 @@ def _write_binary(file: BinaryIO, *blocks: NDArray[Any]) -> None:
 
 
 def _configuration(
-    record: ComtradeRecord, encoding: str, survey: _Survey, gain: Floats, offset: Floats
+    record: ComtradeRecord, encoding: str, extent: _Extent, gain: Floats, offset: Floats
 ) -> Iterator[tuple[Any, ...]]:
+    """Yield the fields of each line of the configuration file."""
     form, analogs, statuses = ENCODINGS[encoding], record.analogs, record.statuses
     yield _field(record.station), _field(record.device), form.revision
     yield len(analogs) + len(statuses), f"{len(analogs)}A", f"{len(statuses)}D"
     for place, signal in enumerate(analogs):
         span: tuple[Any, ...] = -form.largest, form.largest
         if not form.largest:
-            span = int(np.floor(survey.low[place])), int(np.ceil(survey.high[place]))
+            span = int(np.floor(extent.low[place])), int(np.ceil(extent.high[place]))
         name = _field(f"{signal.station}:{signal.name}")
         scale = float(gain[place]), float(offset[place])
-        yield (
-            place + 1,
-            name,
-            signal.phase,
-            signal.station,
-            signal.unit,
-            *scale,
-            0,
-            *span,
-            1,
-            1,
-            "P",
-        )
+        identity = place + 1, name, signal.phase, signal.station, signal.unit
+        yield *identity, *scale, 0, *span, 1, 1, "P"  # No skew, a ratio of 1:1, and primary values.
     for place, status in enumerate(statuses):
         yield place + 1, _field(status.name), status.phase, status.station, status.normal
     yield (f"{record.frequency:g}",)
-    yield (1 if survey.period else 0,)
-    yield f"{1 / survey.period if survey.period else 0:.15g}", survey.count
-    trigger = survey.first if record.trigger is None else record.trigger
-    for time in (survey.first, min(max(trigger, survey.first), survey.last)):
-        microseconds = (record.epoch + round(time * SECOND) + 500) // 1000
-        moment = datetime(1970, 1, 1) + timedelta(microseconds=microseconds)
+    yield (1 if extent.period else 0,)
+    yield f"{1 / extent.period if extent.period else 0:.15g}", extent.count
+    trigger = extent.first if record.trigger is None else record.trigger
+    for time in (extent.first, min(max(trigger, extent.first), extent.last)):
+        moment = utc_moment(record.epoch + round(time * SECOND))
         yield f"{moment:%d/%m/%Y}", f"{moment:%H:%M:%S.%f}"
     yield (encoding.upper(),)
-    yield (survey.multiplier,)
+    yield (extent.multiplier,)
     if form.revision == 2013:
         yield 0, 0  # Times are UTC, and so is the place of the recording.
         yield 0, 0  # The clock is locked, and there is no leap second.
 
 
 def _field(text: str) -> str:
-    """The format has no quotes, so a name cannot hold a comma or a line break."""
+    """Make a name plain ASCII with no comma or line break, as the format has no quotes."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     plain = re.sub(r"[,\s]+", " ", plain)
     return re.sub(r"[^ -~]", "?", plain)[:LONGEST_NAME].strip()

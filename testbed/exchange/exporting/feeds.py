@@ -1,4 +1,4 @@
-"""A group's recorded reports as its devices give them: by name, in volts, amps and watts."""
+"""Turns a group's recorded reports into what real devices give: named values in SI units."""
 
 from __future__ import annotations
 
@@ -11,14 +11,16 @@ import numpy as np
 from testbed.exchange.exporting.source import ExportSource
 from testbed.grid.arrays import Floats, Ints
 from testbed.results.recording.layout import Fate
+from testbed.results.recording.schemas import schema_of
 from testbed.results.recording.tables import Columns, rows_of
 
 _OF_DEVICES = {"frequency": ("Hz", "F"), "rocof": ("Hz/s", "dF")}
+"""The unit and the COMTRADE kind of each quantity that a device has one of."""
 
 
 @dataclass(frozen=True)
 class AnalogChannel:
-    """One real quantity of a station."""
+    """One real-valued quantity of a station."""
 
     station: str
     name: str
@@ -28,7 +30,11 @@ class AnalogChannel:
 
 
 class ExportedGroup:
-    """Its channels are in the order of the devices, each with its voltage first."""
+    """A group of PMUs or RTUs, with its channels sorted by device and each one's voltage first.
+
+    For each channel, ``owner`` is the index of its device, and ``terminals`` is twice its branch's
+    index plus the end, or -1 if it is on no branch.
+    """
 
     def __init__(self, source: ExportSource, name: str, channels: Columns) -> None:
         self.name, self.is_pmu, self._source = name, name.startswith("pmus"), source
@@ -42,8 +48,7 @@ class ExportedGroup:
         self.buses = source.buses_of(name)
         self.stations = [f"BUS {bus}" for bus in self.buses]
         self.nodes = grid.nodes(self.buses)
-        recorded = next(source.unwindowed(name))
-        self._of_devices = [key for key in _OF_DEVICES if key in recorded]
+        self._of_devices = [key for key in _OF_DEVICES if key in schema_of(name).by_name]
         nodes = grid.nodes(channels["bus"].tolist())
         index = {label: branch for branch, label in enumerate(grid.names.branch_labels)}
         self.terminals: Ints = np.full(len(nodes), -1)
@@ -57,15 +62,15 @@ class ExportedGroup:
                 self.labels[place] = f"{near}-{far}" + "".join(label.partition("/")[1:])
         kv, kind = grid.base_kv[nodes], channels["kind"]
         volts = 1000 * kv / math.sqrt(3)
+        bases = {"v": volts, "i": 1e6 * grid.base_mva / (3 * volts), "vm": kv}
         self._bases: Floats = np.select(
-            [kind == "v", kind == "i", kind == "vm"],
-            [volts, 1e6 * grid.base_mva / (3 * volts), kv],
-            grid.base_mva,
+            [kind == k for k in bases], [*bases.values()], grid.base_mva
         )
+        """What 1 pu is on each channel: V to neutral, A, kV between lines, or else MW or Mvar."""
 
     @property
     def period(self) -> float:
-        """The seconds between its reports."""
+        """The seconds between its reports, as the scenario has them, or else as recorded."""
         kind, _, number = self.name.partition("-")
         sections = self._source.scenario.get(kind, [])
         if int(number) < len(sections):
@@ -76,7 +81,7 @@ class ExportedGroup:
 
     @property
     def signals(self) -> list[AnalogChannel]:
-        """Name the columns of `values`."""
+        """The name and the unit of each column of `values`."""
         signals = []
         for device, kind, label in zip(self.owner.tolist(), self.kinds, self.labels, strict=True):
             station = self.stations[device]
@@ -111,6 +116,7 @@ class ExportedGroup:
             }
 
     def values(self, part: Columns) -> Floats:
+        """Return one of `parts` as real columns, with a phasor as its magnitude and its angle."""
         value = part["value"]
         if self.is_pmu:
             polar = np.stack([np.abs(value), np.angle(value, deg=True)], axis=2)

@@ -1,10 +1,11 @@
-"""A run as COMTRADE records: one for each group of devices, and one for the truth."""
+"""Exports a run as COMTRADE records: one for each group of devices, and one for the truth."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -30,49 +31,32 @@ _STAT = (
     *("TRG1", "TRG2", "TRG3", "TRG4", "UNLK1", "UNLK2", "SEC1", "SEC2", "SEC3", "SEC4"),
     *("CFGCH", "PMUTR", "SORT", "SYNC", "PMUERR", "DTVLD"),
 )
+_SUFFIXES = ("cfg", "dat", "hdr")
 _TRIGGERS = ("event", "protection", "collapse")
+"""The first log entry of one of these kinds is a record's trigger time."""
 
 
 def comtrade_jobs(source: ExportSource) -> list[ExportJob]:
+    """Return a job for each record, which writes its configuration, its data and its header."""
     log = source.whole("log", ["time", "kind"])
-    triggers = [t for t, kind in zip(log["time"], log["kind"], strict=True) if kind in _TRIGGERS]
-
-    def job(
-        table: str,
-        analogs: list[AnalogChannel],
-        statuses: list[StatusChannel],
-        period: float | None,
-        samples: Callable[[], Samples],
-    ) -> ExportJob:
-        record = ComtradeRecord(
-            source.manifest["name"],
-            table,
-            source.frequency,
-            analogs,
-            statuses,
-            period,
-            source.epoch,
-            min(triggers, default=None),
-            samples,
-        )
-        files = tuple(f"{table}.{suffix}" for suffix in ("cfg", "dat", "hdr"))
-        return ExportJob(files, partial(_write, source, record))
-
-    jobs = []
+    trigger = min(log["time"][[kind in _TRIGGERS for kind in log["kind"]]], default=None)
+    of_run = source.manifest["name"], source.frequency, source.epoch, trigger
+    records = []
     for group in groups_of(source):
         if source.has_rows(group.name):
             breakers = Breakers(source, group)
-            statuses = _statuses(group) + [
-                StatusChannel(f"{station}:{name}", "", station, 1)
-                for station, name in breakers.names
-            ]
+            channels = group.signals, _statuses(group, breakers)
             samples = partial(_reports, group, breakers)
-            jobs.append(job(group.name, group.signals, statuses, group.period, samples))
+            records.append(ComtradeRecord(*of_run, group.name, *channels, group.period, samples))
     if source.has_rows("truth"):
-        jobs.append(job("truth", _true_signals(source), [], None, partial(_truth, source)))
-    if not jobs:
+        samples = partial(_truth, source)
+        records.append(ComtradeRecord(*of_run, "truth", _true_signals(source), [], None, samples))
+    if not records:
         raise InputError("nothing was recorded in this time", file=str(source.run.folder))
-    return jobs
+    return [
+        ExportJob(tuple(f"{each.device}.{end}" for end in _SUFFIXES), partial(_write, source, each))
+        for each in records
+    ]
 
 
 def _write(source: ExportSource, record: ComtradeRecord, *paths: Path) -> int:
@@ -90,26 +74,21 @@ def _write(source: ExportSource, record: ComtradeRecord, *paths: Path) -> int:
     return write_record(record, source.encoding, configuration, data)
 
 
-def _statuses(group: ExportedGroup) -> list[StatusChannel]:
-    if not group.is_pmu:
-        return [
-            StatusChannel(f"{station}:{name}", "", station)
-            for name in ("MISSING", "LATE")
-            for station in group.stations
-        ]
-    return [
-        *(StatusChannel(name, f"T{bit + 1}") for bit, name in enumerate(_QUALITY)),
-        *(
-            StatusChannel(f"{station}:{name}", f"S{bit:X}", station)
-            for station in group.stations
-            for bit, name in enumerate(_STAT)
-        ),
-    ]
+def _statuses(group: ExportedGroup, breakers: Breakers) -> list[StatusChannel]:
+    if group.is_pmu:
+        flags = [StatusChannel(name, f"T{bit + 1}") for bit, name in enumerate(_QUALITY)]
+        for station, (bit, name) in product(group.stations, enumerate(_STAT)):
+            flags.append(StatusChannel(f"{station}:{name}", f"S{bit:X}", station))
+    else:
+        names = product(("MISSING", "LATE"), group.stations)
+        flags = [StatusChannel(f"{station}:{name}", "", station) for name, station in names]
+    return flags + [StatusChannel(f"{at}:{name}", "", at, normal=1) for at, name in breakers.names]
 
 
 def _reports(group: ExportedGroup, breakers: Breakers) -> Samples:
     for part in group.parts():
         if group.is_pmu:
+            # The first word is the time quality, which is all zeros.
             stat = np.pad(np.where(part["absent"], DISCARD, part["flags"]), ((0, 0), (1, 0)))
             octets = np.ascontiguousarray(stat, "<u2").view(np.uint8)
             statuses = np.unpackbits(octets, axis=1, bitorder="little").astype(bool)

@@ -1,4 +1,4 @@
-"""The places of a list of settings, and the breakers that a group's devices reported."""
+"""Names the places in a list of settings, and reads the breakers that a group reported."""
 
 from __future__ import annotations
 
@@ -42,18 +42,20 @@ def _generators(grid: Grid) -> Iterator[str]:
 
 
 class Breakers:
-    """One for each branch that a device meters. The recording has a row for each change."""
+    """The breaker of each branch end that a group meters. ``owner`` is the index of its device."""
 
     def __init__(self, source: ExportSource, group: ExportedGroup) -> None:
         table, ends = f"settings-{group.name}", source.grid.branches.nodes.ravel()
         self.is_recorded = table in source.names
         check_settings(source.tables, table, len(setting_names(source.grid, group.nodes)))
+        # An RTU has both a P and a Q channel on a branch, but only one breaker.
         chosen = (group.terminals >= 0) & (np.array(group.kinds) != "q") & self.is_recorded
         self.owner = group.owner[chosen]
         self.names = [
             (group.stations[group.owner[at]], f"CB {group.labels[at]}")
             for at in np.flatnonzero(chosen)
         ]
+        # The group's settings start with the breakers of all branch ends at its nodes.
         reported = np.flatnonzero(np.isin(ends, group.nodes))
         places = np.searchsorted(reported, group.terminals[chosen])
         changes = [(p["time"], p["settings"][:, places] > 0) for p in source.unwindowed(table)]
@@ -61,4 +63,6 @@ class Breakers:
         self._times, self._closed = (np.concatenate(each) for each in zip(*changes, strict=True))
 
     def closed(self, time: Floats) -> Bools:
-        return np.asarray(self._closed[(np.searchsorted(self._times, time, "right") - 1).clip(0)])
+        """Return for each time which breakers were last reported as closed."""
+        last_change = np.searchsorted(self._times, time, "right") - 1
+        return np.asarray(self._closed[last_change.clip(0)])

@@ -1,4 +1,4 @@
-"""Every table as CSV, with a column for each place in its lists."""
+"""Exports every table as CSV, with a column for each place in its lists."""
 
 from __future__ import annotations
 
@@ -23,24 +23,18 @@ from testbed.results.recording.shapes import check_settings
 from testbed.results.recording.tables import Columns
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
-"""What Excel and LibreOffice Calc open."""
+"""The most that Excel and LibreOffice Calc open."""
 _LIKE_A_DATE = re.compile(r"\d[\d\s./:-]*$")
-"""What a spreadsheet takes for a date, as it does the branch 1-2."""
+"""A text that a spreadsheet would take for a date, as it would the branch 1-2."""
 _BARE_HEADINGS = ("time", "rating_mva")
 """The columns whose heading is their name alone, with no unit in brackets."""
 
 
 def csv_jobs(source: ExportSource) -> list[ExportJob]:
-    groups = {group.name: group for group in groups_of(source)}
-    return [
-        ExportJob(
-            (f"{table}.csv",),
-            partial(_write_group, source, groups[table])
-            if table in groups
-            else partial(_write_table, source, table),
-        )
-        for table in source.names
-    ]
+    """Return a job for each table of the run."""
+    writers = {table: partial(_write_table, source, table) for table in source.names}
+    writers |= {group.name: partial(_write_group, source, group) for group in groups_of(source)}
+    return [ExportJob((f"{table}.csv",), write) for table, write in writers.items()]
 
 
 def _as_text(text: str) -> str:
@@ -48,6 +42,7 @@ def _as_text(text: str) -> str:
 
 
 def _write_group(source: ExportSource, group: ExportedGroup, path: Path) -> int:
+    """Write a group's reports in volts, amps and watts, under the names of its stations."""
     of_devices = ["stat"] * group.is_pmu + ["delay (s)", "fate"]
     headings = [
         "time",
@@ -64,12 +59,14 @@ def _write_group(source: ExportSource, group: ExportedGroup, path: Path) -> int:
 
 
 def _write_table(source: ExportSource, table: str, path: Path) -> int:
+    """Write any other table. Lists whose places have no names are numbered, and padded."""
     first = next(source.unwindowed(table))
     keys = sorted(first, key=lambda key: key != "time")
     names = {key: _headings(source, table, key, first[key]) for key in keys}
     texts = [key for key in keys if first[key].ndim == 1 and first[key].dtype.kind in "OU"]
     widths = {key: 0 for key in keys if not names[key]}
     is_ascii = True
+    # The header depends on all parts, so they are looked through first.
     for part in source.unwindowed(table, [*texts, *widths]) if texts or widths else ():
         is_ascii &= all(str(text).isascii() for key in texts for text in part[key])
         widths = {key: max(width, part[key].shape[1]) for key, width in widths.items()}
@@ -86,7 +83,7 @@ def _write_table(source: ExportSource, table: str, path: Path) -> int:
 
 
 def _headings(source: ExportSource, table: str, key: str, column: NDArray[Any]) -> list[str]:
-    """Return nothing for lists whose places are unknown."""
+    """Return a column's heading, or one for each place of its lists; none if those are unknown."""
     schema, group = FAMILIES.get(family(table)), table.partition("-")[2]
     unit, places = (schema.by_name[key].unit, schema.by_name[key].places) if schema else ("", "")
     unit = "" if key in _BARE_HEADINGS else unit
@@ -97,11 +94,9 @@ def _headings(source: ExportSource, table: str, key: str, column: NDArray[Any]) 
     if places == "bus":
         buses = zip(source.buses["bus"], source.buses["inner"], strict=True)
         names = [f"{'NODE' if inner else 'BUS'} {bus}/{heading}" for bus, inner in buses]
-    elif places == "setting" and table == "networks":
-        names = setting_names(source.grid)
-    elif places == "setting" and group in source.manifest["groups"]:
-        names = setting_names(source.grid, source.grid.nodes(source.buses_of(group)))
-    if names and places == "setting":
+    elif places == "setting" and (not group or group in source.manifest["groups"]):
+        nodes = source.grid.nodes(source.buses_of(group)) if group else None
+        names = setting_names(source.grid, nodes)
         check_settings(source.tables, table, len(names))
     return names if len(names) == column.shape[1] else []
 
@@ -117,10 +112,8 @@ def _write(
     headings = [headings[0], *["utc"] * is_dated, *headings[1:]]
     options, rows = pyarrow.csv.WriteOptions(include_header=False), 0
     with path.open("wb") as file:
-        # Without the mark, Excel reads a legacy code page.
-        file.write(
-            codecs.BOM_UTF8 * is_unicode + ",".join(map(_heading, headings)).encode() + b"\n"
-        )
+        mark = codecs.BOM_UTF8 if is_unicode else b""  # Without it, Excel reads a legacy code page.
+        file.write(mark + ",".join(map(_heading, headings)).encode() + b"\n")
         for batch in batches:
             columns = list(batch)
             if is_dated:
@@ -147,7 +140,7 @@ def _heading(name: str) -> str:
 
 
 def _cells(column: NDArray[Any]) -> Any:
-    """What is missing becomes an empty cell."""
+    """Return a column for Arrow to write, in which what is missing becomes an empty cell."""
     if column.dtype.kind in "OU":
         column = np.array([(_as_text(v) or None) if isinstance(v, str) else v for v in column], "O")
     return pa.array(column, from_pandas=True)

@@ -1,4 +1,4 @@
-"""The part of a run that is exported, and the files that are to be made of it."""
+"""What every export format works with: the part of a run to export, and the jobs that write it."""
 
 from __future__ import annotations
 
@@ -19,27 +19,39 @@ from testbed.results.run import Run
 from testbed.results.stored_runs import recorded_scenario
 
 SECOND = 10**9
+"""In nanoseconds."""
 DEFAULT_EPOCH = 946_684_800 * SECOND
 """The start of the year 2000, for a run that has no date."""
 BATCH_VALUES = 500_000
+"""About so many values are converted at once, which bounds the memory."""
+LEAST_BATCH_ROWS = 64
+"""Even a very wide table comes this many rows at once, as each batch has a cost per column."""
 
 
 @dataclass(frozen=True)
 class ExportJob:
-    """Files that belong together. ``write`` is given their paths, and returns its rows."""
+    """Files that belong together. ``write`` is given their paths, and returns how many rows."""
 
     files: tuple[str, ...]
     write: Callable[..., int]
 
 
 class ExportSource:
+    """A run from the time ``since`` to just before ``until``, in seconds, and how to export it.
+
+    ``epoch`` is the date of time zero in nanoseconds after 1970, and ``encoding`` is COMTRADE's.
+    A format adds its warnings to ``notices``.
+    """
+
     def __init__(
         self, run: Run, since: float, until: float, epoch: int | None, encoding: str
     ) -> None:
         self.run, self.since, self.until, self.encoding = run, since, until, encoding
         self.manifest = layout.read_json(run.folder, layout.MANIFEST)
         self.tables = Tables(run.folder)
-        epoch = self.manifest.get("epoch") if epoch is None else epoch
+        epoch = self.manifest["epoch"] if epoch is None else epoch
+        self.frequency = float(self.manifest["frequency"])
+        """The nominal frequency in Hz, which a scenario may set apart from its grid's."""
         self.is_dated = epoch is not None
         self.epoch: int = DEFAULT_EPOCH if epoch is None else epoch
         self.notices = list(self.tables.notices().values())
@@ -49,18 +61,13 @@ class ExportSource:
     def grid(self) -> Grid:
         return read_recorded_grid(self.run.folder)
 
-    @property
-    def frequency(self) -> float:
-        """The nominal one, which a scenario may set apart from its grid's."""
-        return float(self.manifest.get("frequency") or self.grid.frequency)
-
     @cached_property
     def scenario(self) -> dict[str, Any]:
         return recorded_scenario(self.run)
 
     @cached_property
     def buses(self) -> Columns:
-        return self.tables.whole("buses", ["bus", "inner", "base_kv"])
+        return self.tables.whole("buses")
 
     def buses_of(self, group: str) -> list[int]:
         """Return the bus of each device, from names like ``pmu-7`` and ``pmu-7/2``."""
@@ -68,10 +75,11 @@ class ExportSource:
         return [int(device.partition("-")[2].partition("/")[0]) for device in devices]
 
     def utc(self, time: Floats) -> Ints:
-        """Return nanoseconds after 1970."""
+        """Return times of the run as nanoseconds after the start of 1970."""
         return np.asarray(self.epoch + np.rint(time * SECOND).astype(np.int64))
 
     def unwindowed(self, table: str, columns: Sequence[str] | None = None) -> Iterator[Columns]:
+        """Yield all parts of a table, whatever their times."""
         if table in self._stored:
             yield from self.tables.parts(table, columns)
         elif table in self.names:  # The scores of a killed run are not on disk.
@@ -87,7 +95,7 @@ class ExportSource:
                 part = rows_of(part, ~outside) if outside.any() else part
             if length := len(next(iter(part.values()))):
                 width = sum(column.size for column in part.values()) // length
-                step = max(BATCH_VALUES // max(width, 1), 64)
+                step = max(BATCH_VALUES // max(width, 1), LEAST_BATCH_ROWS)
                 yield from (rows_of(part, slice(at, at + step)) for at in range(0, length, step))
 
     def whole(self, table: str, columns: Sequence[str]) -> Columns:
@@ -98,4 +106,5 @@ class ExportSource:
 
 
 def create_text(path: Path, text: str) -> None:
+    """Write a text file with the line ends that COMTRADE requires."""
     path.write_text(text, encoding="utf-8", newline="\r\n")

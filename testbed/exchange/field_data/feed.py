@@ -1,4 +1,4 @@
-"""One stream of field data."""
+"""What the reader of a field file gives to a replay."""
 
 from __future__ import annotations
 
@@ -16,10 +16,14 @@ Reading = tuple[list[str], Callable[[], Iterator[DeviceReport | None]]]
 
 @dataclass(frozen=True)
 class Feed:
+    """One stream of field data, which feeds one group of PMUs."""
+
     stamps: Ints
     """In nanoseconds, for each frame in the order of the file."""
     rate: float
+    """In frames a second."""
     nominal: str | None
+    """The nominal frequency, ``"50"`` or ``"60"``, if the data tell it."""
     notices: list[str]
     read: Callable[[Sites, ChannelScaling, Floats], Reading]
-    """Finds a group's channels, or raises. Its reports get the settings that it is given."""
+    """Finds a group's channels, or raises `InputError`. The reports carry the given settings."""

@@ -1,4 +1,4 @@
-"""Field data as the source of a replay: PMUs' frames, with no truth."""
+"""Makes field data the source of a replay. They are PMUs' frames, and have no truth."""
 
 from __future__ import annotations
 
@@ -37,19 +37,23 @@ from testbed.scenario.sections.events import Event, is_command
 from testbed.scenario.sections.instruments import Link, PmuGroup
 
 LONGEST_GAP = 600 * SECOND
-"""A PMU that has just started stamps its frames with a date that is years off."""
+"""Frames beyond a gap this long are left out: a PMU that has just started may be years off."""
 EARLIEST_DATE = 10**8 * SECOND
 """Smaller time stamps count from the start of the data, not from 1970."""
 
 
-class Source(Protocol):
+class FieldSource(Protocol):
+    """A file of field data."""
+
     def contents(self) -> str:
         """Say what channels there are to choose from."""
 
-    def feed(self, channels: ChannelMap) -> Feed: ...
+    def feed(self, channels: ChannelMap) -> Feed:
+        """Return the stream that a group's ``recorded`` section names."""
 
 
-def open_source(file: Path) -> Source:
+def open_source(file: Path) -> FieldSource:
+    """Choose a file's reader by its first bytes and its suffix."""
     with file.open("rb") as opened:
         mark = opened.read(4)
     modules = list(map(import_module, CAPTURE_MODULES))
@@ -61,14 +65,14 @@ def open_source(file: Path) -> Source:
         raise InputError("COMTRADE cannot be replayed", fix, str(file))
     if not fitting and (suffix in (".csv", ".tsv", ".txt") or mark.isascii()):
         return Sheet(file)
-    capture: Source = (fitting or modules)[0].CapturedStreams(file)
+    capture: FieldSource = (fitting or modules)[0].CapturedStreams(file)
     return capture
 
 
 class FieldRecording(Recording):
-    """``scenario`` has the data's own rates, duration and nominal frequency."""
+    """Field data as a recording. Its ``scenario`` has the data's rates, duration and frequency."""
 
-    def __init__(self, title: str, source: Source, scenario: Scenario) -> None:
+    def __init__(self, title: str, source: FieldSource, scenario: Scenario) -> None:
         problems, self._feeds = ProblemList(scenario.origin), dict[str, Feed]()
         maps = [_channel_map(group) for group in scenario.pmus]
         for index, channels in enumerate(maps):
@@ -80,6 +84,7 @@ class FieldRecording(Recording):
         problems.refuse_if_any()
         feeds = list(self._feeds.values())
         first, last = _main_stretch(np.concatenate([feed.stamps for feed in feeds]))
+        # Dated frames count from the whole second before the first.
         self._zero = first // SECOND * SECOND if first >= EARLIEST_DATE or first < 0 else 0
         self._span, fastest = (first, last), Cadence.of_rate(max(feed.rate for feed in feeds))
         counts = [round((stamp - self._zero) / SECOND / fastest.period) for stamp in self._span]
@@ -100,12 +105,12 @@ class FieldRecording(Recording):
             update={"pmus": groups, "duration": until / SECOND, "frequency": nominal}
         )
 
-    def rows(self, station: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
-        feed, sites = self._feeds[station.name], station.sites
+    def rows(self, group: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
+        feed, sites = self._feeds[group.name], group.sites
         settings = field.base.network.settings.vector[sites.setting_slots]
         counts = np.rint((feed.stamps - self._zero) / SECOND * feed.rate).astype(int)
         is_inside = (feed.stamps >= self._span[0]) & (feed.stamps <= self._span[1])
-        is_used = _firsts(counts) & is_inside
+        is_used = _first_of_each(counts) & is_inside
         said, reports = feed.read(sites, ChannelScaling(field.true_grid.grid, sites), settings)
         if sample := next((r for r in reports() if r and np.isfinite(r.delay).any()), None):
             said += first_impressions(sample, sites.buses.tolist())
@@ -114,24 +119,27 @@ class FieldRecording(Recording):
             ((is_inside & ~is_used).sum(), "repeat a time stamp"),
         ):
             said += [f"{number} of the frames {what}, and are left out."] * bool(number)
-        field.notices += [f"{station.name}: {text}" for text in said]
-        first = station.cadence.first_from(start)
-        rows = _in_order(station, first, counts, is_used & (counts >= first), reports(), settings)
+        field.notices += [f"{group.name}: {text}" for text in said]
+        first = group.cadence.first_from(start)
+        rows = _in_order(group, first, counts, is_used & (counts >= first), reports(), settings)
         return _switched(rows, _switching_log(self.scenario, field.base.network, sites))
 
 
 def _in_order(
-    station: DeviceGroup,
+    group: DeviceGroup,
     first: int,
     counts: Ints,
     is_used: Bools,
     reports: Iterator[DeviceReport | None],
     settings: Floats,
 ) -> Iterator[Row]:
-    """Frames may be out of order in the file. One that is not there at all counts as lost."""
-    devices = len(station.sites.nodes)
+    """Yield a row for each count of frames from ``first``. A frame that is not there is lost.
+
+    Frames may be out of order in the file, so those that come early are held until their turn.
+    """
+    devices = len(group.sites.nodes)
     unknown = np.full(devices, np.nan, np.float32)
-    nothing = np.full(len(station.points), np.nan, np.complex64)
+    nothing = np.full(len(group.points), np.nan, np.complex64)
     flags = np.zeros(devices, np.uint16)
     lost = DeviceReport(nothing, settings, np.full(devices, np.inf), flags, unknown, unknown)
     present, early = set(counts[is_used].tolist()), dict[int, DeviceReport | None]()
@@ -141,7 +149,7 @@ def _in_order(
             other, wanted, report = next(arriving)
             if wanted:
                 early[other] = report
-        stamp = station.cadence.at(number)
+        stamp = group.cadence.at(number)
         yield Row(stamp, stamp, stamp, early.pop(number, None) or lost)
 
 
@@ -163,6 +171,7 @@ def _switching(event: Event) -> Switching:
 
 
 def _switched(rows: Iterator[Row], log: list[tuple[int, Floats]]) -> Iterator[Row]:
+    """Give each row the settings of the last switching up to its time stamp."""
     for row in rows:
         if place := bisect_right(log, row.stamp, key=lambda entry: entry[0]):
             yield row._replace(report=replace(row.report, settings=log[place - 1][1]))
@@ -171,19 +180,21 @@ def _switched(rows: Iterator[Row], log: list[tuple[int, Floats]]) -> Iterator[Ro
 
 
 def _channel_map(group: PmuGroup) -> ChannelMap:
-    """A device that was attached names its channels already."""
+    """Return a group's ``recorded`` section, or else the channels that its ``attach`` names."""
     if group.recorded or not group.attach:
         return group.recorded or ChannelMap()
     return ChannelMap(**group.attach.model_dump(include={"id", "phasors", "pt_ratio", "ct_ratio"}))
 
 
-def _firsts(counts: Ints) -> Bools:
+def _first_of_each(counts: Ints) -> Bools:
+    """Mark the first frame of each count."""
     marks = np.zeros(len(counts), bool)
     marks[np.unique(counts, return_index=True)[1]] = True
     return marks
 
 
 def _main_stretch(stamps: Ints) -> tuple[int, int]:
+    """Return the first and the last stamp of the largest run of frames without a long gap."""
     ordered = np.sort(stamps)
     stretch = max(np.split(ordered, np.flatnonzero(np.diff(ordered) > LONGEST_GAP) + 1), key=len)
     return int(stretch[0]), int(stretch[-1])

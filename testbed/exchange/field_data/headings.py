@@ -1,4 +1,4 @@
-"""What the headings of a PMU CSV file say: whose value a column has, of what kind, in what unit."""
+"""Reads the headings of a PMU CSV file: whose value a column has, of what kind, in what unit."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ _ROLES = {
     "rocof": "rocof|df dt|dfdt",
     "stat": "stat|status",
 }
+"""The last words of a heading that tell its role, as regular expressions."""
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _SYNONYMS = {
     "v": ("volt", "volts", "vrms"),
@@ -24,7 +25,7 @@ _SYNONYMS = {
 
 @dataclass(frozen=True)
 class Heading:
-    """``SUB A/V1 magnitude (kV)`` has the stem ``sub a v1``."""
+    """``SUB A/V1 mag (kV)`` has the stem ``sub a v1``, role ``magnitude`` and unit ``kv``."""
 
     column: int
     text: str
@@ -44,11 +45,11 @@ def read_heading(column: int, text: str) -> Heading:
 
 
 def plain(name: str) -> str:
-    """Drop letter case and whatever parts the words."""
+    """Return a name's words in lower case, with single spaces between them."""
     return " ".join(re.findall(r"[^\W_]+|\+", name.lower()))
 
 
 def is_time(text: str) -> bool:
-    return bool(
-        re.fullmatch(r"(date ?)?time( ?stamp)?( utc| s)?|utc|t", read_heading(0, text).stem)
-    )
+    """Tell whether a heading is that of the time column."""
+    stem = read_heading(0, text).stem
+    return bool(re.fullmatch(r"(date ?)?time( ?stamp)?( utc| s)?|utc|t", stem))

@@ -1,4 +1,4 @@
-"""A CSV file of PMUs' values as field data: a row for each time stamp, with polar phasors."""
+"""Reads a CSV file of PMUs' values as field data: a row for each time stamp, with polar phasors."""
 
 from __future__ import annotations
 
@@ -24,16 +24,20 @@ from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.channel_map import ChannelMap, ColumnPair
 
 LARGEST_VALUE = 1e15
-"""Its square still fits the 32-bit floats of a report."""
+"""The largest value that is read. Its square still fits the 32-bit floats of a device's report."""
 _SIZES = {
     "voltage": {"": 1.0, "v": 1.0, "kv": 1000.0},
     "current": {"": 1.0, "a": 1.0, "ka": 1000.0},
 }
+"""The volts or amps in each unit that a heading can name."""
 _BLANK = ("", "nan", "null", "n/a")
 Pair = tuple[Heading, Heading]
+"""The columns of a phasor's magnitude and of its angle."""
 
 
 class Sheet:
+    """The `FieldSource` for a CSV file."""
+
     def __init__(self, file: Path) -> None:
         self._table = table = CsvTable(file, is_time, "time,V1 magnitude (kV),V1 angle (deg)")
         self._headings = [read_heading(*column) for column in enumerate(table.columns)]
@@ -58,15 +62,14 @@ class Sheet:
         return Feed(self._stamps, self._rate, nominal, [], partial(self._read, channels))
 
     def _read(
-        self, channels: ChannelMap, sites: Sites, bays: ChannelScaling, settings: Floats
+        self, channels: ChannelMap, sites: Sites, scaling: ChannelScaling, settings: Floats
     ) -> Reading:
         buses, said = sites.buses.tolist(), list[str]()
-        chosen = self._choose(channels, sites, bays)
-        if unread := [
-            bays.label(r) for r, c in zip(sites.rows, chosen[len(buses) :], strict=True) if not c
-        ]:
+        chosen = self._choose(channels, sites, scaling)
+        currents = zip(sites.rows, chosen[len(buses) :], strict=True)
+        if unread := [scaling.label(row) for row, pairs in currents if not pairs]:
             said.append(f"no current is read for {listing(unread)}. Name them under 'phasors'.")
-        units = bays.wire_units(channels.pt_ratio, channels.ct_ratio)
+        units = scaling.wire_units(channels.pt_ratio, channels.ct_ratio)
         values = np.full((len(self._stamps), len(chosen)), np.nan, np.complex64)
         for channel, pairs in enumerate(chosen):
             kind = "voltage" if channel < len(buses) else "current"
@@ -78,13 +81,14 @@ class Sheet:
             for role in ("frequency", "rocof", "stat")
         }
         for bus, name in channels.frequencies.items():
-            columns["frequency"][bays.device(bus)] = self._column(name)
+            columns["frequency"][scaling.device(bus)] = self._column(name)
         if bare := [bus for bus, h in zip(buses, columns["frequency"], strict=True) if not h]:
             said.append(f"no frequency is read for {name_buses(bare)}. See 'frequencies'.")
         hertz = np.column_stack([self._hertz(heading) for heading in columns["frequency"]])
         rocof = np.column_stack([self._numbers(heading) for heading in columns["rocof"]])
         stat = np.column_stack([self._stat(heading, said) for heading in columns["stat"]])
-        owner = np.r_[np.arange(len(buses)), bays.owner]
+        owner = np.r_[np.arange(len(buses)), scaling.owner]
+        # A device with neither voltage nor frequency was lost, and one with bad STAT did not send.
         delay = np.where(np.isnan(values[:, : len(buses)]) & np.isnan(hertz), np.inf, 0.0)
         delay[stat & INVALID != 0] = np.nan
         values[np.isnan(delay)[:, owner]] = np.nan
@@ -96,14 +100,19 @@ class Sheet:
 
         return said, reports
 
-    def _choose(self, channels: ChannelMap, sites: Sites, bays: ChannelScaling) -> list[list[Pair]]:
-        """A channel that is not named goes by the name that `testbed export` gives it."""
-        named = {bays.channel(key): names for key, names in (channels.phasors or {}).items()}
+    def _choose(
+        self, channels: ChannelMap, sites: Sites, scaling: ChannelScaling
+    ) -> list[list[Pair]]:
+        """Return each channel's columns: one pair, three for the phases, or none if it is absent.
+
+        A channel that the scenario does not name goes by the name that ``testbed export`` gives it.
+        """
+        named = {scaling.channel(key): names for key, names in (channels.phasors or {}).items()}
         buses, chosen = sites.buses.tolist(), []
         usual = [f"BUS {bus}/V" for bus in buses]
         usual += [
-            f"BUS {buses[device]}/I {bays.label(row)}"
-            for device, row in zip(bays.owner, sites.rows, strict=True)
+            f"BUS {buses[device]}/I {scaling.label(row)}"
+            for device, row in zip(scaling.owner, sites.rows, strict=True)
         ]
         for channel, name in enumerate(usual):
             if channel in named or plain(name) in self._pairs:
@@ -119,12 +128,11 @@ class Sheet:
         if isinstance(name, ColumnPair):
             return self._column(name.magnitude), self._column(name.angle)
         found = self._pairs.get(plain(name), [])
-        rivals = [h for h in self._headings if (h.stem, h.role) == (plain(name), "angle")]
-        if len(found) != 1 or len(rivals) != 1:
+        angles = [h for h in self._headings if (h.stem, h.role) == (plain(name), "angle")]
+        if len(found) != 1 or len(angles) != 1:
             fix = f"{self.contents()} Or write {{magnitude: COLUMN, angle: COLUMN}}."
-            raise InputError(
-                f"the file has {'several phasors' if found else 'no phasor'} '{name}'", fix
-            )
+            count = "several phasors" if found else "no phasor"
+            raise InputError(f"the file has {count} '{name}'", fix)
         return found[0]
 
     def _column(self, name: str) -> Heading:
@@ -133,7 +141,7 @@ class Sheet:
         return self._headings[self._table.columns.index(text)]
 
     def _beside(self, voltage: Heading, role: str) -> Heading | None:
-        """Return the column whose stem is the longest start of the voltage's."""
+        """Return the column of some role whose stem is the longest start of a voltage's stem."""
         words = voltage.stem.split()
         fitting = [
             heading
@@ -143,6 +151,7 @@ class Sheet:
         return max(fitting, key=lambda heading: len(heading.stem), default=None)
 
     def _phasor(self, pair: Pair, kind: str, base: float, channels: ChannelMap) -> Complexes:
+        """Return a pair of columns in pu, where 1 pu is ``base`` volts or amps."""
         size, angle = pair
         scale = {unit: factor / base for unit, factor in _SIZES[kind].items()} | {"pu": 1.0}
         if size.unit not in scale:
@@ -154,8 +163,8 @@ class Sheet:
             raise self._refusal(angle, "these may be degrees or radians", fix)
         if unit not in (None, "deg", "rad"):
             raise self._refusal(angle, f"'{unit}' is no unit of angle", "Choose from deg, rad.")
-        turn = np.exp(1j * (angles if unit == "rad" else np.radians(angles)))
-        return np.asarray(self._numbers(size, scale[size.unit]) * turn)
+        rotation = np.exp(1j * (angles if unit == "rad" else np.radians(angles)))
+        return np.asarray(self._numbers(size, scale[size.unit]) * rotation)
 
     def _hertz(self, heading: Heading | None) -> Floats:
         hertz = self._numbers(heading)
@@ -180,7 +189,7 @@ class Sheet:
         return numbers
 
     def _stat(self, heading: Heading | None, said: list[str]) -> NDArray[np.uint16]:
-        """Words with 0x or a letter, or all padded to four digits, are hexadecimal."""
+        """Read STAT words. They are hexadecimal if any has a letter, or if all are padded."""
         cells = [row.cells[heading.column] if heading else "" for row in self._table.rows]
         kinds = {cell for cell in set(cells) if cell.lower() not in _BLANK}
         is_hex = any(re.search("[a-fx]", c.lower()) for c in kinds) or (

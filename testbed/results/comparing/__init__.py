@@ -1,1 +1,1 @@
-"""The parts of `testbed.results.comparing.comparison`."""
+"""Comparing two runs: their inputs, their scores, and their methods' outputs."""

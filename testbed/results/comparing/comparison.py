@@ -1,4 +1,4 @@
-"""Two runs side by side."""
+"""`compare`, which sets two runs side by side."""
 
 from __future__ import annotations
 
@@ -33,9 +33,23 @@ def compare(
     *,
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Return how two runs differ in their scenarios, scores and outputs.
+    """Find how two runs differ in their scenarios, their scores and their methods' outputs.
 
-    With ``out``, a page that also overlays their charts is written to that file.
+    Args:
+        a: A `Run`, or its folder.
+        b: The run to set beside it, or its folder.
+        out: An ``.html`` file for a page that also overlays their charts; None for no page.
+        overwrite: Whether ``out`` may replace a file.
+
+    Returns:
+        What ``testbed compare --json`` prints. ``a`` and ``b`` describe the runs, ``scenario``
+        lists the keys that differ, and ``files`` the grids, profiles, maps and models that do.
+        ``scores`` has each score of both, with B's less A's. ``estimators`` and ``monitors`` say
+        by name whether the outputs are ``identical``, and where they differ. ``notices`` are
+        warnings, and ``page`` is ``out``.
+
+    Raises:
+        InputError: A folder is not a run's or is damaged, or ``out`` cannot be written.
     """
     if out is not None:
         check_file(Path(out), overwrite, ".html", ".htm")
@@ -67,15 +81,13 @@ def compare(
         "page": None if out is None else str(out),
     }
     if out is not None:
-        overlays = Overlays(runs, manifests)
-        page = render(
-            text.__package__, "comparison.html", found=found, text=text, overlays=overlays
-        )
-        write_whole(Path(out), page)
+        content = {"found": found, "text": text, "overlays": Overlays(runs, manifests)}
+        write_whole(Path(out), render(__package__, "comparison.html", **content))
     return found
 
 
 def default_page(a: Path, b: Path) -> Path:
+    """Return where the command writes its page if it is given no file: in B's folder."""
     return b / f"compared-with-{a.resolve().name}.html"
 
 
@@ -92,13 +104,13 @@ def _notices(
     if copies := [name for name in files if name != layout.GRID]:
         yield f"The runs' copies of {listing(copies)} differ."
     spans = [
-        f"{manifests[side].get('start', 0):g} to {verdict.seconds(run.summary['end_time'])}"
+        f"{manifests[side]['start']:g} to {verdict.seconds(run.summary['end_time'])}"
         for side, run in runs.items()
     ]
     if spans[0] != spans[1]:
         yield f"A covers {spans[0]} and B {spans[1]}, so their scores are of different times."
     for side, run in runs.items():
-        if replay := run.summary.get("replay"):
+        if replay := run.summary["replay"]:
             yield f"{side} is a replay of {replay['source']}."
         yield from (f"{side}: {notice}" for notice in Tables(run.folder).notices().values())
         if "truth" not in run.tables:

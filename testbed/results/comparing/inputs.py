@@ -1,4 +1,4 @@
-"""How two runs' scenarios, the files that those name, and their scores differ."""
+"""Finds how two runs' scenarios, the files that those name, and their scores differ."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _NOT_SCORES = ("format", "name", "grid", "seed", "notices", "expectations", "tim
 
 
 def scenario_differences(a: Run, b: Run) -> list[dict[str, Any]]:
-    """Return each key whose values differ. One that a scenario lacks is None there."""
+    """Return each key whose values differ. Where a scenario lacks the key, its value is None."""
     found = _differences("", recorded_scenario(a), recorded_scenario(b))
     return [{"key": key[1:], "a": one, "b": other} for key, one, other in found]
 
@@ -31,11 +31,11 @@ def _differences(key: str, a: Any, b: Any) -> Iterator[tuple[str, Any, Any]]:
         for name in a | b:
             yield from _differences(f"{key}.{name}", a.get(name), b.get(name))
     elif isinstance(a, list) and isinstance(b, list) and all(isinstance(x, dict) for x in a + b):
-        # An event that is put in must not make all later ones differ.
+        # The items are aligned first, so that one more event does not make all later ones differ.
         texts = ([json.dumps(item, sort_keys=True) for item in items] for items in (a, b))
         matcher = SequenceMatcher(None, next(texts), next(texts), autojunk=False)
-        for _, *ends in matcher.get_opcodes():
-            for i, j in zip_longest(range(*ends[:2]), range(*ends[2:])):
+        for _, a_start, a_end, b_start, b_end in matcher.get_opcodes():
+            for i, j in zip_longest(range(a_start, a_end), range(b_start, b_end)):
                 items = None if i is None else a[i], None if j is None else b[j]
                 yield from _differences(f"{key}.{j if i is None else i}", *items)
     elif a != b:
@@ -50,7 +50,7 @@ def differing_files(a: Run, b: Run) -> list[str]:
 
 
 def _same_grid(a: Run, b: Run) -> bool:
-    """A grid that was read and saved again may have other bytes."""
+    """Compare the grids' numbers, as a grid that was read and saved again may have other bytes."""
 
     def numbers(run: Run) -> list[Any]:
         grid = read_recorded_grid(run.folder)

@@ -1,4 +1,4 @@
-"""Whether the estimators and monitors of two runs gave the same, time stamp by time stamp."""
+"""Finds whether the methods of two runs gave the same outputs, time stamp by time stamp."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ OF_MONITORS = _compared("monitors", (), ("time", "monitor", "on_truth"))
 
 
 def estimator_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
+    """Compare an estimator's outputs in two runs, at the buses that both grids have."""
     tables, table = [Tables(run.folder) for run in (a, b)], f"estimates-{name}"
     numbers = [each.whole("buses", ["bus"])["bus"] for each in tables]
     buses, *places = np.intersect1d(*numbers, return_indices=True)  # type: ignore[call-overload]
@@ -46,6 +47,7 @@ def estimator_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
 
 
 def monitor_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
+    """Compare a monitor's assessments in two runs, without those of its twin."""
     both = [assessments_of(Tables(run.folder).whole("monitors"), name) for run in (a, b)]
     # A monitor may be shown several estimates at one instant; these pair up in their order.
     keys = [pd.DataFrame({"time": rows["time"]}).reset_index() for rows in both]
@@ -63,16 +65,21 @@ def _agreement(
     sized: tuple[str, ...],
     buses: NDArray[Any] | None = None,
 ) -> dict[str, Any]:
+    """Sum up how pairs of aligned rows differ in the columns ``keys``.
+
+    ``times`` are all time stamps of each run. For each column in ``sized``, the largest difference
+    is given with its time, and with its bus if the column has a place for each of ``buses``.
+    """
     common, differing, first = 0, 0, None
     columns: set[str] = set()
     largest: dict[str, dict[str, Any]] = {}
     for a, b in pairs:
         unequal = {key: _unequal(a[key], b[key]) for key in keys}
         columns |= {key for key in keys if unequal[key].any()}
-        parted = a["time"][np.any(list(unequal.values()), axis=0)]
-        common, differing = common + len(a["time"]), differing + len(parted)
-        if first is None and len(parted):
-            first = float(parted[0])
+        unequal_times = a["time"][np.any(list(unequal.values()), axis=0)]
+        common, differing = common + len(a["time"]), differing + len(unequal_times)
+        if first is None and len(unequal_times):
+            first = float(unequal_times[0])
         for key in sized:
             gap = _gap(a[key], b[key], is_angle=key == "va")
             at = np.unravel_index(gap.argmax(), gap.shape)

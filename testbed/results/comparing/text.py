@@ -1,4 +1,4 @@
-"""A comparison in words and rows, for the terminal and the page."""
+"""Tells a comparison in sentences and tables, for the terminal and the page."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 from testbed.results.report.verdict import Rows, figure, seconds
 
 Comparison = dict[str, Any]
+"""What `compare` returns."""
 
 _UNITS = {"vm": " pu", "va": "°", "value": ""}
 _CHIEF = re.compile(
@@ -17,21 +18,21 @@ _CHIEF = re.compile(
     r"|estimators\..*\.(availability|vm_rmse|va_rmse|flow_rmse|detection\.(detected|false_alarms))"
     r"|monitors\..*\.(first_alarm|lead_time|false_alarms|missed_alarms)"
 )
+"""The scores that one looks at first."""
 _LONGEST_CELL = 200
+"""A longer value is cut short after this many characters."""
+_LONGEST_LIST = 30
+"""A list of scores that takes more characters is only counted."""
 
 
 def headline(found: Comparison) -> str:
-    verdicts = [
-        each["identical"] for kind in ("estimators", "monitors") for each in found[kind].values()
-    ]
-    verdicts = [verdict for verdict in verdicts if verdict is not None]
+    methods = [*found["estimators"].values(), *found["monitors"].values()]
+    verdicts = [each["identical"] for each in methods if each["identical"] is not None]
     if not verdicts:
         return "The runs have no estimates or assessments in common."
     if all(verdicts):
-        methods = [*found["estimators"].values(), *found["monitors"].values()]
-        gaps = ", but some time stamps are in one run only" * any(
-            m.get("unmatched") for m in methods
-        )
+        has_gaps = any(each.get("unmatched") for each in methods)
+        gaps = ", but some time stamps are in one run only" if has_gaps else ""
         return f"All outputs that the runs have in common are identical, bit for bit{gaps}."
     return f"Methods in common whose outputs differ: {verdicts.count(False)} of {len(verdicts)}."
 
@@ -42,7 +43,7 @@ def scenario_rows(found: Comparison) -> Rows:
 
 
 def score_rows(found: Comparison, chief: bool) -> Rows:
-    """With ``chief``, give only the scores that one looks at first, unless they are 0 in both."""
+    """Return all scores, or with ``chief`` only the main ones that are not 0 in both runs."""
     rows = [
         [each["key"], _score(each["a"]), _score(each["b"]), _difference(each)]
         for each in found["scores"]
@@ -92,15 +93,14 @@ def _agreement(each: dict[str, Any]) -> str:
 def _value(value: Any) -> str:
     if value is None:
         return "–"
-    text = (
-        value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).replace('"', "")
-    )
+    as_json = json.dumps(value, ensure_ascii=False)
+    text = value if isinstance(value, str) else as_json.replace('"', "")
     return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…"
 
 
 def _score(value: Any) -> str:
     if isinstance(value, list):
-        return _value(value) if len(str(value)) <= 30 else f"{len(value)} listed"
+        return _value(value) if len(str(value)) <= _LONGEST_LIST else f"{len(value)} listed"
     return figure(value, digits=5) if type(value) in (int, float) else _value(value)
 
 

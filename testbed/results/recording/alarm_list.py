@@ -10,12 +10,15 @@ from testbed.results.recording.tables import Tables
 
 RAISED, CLEARED, ACKNOWLEDGED = "raised", "cleared", "acknowledged"
 ALL = "all"
+"""Acknowledging this name acknowledges every alarm."""
 URGENT, HIGH, LOW = 1, 2, 3
 COLUMNS = ("time", "name", "state", "priority", "text")
 
 
 @dataclass
 class Alarm:
+    """One alarm. Its times are in seconds, and infinite for what has not happened yet."""
+
     name: str
     priority: int
     text: str
@@ -25,10 +28,12 @@ class Alarm:
 
 
 class AlarmList:
+    """Keeps every alarm of a run, so that the list can be shown as it stood at any time."""
+
     def __init__(self) -> None:
         self.alarms: list[Alarm] = []
         self._active: dict[str, Alarm] = {}
-        self._unheard: dict[str, list[Alarm]] = defaultdict(list)
+        self._unacknowledged: dict[str, list[Alarm]] = defaultdict(list)
 
     @classmethod
     def read(cls, tables: Tables) -> AlarmList:
@@ -39,9 +44,10 @@ class AlarmList:
         return alarms
 
     def note(self, at: float, name: str, state: str, priority: int, text: str) -> None:
+        """Take in a row of the table ``alarms``."""
         if state == ACKNOWLEDGED:
-            for each in list(self._unheard) if name == ALL else [name]:
-                for alarm in self._unheard.pop(each, ()):
+            for each in list(self._unacknowledged) if name == ALL else [name]:
+                for alarm in self._unacknowledged.pop(each, ()):
                     alarm.acknowledged = at
             return
         if name in self._active:
@@ -49,10 +55,11 @@ class AlarmList:
         if state == RAISED:
             self._active[name] = alarm = Alarm(name, priority, text, at)
             self.alarms.append(alarm)
-            self._unheard[name].append(alarm)
+            self._unacknowledged[name].append(alarm)
 
     def standing(self, at: float) -> list[Alarm]:
-        """Return those not yet both cleared and acknowledged, the most pressing first."""
+        """Return the alarms that were not both cleared and acknowledged, most pressing first."""
+        # The list is copied, as the loop may add to it from another thread.
         latest = {alarm.name: alarm for alarm in self.alarms[:] if alarm.raised <= at}
         shown = (a for a in latest.values() if max(a.cleared, a.acknowledged) > at)
         return sorted(shown, key=lambda a: (a.acknowledged <= at, a.priority, -a.raised))

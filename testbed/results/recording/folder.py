@@ -1,9 +1,10 @@
-"""Choosing and claiming the folder of a new run."""
+"""Chooses the folder of a new run, and makes it ready."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -22,9 +23,8 @@ def check_free(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
         return
     if not (folder / MANIFEST).exists():
         cause = "this folder already exists, and holds files that are not a run's"
-        raise InputError(
-            cause, "Choose a new or empty folder; it is never overwritten.", str(folder)
-        )
+        fix = "Choose a new or empty folder; it is never overwritten."
+        raise InputError(cause, fix, str(folder))
     if not overwrite:
         fix = "Choose another --out, or add --overwrite to replace it."
         raise InputError("a run already exists in this folder", fix, str(folder))
@@ -45,13 +45,11 @@ def claim(folder: Path | None, name: str, overwrite: bool) -> Path:
 
 
 def new_folder(name: str) -> Path:
+    """Make ``runs/NAME-001``, or the first such folder whose number is free."""
     stem = re.sub(r"\W+", "-", name.lower()).strip("-")[:60] or "run"
     DEFAULT_PARENT.mkdir(exist_ok=True)
-    for number in count(1):
-        folder = DEFAULT_PARENT / f"{stem}-{number:03}"
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            continue
-        break
-    return folder
+    numbers = count(1)
+    while True:
+        with suppress(FileExistsError):
+            (folder := DEFAULT_PARENT / f"{stem}-{next(numbers):03}").mkdir()
+            return folder

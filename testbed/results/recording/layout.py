@@ -98,11 +98,8 @@ def read_json(folder: Path, name: str) -> dict[str, Any]:
     """Read the manifest or the summary, and refuse a format that this release does not know."""
     path = folder / name
     if not path.exists():
-        cause = (
-            f"this is not a run's folder: it has no {name}"
-            if folder.exists()
-            else "there is no such folder"
-        )
+        incomplete = f"this is not a run's folder: it has no {name}"
+        cause = incomplete if folder.exists() else "there is no such folder"
         raise InputError(cause, "Give the folder that 'testbed run' wrote.", str(folder))
     stored = read_stored(path, "run", FORMAT, MOST_BYTES, RESCORE if name == SUMMARY else RESTORE)
     return with_optional_keys(stored, name)
@@ -110,7 +107,7 @@ def read_json(folder: Path, name: str) -> dict[str, Any]:
 
 def with_optional_keys(stored: dict[str, Any], name: str) -> dict[str, Any]:
     """Fill in the keys that a manifest or a summary of this format may lack."""
-    optional: dict[str, Any] = (
+    optional: Any = (
         {"loading_highest": None, "overloads": []} if name == SUMMARY else {"ratings": {}}
     )
     return stored | {key: value for key, value in optional.items() if key not in stored}

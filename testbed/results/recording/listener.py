@@ -1,4 +1,4 @@
-"""Following a run as it is recorded."""
+"""The interface through which the control room follows a run as it is recorded."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from testbed.results.recording.device_reports import DeviceReport
 
 
 class RunListener(Protocol):
-    """Is called in the loop, so it must be quick."""
+    """The recorder calls a listener from within the loop, so its methods must be quick."""
 
     def truth(self, at: float, state: State, load_mw: float, hertz: float) -> None: ...
 

@@ -1,9 +1,14 @@
-"""How networks and voltages stand in the tables."""
+"""Reads networks and voltages back from the tables.
+
+A recorded list has a place for each bus, and then for each inner node. The solvers go by node
+instead, and several buses that closed switches join are one node.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
+from types import EllipsisType
 
 import numpy as np
 
@@ -24,11 +29,12 @@ def recorded_nodes(grid: Grid) -> Ints:
 
 
 def places_of_nodes(grid: Grid) -> Ints:
-    """Return where a recorded list has each node."""
+    """Return a place in a recorded list for each node."""
     return np.unique(recorded_nodes(grid), return_index=True)[1]
 
 
 def read_network(grid: Grid, tables: Tables, number: int) -> Network:
+    """Return the network that has this number in the table ``networks``."""
     for part in tables.parts("networks"):
         for settings in part["settings"][part["network"] == number]:
             if len(settings) != len(Settings.base(grid).vector):
@@ -37,14 +43,15 @@ def read_network(grid: Grid, tables: Tables, number: int) -> Network:
     raise InputError(f"the table 'networks' has lost its row {number}")
 
 
-def read_voltage(part: Columns, row: int, places: Ints) -> Complexes:
+def read_voltage(part: Columns, row: int | EllipsisType, places: Ints) -> Complexes:
+    """Return a row's complex voltages in pu at some places. For a lone row, give ``...``."""
     return np.asarray(part["vm"][row, places] * np.exp(1j * np.radians(part["va"][row, places])))
 
 
 def recorded_states(
     grid: Grid, tables: Tables, table: str
 ) -> Iterator[tuple[Floats, Network, Complexes]]:
-    """Yield runs of rows that share a network: their times, that network, and the voltages."""
+    """Yield a table in pieces that each have one network: the times, it, and the voltages."""
     network, places = lru_cache(8)(partial(read_network, grid, tables)), places_of_nodes(grid)
     for part in tables.parts(table, ["time", "network", "vm", "va"]):
         switchings = np.flatnonzero(np.diff(part["network"])) + 1

@@ -11,6 +11,7 @@ from testbed.results.report.series import Line
 Figure = dict[str, Any]
 """A whole chart, or a part of one such as a trace."""
 
+FONT = "system-ui, sans-serif"
 INK, ALARM = "#1f2933", "#c0392b"
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
@@ -40,7 +41,7 @@ def chart(
     base = {
         "height": height,
         "margin": {"l": 120, "r": 16, "t": 36 if y_title else 8, "b": 44},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "font": {"family": FONT, "size": 12, "color": INK},
         "xaxis": axis(x_title),
         "yaxis": axis(y_title) | ({"rangemode": "tozero"} if from_zero else {}),
         "showlegend": True,

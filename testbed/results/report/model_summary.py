@@ -1,4 +1,4 @@
-"""A trained model in words, tables and a drawing, for the terminal and for reports."""
+"""Describes a trained model in sentences, tables and a drawing, for the terminal and reports."""
 
 from __future__ import annotations
 
@@ -7,14 +7,17 @@ from typing import Any
 from testbed.errors import listing, name_buses
 from testbed.learning.model import Model
 from testbed.learning.tree import Tree
-from testbed.results.report.charts import Figure
+from testbed.results.report.charts import ALARM, FONT, Figure
 from testbed.results.report.verdict import Rows, figure
 
 _SETS = {"fit": "Fitted on", "test": "Test", "unseen_outages": "Outages never trained on"}
 SITES_SHOWN = 4
+"""How many of the best buses are listed for each PMU that could be added."""
 
 
 class ModelSummary:
+    """A model's ``facts`` in sentences, its ``tables`` of scores, and a tree's drawing."""
+
     def __init__(self, model: Model) -> None:
         self.facts: list[str] = []
         self.tables: list[Rows] = []
@@ -30,47 +33,33 @@ class ModelSummary:
 
     def _add_tree(self, scores: dict[str, Any], classifies: bool) -> None:
         low, high = scores["levels"]
-        self.facts.append(
-            f"{scores['nodes']} nodes, on PMUs at {name_buses(scores['pmus'])}, "
-            f"for {low:.2f} to {high:.2f} × the base load."
-        )
-        error, baseline = (
-            ("Misclassified", "Majority class")
-            if classifies
-            else ("RMSE of the margin", "Linear regression")
-        )
-        columns = {"insecure": "Insecure", "error": error, "baseline": baseline}
+        tree = f"{scores['nodes']} nodes, on PMUs at {name_buses(scores['pmus'])}"
+        self.facts.append(f"{tree}, for {low:.2f} to {high:.2f} × the base load.")
+        columns = {"insecure": "Insecure"}
+        if classifies:
+            columns |= {"error": "Misclassified", "baseline": "Majority class"}
+        else:
+            columns |= {"error": "RMSE of the margin", "baseline": "Linear regression"}
         columns |= {"missed": "Insecure but missed", "false_alarms": "Secure but alarmed"}
         self.tables.append(_table(scores, columns))
-        rows = [
-            [
-                str(number),
-                *(f"{site['bus']}: {_percent(site['error'])}" for site in ranking[:SITES_SHOWN]),
-            ]
-            for number, ranking in enumerate(scores["additions"], 1)
-        ]
-        if rows:
-            header = ["Added PMU", "Best bus", *["Next"] * (SITES_SHOWN - 1)]
-            self.tables.append([header, *(row + [""] * (len(header) - len(row)) for row in rows)])
+        rows = [["Added PMU", "Best bus", *["Next"] * (SITES_SHOWN - 1)]]
+        for number, ranking in enumerate(scores["additions"], 1):
+            sites = [f"{site['bus']}: {_percent(site['error'])}" for site in ranking[:SITES_SHOWN]]
+            rows.append([str(number), *sites, *[""] * (SITES_SHOWN - len(sites))])
+        if len(rows) > 1:
+            self.tables.append(rows)
 
     def _add_reduced(self, scores: dict[str, Any]) -> None:
+        """Describe a model that rests on a few variables: the critical ones, or a network's."""
         if "components" in scores:
-            self.facts.append(
-                f"{scores['components']} components hold {_percent(scores['variance'])} of the "
-                f"variance of {scores['variables']} variables."
-            )
+            held = f"{_percent(scores['variance'])} of the variance of {scores['variables']}"
+            self.facts.append(f"{scores['components']} components hold {held} variables.")
         if "locations" in scores:
-            self.facts.append(
-                f"{len(scores['critical'])} are critical: {listing(scores['critical'])}."
-            )
-            self.facts.append(
-                f"{len(scores['locations'])} locations: {listing(scores['locations'], 200)}."
-            )
-            columns = {
-                "violations": "With a violation",
-                "caught": "Seen at a location",
-                "baseline": "At random buses",
-            }
+            critical, locations = scores["critical"], scores["locations"]
+            self.facts.append(f"{len(critical)} are critical: {listing(critical)}.")
+            self.facts.append(f"{len(locations)} locations: {listing(locations, 200)}.")
+            columns = {"violations": "With a violation", "caught": "Seen at a location"}
+            columns |= {"baseline": "At random buses"}
             self.tables.append(_table(scores, columns))
             return
         self.facts.append(f"{len(scores['inputs'])} inputs: {listing(scores['inputs'])}.")
@@ -99,19 +88,17 @@ def _table(scores: dict[str, Any], columns: dict[str, str], title: str = "Set") 
 
 
 def _drawn(tree: Tree, classifies: bool) -> Figure:
-    unit, parents, labels = (
-        "°" if tree.attributes == "angles" else " Mvar",
-        [""] * len(tree.left),
-        [],
-    )
+    """Draw a tree as rows of boxes, each as wide as the training cases that reach it."""
+    unit = "°" if tree.attributes == "angles" else " Mvar"
+    parents, labels = [""] * len(tree.left), []
     for node, value in enumerate(tree.value):
         verdict = f"{100 * value:.0f} % insecure" if classifies else f"margin {100 * value:.1f} %"
         if tree.left[node] >= 0:
             parents[tree.left[node]] = parents[tree.right[node]] = f"n{node}"
-            verdict = (
-                f"{tree.names[tree.attribute[node]]} ≤ {tree.split[node]:.4g}{unit}?<br>{verdict}"
-            )
+            test = f"{tree.names[tree.attribute[node]]} ≤ {tree.split[node]:.4g}{unit}?"
+            verdict = f"{test}<br>{verdict}"
         labels.append(verdict)
+    shades = [[0, "#eef2f6"], [1, ALARM]]
     drawing = {
         "type": "icicle",
         "ids": [f"n{node}" for node in range(len(labels))],
@@ -124,15 +111,7 @@ def _drawn(tree: Tree, classifies: bool) -> Figure:
         "tiling": {"orientation": "v"},
         "textposition": "middle center",
         "hoverinfo": "label+value",
-        "marker": {
-            "colors": tree.value,
-            "colorscale": [[0, "#eef2f6"], [1, "#c0392b"]],
-            "reversescale": not classifies,
-        },
+        "marker": {"colors": tree.value, "colorscale": shades, "reversescale": not classifies},
     }
-    layout = {
-        "height": 440,
-        "margin": {"l": 0, "r": 0, "t": 24, "b": 0},
-        "font": {"family": "system-ui, sans-serif"},
-    }
-    return {"data": [drawing], "layout": layout}
+    margin, font = {"l": 0, "r": 0, "t": 24, "b": 0}, {"family": FONT}
+    return {"data": [drawing], "layout": {"height": 440, "margin": margin, "font": font}}

@@ -1,4 +1,4 @@
-"""Offline pages. A template extends page.html, and users' text in it is escaped."""
+"""Renders pages that need no network. Each extends page.html, and has users' text escaped."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from plotly.offline import get_plotlyjs
 
 
 def render(package: str | None, template: str, **content: Any) -> str:
+    """Fill in a template, which is looked for in ``package`` and then beside this module."""
     loaders = [jinja2.PackageLoader(str(each), ".") for each in (package, __package__)]
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders),

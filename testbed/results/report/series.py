@@ -1,4 +1,4 @@
-"""Recorded series, thinned so that a report of any run stays small."""
+"""Reads series for charts, and thins them so that the report of any run stays small."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from testbed.results.recording.layout import Fate
 from testbed.results.recording.tables import Tables
 
 BUCKETS = 500
+"""A long series is cut into this many stretches, each of which keeps up to three points."""
+LINK_BINS = 100
+"""The share of unusable reports is counted in this many stretches of time."""
 Line = tuple[list[float], list[float | None]]
+"""The times and the values of a line on a chart. None is a gap."""
 
 
 def thinned(times: ArrayLike, values: ArrayLike) -> Line:
@@ -23,15 +27,16 @@ def thinned(times: ArrayLike, values: ArrayLike) -> Line:
         bucket = keep * BUCKETS // len(time)
         starts = np.searchsorted(bucket, np.arange(BUCKETS))
         gap = np.isnan(value)
-        firsts = [np.lexsort((key, bucket))[starts] for key in (value, -value)]
-        gaps = np.flatnonzero(gap)[np.unique(bucket[gap], return_index=True)[1]]
-        keep = np.unique(np.concatenate([*firsts, gaps, [0, len(time) - 1]]))
+        # Sorted by stretch and then by value, each stretch starts with its lowest value.
+        lowest, highest = (np.lexsort((key, bucket))[starts] for key in (value, -value))
+        first_gaps = np.flatnonzero(gap)[np.unique(bucket[gap], return_index=True)[1]]
+        keep = np.unique(np.concatenate([lowest, highest, first_gaps, [0, len(time) - 1]]))
     kept = [float(f"{v:.6g}") if np.isfinite(v) else None for v in value[keep]]
     return np.round(time[keep], 4).tolist(), kept
 
 
 def voltage_lines(tables: Tables, table: str, places: Ints) -> list[Line]:
-    """Return the magnitudes at some buses; dead and unknown are gaps."""
+    """Return the voltage magnitudes at some buses. A dead or unseen bus leaves a gap."""
     parts = [(part["time"], part["vm"][:, places]) for part in tables.parts(table, ["time", "vm"])]
     if not parts:
         return [([], []) for _ in places]
@@ -52,12 +57,11 @@ def pmu_lines(tables: Tables, group: str, quantity: str, most: int) -> list[Line
 
 def unusable_share(tables: Tables, groups: Sequence[str], start: float, end: float) -> Line:
     """Return the percentage of reports that were late or missing, in stretches of time."""
-    edges = np.linspace(start, max(end, start + 1e-6), 101)
-    bad, total = np.zeros((2, len(edges) - 1))
+    edges = np.linspace(start, max(end, start + 1e-6), LINK_BINS + 1)
+    bad, total = np.zeros((2, LINK_BINS))
     for group in groups:
         for part in tables.parts(group, ["time", "fate"]):
-            bad += np.histogram(
-                part["time"], edges, weights=(part["fate"] != Fate.ON_TIME).sum(axis=1)
-            )[0]
+            unusable = (part["fate"] != Fate.ON_TIME).sum(axis=1)
+            bad += np.histogram(part["time"], edges, weights=unusable)[0]
             total += np.histogram(part["time"], edges)[0] * part["fate"].shape[1]
     return thinned(edges[:-1][total > 0], 100 * bad[total > 0] / total[total > 0])

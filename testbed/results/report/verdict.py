@@ -85,10 +85,6 @@ def findings(summary: Summary) -> list[str]:
     return [*_methods(summary), *_equipment(summary), *_supply(summary), *_pacing(summary)]
 
 
-def negative_margins(run: RunView) -> list[str]:
-    return [*_actions(run), *_negative_margins(run)]
-
-
 def _methods(summary: Summary) -> Iterator[str]:
     if (exercise := summary["exercise"]) and summary["outcome"] != "interrupted":
         result = "won" if exercise["won"] else "lost"

@@ -1,4 +1,4 @@
-"""Estimates against the truth, a part at a time."""
+"""Scores estimates against the truth. The tables are read a part at a time, to bound the memory."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from testbed.results.recording.states import places_of_nodes, read_network
 from testbed.results.recording.tables import Columns, Tables, joined, rows_of
 
 QUANTITIES = ("vm", "va", "flow")
+VALUES_AT_ONCE = 20_000
+"""So many voltages are compared in one piece, which then stays in the processor's cache."""
 
 
 @dataclass
@@ -35,7 +37,7 @@ class ErrorSums:
         self._total = np.zeros(size, complex)
 
     def add(self, error: Floats | Complexes, valid: Bools) -> Floats:
-        """Take in some instants, and return the RMS error of each."""
+        """Take in a row of errors for each of some instants, and return each row's RMS error."""
         error = np.where(valid, error, 0)
         squares = error.real**2 + error.imag**2 if np.iscomplexobj(error) else error.real**2
         self.count += valid.sum(axis=0)
@@ -47,9 +49,8 @@ class ErrorSums:
 
     @property
     def rmse(self) -> float | None:
-        return (
-            rounded(math.sqrt(self.squares.sum() / self.count.sum())) if self.count.any() else None
-        )
+        count = self.count.sum()
+        return rounded(math.sqrt(self.squares.sum() / count)) if count else None
 
     @property
     def rmse_of_each(self) -> Floats:
@@ -63,8 +64,11 @@ class ErrorSums:
         return Spread(rounded(bias.mean()), rounded(bias.std()), rounded(bias.max()))
 
 
-class Comparison:
-    """One estimator's errors. Buses count where they are alive and it gave a value."""
+class EstimateErrors:
+    """One estimator's errors: their ``sums`` by quantity, and their ``series`` over time.
+
+    A bus counts where it had supply and the estimator gave a value for it.
+    """
 
     def __init__(self, grid: Grid, tables: Tables, name: str, has_truth: bool) -> None:
         buses = len(grid.buses)
@@ -89,20 +93,20 @@ class Comparison:
         live, known = true_vm > 0, ~np.isnan(vm)
         self.unseen += (live & ~known).sum(axis=0)
         self.wanted += int(live.sum())
-        turn = estimate["va"][:, buses] - truth["va"][:, buses]
-        turn -= 360 * np.rint(turn / 360)
+        angle_error = estimate["va"][:, buses] - truth["va"][:, buses]
+        angle_error -= 360 * np.rint(angle_error / 360)  # To within ±180°.
         (flow, _), (true_flow, conducting) = self._flows(estimate), self._flows(truth)
         error = (flow - true_flow) * self._grid.base_mva
         return {
             "time": estimate["time"],
             "unobserved": (live & ~known).sum(axis=1),
             "vm": self.sums["vm"].add(vm - true_vm, live & known),
-            "va": self.sums["va"].add(turn, live & (vm > 0)),
+            "va": self.sums["va"].add(angle_error, live & (vm > 0)),
             "flow": self.sums["flow"].add(error, conducting & ~np.isnan(error)),
         }
 
     def _count(self, estimates: Columns) -> Columns:
-        """Without the truth, every bus is taken to be alive."""
+        """Count the unseen buses of a run with no truth, taking every bus to have supply."""
         good = estimates["failure"] == ""
         unknown = np.isnan(estimates["vm"][good, : len(self._grid.buses)])
         self.unseen += unknown.sum(axis=0)
@@ -111,7 +115,7 @@ class Comparison:
         return {"time": estimates["time"][good], "unobserved": unknown.sum(axis=1), **errors}
 
     def _flows(self, states: Columns) -> tuple[Complexes, Bools]:
-        """Return the power into each branch's from end, on the network that each row is of."""
+        """Return the power in pu into each branch's from end, and where the branch conducts."""
         voltage = states["vm"] * np.exp(1j * np.radians(states["va"]))
         near, far = voltage.take(self._ends[:, 0], axis=1), voltage.take(self._ends[:, 1], axis=1)
         flow, conducting = np.empty_like(near), np.empty(near.shape, bool)
@@ -125,22 +129,18 @@ class Comparison:
 
 
 def _paired(tables: Tables, estimates: str) -> Iterator[tuple[Columns, Columns]]:
-    """Yield runs of successful estimates with the truths of their time stamps."""
+    """Yield the successful estimates in pieces, each with the truths of its time stamps."""
     truths = tables.parts("truth", ["time", "network", "vm", "va"])
     truth = next(truths, None)
     for part in tables.parts(estimates, ["time", "network", "failure", "vm", "va"]):
         waiting = np.flatnonzero(part.pop("failure") == "")
         while len(waiting) and truth is not None:
-            now, waiting = np.split(
-                waiting, [np.searchsorted(part["time"][waiting], truth["time"][-1], "right")]
-            )
-            # Small pieces stay in the processor's cache.
-            pieces = math.ceil(len(now) * part["vm"].shape[1] / 20_000)
-            for rows in np.array_split(now, min(pieces, len(now))) if len(now) else ():
-                yield (
-                    rows_of(part, rows),
-                    rows_of(truth, np.searchsorted(truth["time"], part["time"][rows])),
-                )
+            covered = np.searchsorted(part["time"][waiting], truth["time"][-1], "right")
+            now, waiting = waiting[:covered], waiting[covered:]
+            pieces = min(math.ceil(len(now) * part["vm"].shape[1] / VALUES_AT_ONCE), len(now))
+            for rows in np.array_split(now, pieces) if pieces else ():
+                same_time = np.searchsorted(truth["time"], part["time"][rows])
+                yield rows_of(part, rows), rows_of(truth, same_time)
             if len(waiting):
                 truth = next(truths, None)
 

@@ -1,4 +1,4 @@
-"""An estimator's findings against the faults that the scenario injected."""
+"""Scores an estimator's findings against the faults that the scenario injected."""
 
 from __future__ import annotations
 
@@ -8,18 +8,21 @@ from typing import Any
 import numpy as np
 
 from testbed.estimation.bad_data.findings import BREAKER, MISFIT, UNFAMILIAR
-from testbed.grid.arrays import Bools, Floats
+from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Settings
 from testbed.results.recording.layout import LIST_MARK
-from testbed.results.recording.tables import Columns, Tables
+from testbed.results.recording.tables import Tables, rows_of
 from testbed.results.scoring.accuracy import rounded
 
-DETECTION_COLUMNS = ("estimator", "fault", "start", "outcome", "detected", "named", "share")
+Fault = dict[str, Any]
+"""An entry under ``faults`` in the manifest."""
 
 
 @dataclass
 class DetectionScore:
+    """``estimators.NAME.detection`` in the summary."""
+
     alarms: int = 0
     false_alarms: int | None = 0
     false_alarm_rate: float | None = None
@@ -30,84 +33,98 @@ class DetectionScore:
     wrongly_named: list[str] = field(default_factory=list)
 
 
-class Detection:
-    """A finding is excused while the centre's model is not the true one, for whatever reason."""
+class DetectionScorer:
+    """Works out one estimator's ``score``, and its ``outcomes`` as rows of ``detections``.
+
+    An alarm is excused, and so not false, within the estimator's grace of an injected fault, of a
+    switching, or of a time at which the centre's network model was not the true one.
+    """
 
     def __init__(self, grid: Grid, tables: Tables, manifest: dict[str, Any], name: str) -> None:
         feeds, grace = (manifest["estimators"][name][key] for key in ("feeds", "grace"))
-        self._rows = rows = tables.whole(
-            f"estimates-{name}", ["time", "ready", "told", "alarm", "failure"]
-        )
-        found = tables.whole("findings", ["time", "estimator", "kind", "name", "rivals"])
-        self._found = {key: column[found["estimator"] == name] for key, column in found.items()}
-        self._time, self._alarm = rows["time"], rows["alarm"].astype(bool)
-        self._misled, switchings = _mismatches(grid, tables, self._time, rows["told"])
         faults = [fault for fault in manifest["faults"] if fault["feed"] in (*feeds, None)]
+        rows = tables.whole(f"estimates-{name}", ["time", "ready", "told", "alarm", "failure"])
+        findings = tables.whole("findings")
+        self._findings = findings = rows_of(findings, findings["estimator"] == name)
+        self._time, self._ready, alarm = rows["time"], rows["ready"], rows["alarm"].astype(bool)
+        self._noticed = alarm | (rows["failure"] != "")
+        self._misled, switchings = _wrong_network_models(grid, tables, self._time, rows["told"])
 
-        unsure = _near(self._time, np.sort(np.r_[self._time[self._misled], switchings]), grace)
-        is_right = np.isin(self._found["time"], self._time[unsure]) | np.isin(
-            self._found["kind"], (MISFIT, UNFAMILIAR)
-        )
+        excused = _near(self._time, np.sort(np.r_[self._time[self._misled], switchings]), grace)
+        is_right = np.isin(findings["time"], self._time[excused])
+        is_right |= np.isin(findings["kind"], (MISFIT, UNFAMILIAR))  # These blame nothing.
         for fault in faults:
-            unsure |= _during(fault, self._time, grace)
-            is_right |= _during(fault, self._found["time"], grace) & _names(fault, self._found)
-        self.outcomes = [(name, *row) for fault in faults if (row := self._outcome(fault))]
-        delays = [float(row[4]) for row in self.outcomes if not np.isnan(row[4])]
+            excused |= _during(fault, self._time, grace)
+            is_right |= _during(fault, findings["time"], grace) & self._naming(fault)
+        self.outcomes = [row | {"estimator": name} for row in map(self._outcome, faults) if row]
+        delays = [float(row["detected"]) for row in self.outcomes if not np.isnan(row["detected"])]
         self.score = DetectionScore(
-            alarms=int(self._alarm.sum()),
-            false_alarms=int((self._alarm & ~unsure).sum()),
-            false_alarm_rate=None if unsure.all() else rounded(self._alarm[~unsure].mean()),
+            alarms=int(alarm.sum()),
+            false_alarms=int((alarm & ~excused).sum()),
+            false_alarm_rate=None if excused.all() else rounded(alarm[~excused].mean()),
             faults=len(self.outcomes),
             detected=len(delays),
-            named=sum(row[3] == "named" for row in self.outcomes),
+            named=sum(row["outcome"] == "named" for row in self.outcomes),
             delay=rounded(float(np.mean(delays))) if delays else None,
-            wrongly_named=sorted(set(self._found["name"][~is_right].tolist())),
+            wrongly_named=sorted(set(findings["name"][~is_right].tolist())),
         )
 
-    def _outcome(self, fault: dict[str, Any]) -> tuple[Any, ...] | None:
-        """Return the delays until an alarm and until the right name, and the share named."""
-        exposed = _during(fault, self._time, 0) & (self._misled | (fault["kind"] != BREAKER))
+    def _outcome(self, fault: Fault) -> dict[str, Any] | None:
+        """Return what came of a fault, or None if no estimate was exposed to it."""
+        # A false breaker status exposes an estimate only if it misled the network model.
+        exposed = _during(fault, self._time) & (self._misled | (fault["kind"] != BREAKER))
         if not exposed.any():
             return None
-        found, names = self._found, set(fault["names"])
-        named = exposed & np.isin(self._time, found["time"][_names(fault, found)])
-        noticed = exposed & (self._alarm | (self._rows["failure"] != ""))
-        rivals = set(found["rivals"][_during(fault, found["time"], 0)].tolist())
-        is_suspected = any(names.intersection(text.split(LIST_MARK)) for text in rivals)
+        findings, start = self._findings, fault["start"]
+        named = exposed & np.isin(self._time, findings["time"][self._naming(fault)])
+        noticed = exposed & self._noticed
+        rivals = LIST_MARK.join(set(findings["rivals"][_during(fault, findings["time"])]))
+        is_suspected = not set(fault["names"]).isdisjoint(rivals.split(LIST_MARK))
         ranks = {"named": named.any(), "suspected": is_suspected, "detected": noticed.any()}
-        delays = (
-            rounded(self._rows["ready"][marks][0] - fault["start"]) if marks.any() else np.nan
-            for marks in (noticed, named)
-        )
         outcome = next((rank for rank, holds in ranks.items() if holds), "missed")
-        return fault["text"], fault["start"], outcome, *delays, rounded(named[exposed].mean())
+        delays = {
+            key: rounded(self._ready[marks][0] - start) if marks.any() else np.nan
+            for key, marks in (("detected", noticed), ("named", named))
+        }
+        share = rounded(named[exposed].mean())
+        return {
+            "fault": fault["text"],
+            "start": start,
+            "outcome": outcome,
+            "share": share,
+            **delays,
+        }
+
+    def _naming(self, fault: Fault) -> Bools:
+        """Mark the findings that blame a fault by one of its names."""
+        names = set(fault["names"])
+        return np.array([name in names for name in self._findings["name"]], bool)
 
 
-def _names(fault: dict[str, Any], found: Columns) -> Bools:
-    names = set(fault["names"])
-    return np.array([name in names for name in found["name"].tolist()], bool)
-
-
-def _during(fault: dict[str, Any], time: Floats, grace: float) -> Bools:
-    start, end = float(fault["start"]), float(fault["end"])
-    return (start - grace <= time) & (time < end + grace)
+def _during(fault: Fault, time: Floats, grace: float = 0) -> Bools:
+    return (float(fault["start"]) - grace <= time) & (time < float(fault["end"]) + grace)
 
 
 def _near(time: Floats, instants: Floats, grace: float) -> Bools:
-    before, after = np.searchsorted(instants, time - grace), time + grace
-    return np.searchsorted(instants, after, "right") > before
+    """Mark the times that have one of the sorted instants within the grace."""
+    first_within = np.searchsorted(instants, time - grace)
+    return np.searchsorted(instants, time + grace, "right") > first_within
 
 
-def _mismatches(grid: Grid, tables: Tables, time: Floats, told: Any) -> tuple[Bools, Floats]:
-    """Mark the estimates whose told admittances were not the true ones; give the switchings."""
-    truth, shape_of = tables.whole("truth", ["time", "network"]), []
+def _wrong_network_models(
+    grid: Grid, tables: Tables, time: Floats, told: Ints
+) -> tuple[Bools, Floats]:
+    """Mark the estimates that were told a wrong network, and give the times of true switchings.
+
+    Two networks count as the same if their breakers, taps and shunts are.
+    """
+    truth, fingerprints = tables.whole("truth", ["time", "network"]), []
     if not (len(time) and len(truth["time"])):
         return np.zeros(len(time), bool), np.zeros(0)
     for part in tables.parts("networks"):
-        for vector in part["settings"]:
-            settings = Settings(grid, vector)
-            shape = np.r_[settings.closed.ravel(), settings.tap, settings.shunt.ravel()]
-            shape_of.append(hash((shape + 0.0).tobytes()))
-    true = np.array(shape_of)[truth["network"]]
-    then = true[np.minimum(np.searchsorted(truth["time"], time), len(true) - 1)]
-    return np.array(shape_of)[told] != then, truth["time"][1:][np.diff(true) != 0]
+        for settings in (Settings(grid, vector) for vector in part["settings"]):
+            switchgear = np.r_[settings.closed.ravel(), settings.tap, settings.shunt.ravel()]
+            fingerprints.append(hash((switchgear + 0.0).tobytes()))  # Adding 0 makes -0.0 into 0.0.
+    true = np.array(fingerprints)[truth["network"]]
+    truth_row = np.minimum(np.searchsorted(truth["time"], time), len(true) - 1)
+    return np.array(fingerprints)[told] != true[truth_row], truth["time"][1:][np.diff(true) != 0]

@@ -1,4 +1,4 @@
-"""Marking an exercise."""
+"""Marks an exercise: how well the trainee kept the grid, and how promptly and sparingly."""
 
 from __future__ import annotations
 
@@ -28,13 +28,27 @@ MOST_MARKS = {
     "act": 10,
     "needless": 5,
 }
+"""The marks that each part of an exercise can earn. They add up to 100."""
+SHARE_IF_LOST = 0.5
+"""The share of its marks that a lost exercise keeps."""
+NO_MARKS_AT_PARS = 3
+"""A measure earns full marks up to its par, and none from this many times its par."""
+NO_MARKS_AT_NEEDLESS = 3
+"""So many needless operations cost all of that part's marks."""
 LEAST_GAIN = 5e-4
-"""Of the margin or of a voltage, for an operation to count as a help."""
+"""An operation helps if it adds this much to the margin, or takes it in pu off the violations."""
+LEAST_GAIN_MW = 0.1
+"""An operation also helps if it restores this much load."""
+COLLAPSED_VIOLATION = 1e6
+"""The violation in pu that stands for a state with no solution, which is worse than any other."""
 MOST_JUDGED = 200
+"""Operations after this many count as needless untried, as trying one takes power flows."""
 
 
 @dataclass
 class ExerciseScore:
+    """``exercise`` in the summary."""
+
     won: bool = False
     score: int = 0
     survived: float = 0.0
@@ -48,8 +62,11 @@ class ExerciseScore:
     objectives: list[dict[str, Any]] = field(default_factory=list)
 
 
-class Marking:
-    """After a collapse, all load counts as lost and every voltage as outside its limits."""
+class ExerciseMarker:
+    """Works out an exercise's ``score``, and its table of ``operations``.
+
+    From a collapse to the planned end, all load counts as lost and the voltages as out of limits.
+    """
 
     def __init__(
         self, grid: Grid, tables: Tables, manifest: dict[str, Any], ending: Ending
@@ -58,7 +75,7 @@ class Marking:
         self._band, par = manifest["exercise"], manifest["exercise"]["par"]
         self.operations = operations = self._operations()
         left = (manifest["duration"] - ending.time) * (ending.outcome == "collapsed")
-        outside, energy = self._stress(ending.time, left)
+        outside, energy = self._harm(ending.time, left)
         alarms = [a for a in AlarmList.read(tables).alarms if a.priority <= HIGH]
         waits = [max(min(a.acknowledged, ending.time), a.raised) - a.raised for a in alarms]
         helpful = operations["time"][~operations["needless"]]
@@ -75,17 +92,23 @@ class Marking:
         is_idle_rightly = not alarms and ending.outcome == "completed"
         shares = {
             "survival": 1.0 if ending.outcome == "completed" else score.survived / 2,
-            "limits": _against(outside, par["outside"]),
-            "energy": _against(energy, par["shed_mwh"]),
-            "acknowledge": _against(score.acknowledge_s or 0, par["acknowledge"]),
-            "act": is_idle_rightly if score.act_s is None else _against(score.act_s, par["act"]),
-            "needless": max(1 - score.needless / 3, 0),
+            "limits": _share_of_marks(outside, par["outside"]),
+            "energy": _share_of_marks(energy, par["shed_mwh"]),
+            "acknowledge": _share_of_marks(score.acknowledge_s or 0, par["acknowledge"]),
+            "act": is_idle_rightly
+            if score.act_s is None
+            else _share_of_marks(score.act_s, par["act"]),
+            "needless": max(1 - score.needless / NO_MARKS_AT_NEEDLESS, 0),
         }
         score.marks = {key: round(float(MOST_MARKS[key] * shares[key]), 1) for key in MOST_MARKS}
 
-    def _stress(self, end: float, left: float) -> tuple[float, float]:
+    def _harm(self, end: float, left: float) -> tuple[float, float]:
+        """Return the seconds with a voltage out of limits, and the MWh that were not served.
+
+        ``left`` is the time in seconds that a collapse cut off the exercise.
+        """
         marks = [
-            self._excess(part["vm"][:, : len(self._grid.buses)]) > 0
+            self._violation(part["vm"][:, : len(self._grid.buses)]) > 0
             for part in self._tables.parts("truth", ["vm"])
         ]
         if not marks:
@@ -95,12 +118,13 @@ class Marking:
         energy = unserved @ held + (unserved[-1] + rows["load_mw"][-1]) * left
         return float(np.concatenate(marks) @ held + left), float(energy) / 3600
 
-    def _excess(self, vm: Floats) -> Floats:
+    def _violation(self, vm: Floats) -> Floats:
+        """Return by how many pu the live buses' voltages are out of limits, summed over them."""
         beyond = np.maximum(self._band["low"] - vm, vm - self._band["high"])
         return np.asarray(np.sum(beyond, axis=-1, where=(vm > 0) & (beyond > 0)))
 
     def _operations(self) -> Columns:
-        rows = self._tables.whole("actions", ["time", "source", "change", "origin"])
+        rows = self._tables.whole("actions")
         log = self._tables.whole("log", ["time", "text"])
         idle = {t for t, text in zip(*log.values(), strict=True) if text.startswith("No effect")}
         own = np.array([origin in PEOPLE for origin in rows["origin"]], bool)
@@ -113,16 +137,17 @@ class Marking:
         return {"time": times, "text": texts, "needless": np.array(needless, bool)}
 
     def _helps(self, time: float, change: Change) -> bool:
-        """Try it on the true state. Blocked taps help only later, so they pass."""
+        """Try an operation on the true state. Blocking taps helps only later, so it passes."""
         state = None if isinstance(change, BlockTaps) else self._truth_before(time)
         if not (outlooks := state and preview(state, change, self._manifest["q_limits"])):
             return True
         before, after = outlooks
-        gains = after.margin - before.margin, self._strain(before) - self._strain(after)
-        return max(gains) > LEAST_GAIN or after.served_mw > before.served_mw + 0.1
+        eased = self._violation_of(before) - self._violation_of(after)
+        gain = max(after.margin - before.margin, eased)
+        return gain > LEAST_GAIN or after.served_mw > before.served_mw + LEAST_GAIN_MW
 
-    def _strain(self, outlook: Outlook) -> float:
-        return float(self._excess(outlook.state.vm)) if outlook.state else 1e6
+    def _violation_of(self, outlook: Outlook) -> float:
+        return float(self._violation(outlook.state.vm)) if outlook.state else COLLAPSED_VIOLATION
 
     def _truth_before(self, time: float) -> State | None:
         times = self._tables.whole("truth", ["time"])["time"]
@@ -134,5 +159,5 @@ class Marking:
         return State(network, read_voltage(part, row, places_of_nodes(self._grid)))
 
 
-def _against(value: float, par: float) -> float:
-    return float(np.clip((3 - value / par) / 2, 0, 1))
+def _share_of_marks(value: float, par: float) -> float:
+    return float(np.clip((NO_MARKS_AT_PARS - value / par) / (NO_MARKS_AT_PARS - 1), 0, 1))

@@ -1,4 +1,4 @@
-"""What became of the devices' reports."""
+"""Counts what became of the devices' reports."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from testbed.results.scoring.accuracy import rounded
 
 @dataclass
 class FeedScore:
-    """Counts are of single devices' reports."""
+    """``pmus`` or ``rtus`` in the summary. It counts the reports of single devices."""
 
     devices: int = 0
     expected: int = 0
@@ -27,7 +27,7 @@ class FeedScore:
 
 
 def device_health(tables: Tables, group: str, devices: Sequence[str]) -> Columns:
-    """Return a row for each device of a group."""
+    """Return a group's rows of the table ``links``."""
     counts = {fate.name.lower(): np.zeros(len(devices), int) for fate in Fate}
     flagged, total, longest = np.zeros(len(devices), int), *np.zeros((2, len(devices)))
     wanted = ["delay", "fate", "flags"] if group.startswith("pmus") else ["delay", "fate"]
@@ -50,18 +50,19 @@ def device_health(tables: Tables, group: str, devices: Sequence[str]) -> Columns
 
 
 def score_feed(groups: Sequence[Columns]) -> FeedScore:
+    """Sum up the rows of ``links`` of all PMU groups, or of all RTU groups."""
     if not groups:
         return FeedScore()
     health = joined(groups, groups[0])
     arrived, missing = health["on_time"] + health["late"], health["lost"] + health["silent"]
-    return FeedScore(
+    score = FeedScore(
         devices=len(arrived),
         expected=int((arrived + missing).sum()),
         late=int(health["late"].sum()),
         missing=int(missing.sum()),
         unsynchronised=int(health["unsynchronised"].sum()),
-        delay_mean=rounded(np.average(health["delay_mean"], weights=arrived))
-        if arrived.any()
-        else None,
-        delay_max=rounded(health["delay_max"].max()) if arrived.any() else None,
     )
+    if arrived.any():
+        score.delay_mean = rounded(np.average(health["delay_mean"], weights=arrived))
+        score.delay_max = rounded(health["delay_max"].max())
+    return score

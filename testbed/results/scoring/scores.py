@@ -1,4 +1,4 @@
-"""From a recording to its summary. It reads only the folder, so a killed run can be scored too."""
+"""Works out a run's summary. Only its folder is read, so a killed run can be scored too."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from testbed.grid.arrays import Floats
 from testbed.grid.model import Grid
 from testbed.results.recording.layout import LIST_MARK, Ending
-from testbed.results.recording.tables import Columns, Tables, joined
-from testbed.results.scoring.accuracy import QUANTITIES, Comparison, rounded
+from testbed.results.recording.schemas import TABLES
+from testbed.results.recording.tables import Columns, Tables, joined, rows_of
+from testbed.results.scoring.accuracy import QUANTITIES, EstimateErrors, rounded
 from testbed.results.scoring.alarms import rank, score_monitor
-from testbed.results.scoring.detection import DETECTION_COLUMNS, Detection
-from testbed.results.scoring.exercise import Marking
+from testbed.results.scoring.detection import DetectionScorer
+from testbed.results.scoring.exercise import SHARE_IF_LOST, ExerciseMarker
 from testbed.results.scoring.expectations import judge
 from testbed.results.scoring.link_health import device_health, score_feed
 from testbed.results.scoring.summary import (
@@ -25,27 +25,30 @@ from testbed.results.scoring.summary import (
     ReplayScore,
     Summary,
 )
-from testbed.results.scoring.thermal import Loadings
+from testbed.results.scoring.thermal import BranchLoadings
 
 MONITOR_COLUMNS = ("time", "monitor", "on_truth", "value", "state")
-HEALTH_COLUMNS = ("iterations", "objective", "freedom", "condition", "smallest_singular")
 LOG_COLUMNS = ("time", "kind", "source", "text", "origin")
 
 
 class RunScorer:
-    """The summary, and the tables of errors and link health that are found on the way."""
+    """Works out the ``summary``, and on the way the ``derived`` tables, such as those of errors.
+
+    With no ``ending``, the run counts as interrupted where its recording breaks off.
+    """
 
     def __init__(
         self, grid: Grid, tables: Tables, manifest: dict[str, Any], ending: Ending | None
     ) -> None:
         self.derived: dict[str, Columns] = {}
         self._grid, self._tables = grid, tables
-        self._detections: list[tuple[Any, ...]] = []
+        self._detections: list[dict[str, Any]] = []
         load = tables.whole("truth", ["time", "shed_mw", "lost_mw", "frequency"])
         self._ending = ending = ending or Ending("interrupted", last_instant(tables, manifest))
         replay = manifest["replay"]
         self._has_truth = not replay or replay["truth"]
         log, assessments = tables.whole("log", ["kind", "source"]), tables.whole("monitors")
+        # Each true state holds until the next one.
         kinds, hours = log["kind"].tolist(), np.diff(load["time"], append=ending.time) / 3600
         summary = Summary(
             name=manifest["name"],
@@ -77,8 +80,8 @@ class RunScorer:
         if ending.outcome == "collapsed":
             summary.collapse = CollapseScore(ending.time, ending.loading, ending.reason)
         if self._detections:
-            columns = map(np.array, zip(*self._detections, strict=True))
-            self.derived["detections"] = dict(zip(DETECTION_COLUMNS, columns, strict=True))
+            keys, rows = TABLES["detections"].by_name, self._detections
+            self.derived["detections"] = {key: np.array([row[key] for row in rows]) for key in keys}
         rank(summary.monitors.values())
         if not self._has_truth:
             _leave_out_truth(summary)
@@ -87,62 +90,60 @@ class RunScorer:
         self._add_links(summary, manifest["groups"])
         if manifest["exercise"]:
             self._add_exercise(summary, manifest)
-        self.summary = asdict(summary)
-        self._expect = manifest["expect"]
+        self.summary, self._expect = asdict(summary), manifest["expect"]
 
     def finished(self, wall_seconds: float | None) -> dict[str, Any]:
+        """Return the summary with the whole run's time on the wall clock, and its expectations."""
         self.summary["timing"]["wall_s"] = wall_seconds
         verdicts = judge(self._expect, self.summary)
         return self.summary | {"expectations": verdicts, "passed": all(v["met"] for v in verdicts)}
 
     def _estimator(self, name: str, manifest: dict[str, Any]) -> EstimatorScore:
-        comparison = Comparison(self._grid, self._tables, name, self._has_truth)
-        self.derived[f"errors-{name}"] = comparison.series
+        errors = EstimateErrors(self._grid, self._tables, name, self._has_truth)
+        self.derived[f"errors-{name}"] = errors.series
         self.derived[f"bus_errors-{name}"] = {
             "bus": self._grid.buses,
-            "unseen": comparison.unseen / max(len(comparison.series["time"]), 1),
-            **{key: comparison.sums[key].rmse_of_each for key in ("vm", "va")},
+            "unseen": errors.unseen / max(len(errors.series["time"]), 1),
+            **{key: errors.sums[key].rmse_of_each for key in ("vm", "va")},
         }
-        rows = self._tables.whole(
-            f"estimates-{name}", ["time", "ready", "failure", *HEALTH_COLUMNS]
-        )
+        columns = TABLES["estimates-NAME"].columns
+        rows = self._tables.whole(f"estimates-{name}", [c.name for c in columns if not c.places])
         good = np.array([not failure for failure in rows["failure"]], bool)
         score = EstimatorScore(int(good.sum()), int((~good).sum()))
         if len(good):
             score.availability = rounded(good.mean())
-        if comparison.wanted:
-            score.coverage = rounded(1 - comparison.unseen.sum() / comparison.wanted)
-            score.unobserved = sorted(self._grid.buses[comparison.unseen > 0].tolist())
-            score.age_mean, score.age_max = _ages(
-                rows["time"][good], rows["ready"][good], self._ending.time
-            )
+        if errors.wanted:
+            score.coverage = rounded(1 - errors.unseen.sum() / errors.wanted)
+            score.unobserved = sorted(self._grid.buses[errors.unseen > 0].tolist())
+            score.age_mean, score.age_max = _ages(rows_of(rows, good), self._ending.time)
         for key in QUANTITIES:
-            sums = comparison.sums[key]
+            sums = errors.sums[key]
             setattr(score, f"{key}_rmse", sums.rmse)
             setattr(score, f"{key}_worst", sums.largest and rounded(sums.largest))
             setattr(score, f"{key}_bias", sums.spread)
-        detection = Detection(self._grid, self._tables, manifest, name)
+        detection = DetectionScorer(self._grid, self._tables, manifest, name)
         self._detections += detection.outcomes
         score.detection, score.critical = detection.score, self._always_critical(name)
         if good.any():
-            score.health = _health({key: column[good] for key, column in rows.items()})
+            score.health = _health(rows_of(rows, good))
         return score
 
     def _add_exercise(self, summary: Summary, manifest: dict[str, Any]) -> None:
-        marking = Marking(self._grid, self._tables, manifest, self._ending)
-        summary.exercise = score = marking.score
+        marker = ExerciseMarker(self._grid, self._tables, manifest, self._ending)
+        summary.exercise = score = marker.score
         if score.operations:
-            self.derived["operations"] = marking.operations
+            self.derived["operations"] = marker.operations
         found = asdict(summary)
         for text, wanted in manifest["exercise"]["objectives"].items():
             checks = judge(wanted, found)
             met = all(check["met"] for check in checks)
             score.objectives.append({"text": text, "met": met, "checks": checks})
         score.won = summary.outcome == "completed" and all(o["met"] for o in score.objectives)
-        score.score = round(sum(score.marks.values()) * (1 if score.won else 0.5))
+        score.score = round(sum(score.marks.values()) * (1 if score.won else SHARE_IF_LOST))
 
     def _always_critical(self, name: str) -> list[str]:
-        rows = self._tables.whole("critical", ["estimator", "names"])
+        """Return the measurements that were critical for an estimator throughout the run."""
+        rows = self._tables.whole("critical")
         lists = [text.split(LIST_MARK) for text in rows["names"][rows["estimator"] == name]]
         lasting = set.intersection(*map(set, lists)) - {""} if lists else set()
         return [meter for meter in lists[0] if meter in lasting] if lasting else []
@@ -160,15 +161,13 @@ class RunScorer:
             summary.vm_lowest, summary.vm_highest = rounded(lowest.min()), rounded(highest.max())
 
     def _add_loadings(self, summary: Summary) -> None:
-        loadings = Loadings(self._grid, self._tables)
+        loadings = BranchLoadings(self._grid, self._tables)
         summary.loading_highest, summary.overloads = loadings.highest, loadings.overloads()
         if loadings.highest is not None:
             self.derived["loadings"] = loadings.table()
 
     def _add_links(self, summary: Summary, groups: dict[str, list[str]]) -> None:
-        health = {
-            name: device_health(self._tables, name, devices) for name, devices in groups.items()
-        }
+        health = {name: device_health(self._tables, name, groups[name]) for name in groups}
         summary.pmus, summary.rtus = (
             score_feed([rows for name, rows in health.items() if name.startswith(kind)])
             for kind in ("pmus", "rtus")
@@ -178,12 +177,13 @@ class RunScorer:
 
 
 def last_instant(tables: Tables, manifest: dict[str, Any]) -> float:
-    """Return how far an unfinished recording got."""
+    """Return the time in seconds up to which an unfinished run was recorded."""
     ends = (tables.last(name, "time") for name in ("truth", *manifest["groups"]))
     return float(max((end for end in ends if end is not None), default=manifest["start"]))
 
 
 def _leave_out_truth(summary: Summary) -> None:
+    """Set the scores that need the truth to None, as field data have none."""
     summary.load_shed_mw = summary.energy_shed_mwh = summary.energy_lost_mwh = None
     for estimator in summary.estimators.values():
         detection = estimator.detection
@@ -207,9 +207,13 @@ def _health(rows: Columns) -> HealthScore:
     )
 
 
-def _ages(stamp: Floats, ready: Floats, end: float) -> tuple[float, float]:
-    """Return the mean over time, and the largest, of how old the newest estimate's data are."""
+def _ages(estimates: Columns, end: float) -> tuple[float, float]:
+    """Return the mean over time, and the largest, of how old the newest estimate's data are.
+
+    An estimate is the newest from when it is ready until it is replaced, and ages all that while.
+    """
+    stamp, ready = estimates["time"], estimates["ready"]
     replaced = np.append(ready[1:], max(end, ready[-1]))
-    held, middle = replaced - ready, (ready + replaced) / 2 - stamp
-    mean = np.average(middle, weights=held) if held.any() else middle.mean()
+    held, mean_age = replaced - ready, (ready + replaced) / 2 - stamp
+    mean = np.average(mean_age, weights=held) if held.any() else mean_age.mean()
     return rounded(mean), rounded((replaced - stamp).max())

@@ -1,4 +1,7 @@
-"""The shape of summary.json."""
+"""The keys of summary.json, with the value that each has where nothing was scored.
+
+The manual's page on results explains each key. Times are in seconds.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from testbed.results.scoring.alarms import MonitorScore
 from testbed.results.scoring.detection import DetectionScore
 from testbed.results.scoring.exercise import ExerciseScore
 from testbed.results.scoring.link_health import FeedScore
-from testbed.results.scoring.thermal import Overload
+from testbed.results.scoring.thermal import OverloadScore
 
 
 @dataclass
@@ -80,7 +83,7 @@ class Summary:
     vm_lowest: float | None = None
     vm_highest: float | None = None
     loading_highest: float | None = None
-    overloads: list[Overload] = field(default_factory=list)
+    overloads: list[OverloadScore] = field(default_factory=list)
     frequency: FrequencyScore = field(default_factory=FrequencyScore)
     trips: int = 0
     dead_buses: list[int] = field(default_factory=list)

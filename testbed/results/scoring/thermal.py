@@ -1,4 +1,4 @@
-"""How heavily the true grid's branches were loaded, against the run's ratings."""
+"""Scores how heavily the true grid's branches were loaded, against the run's ratings."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from testbed.results.recording.states import recorded_states
 from testbed.results.recording.tables import Columns, Tables
 from testbed.results.scoring.accuracy import rounded
 
-FULL = 1 + 1e-6
-"""A branch that is rated at its base-case current is not overloaded by rounding."""
+FULL_LOADING = 1 + 1e-6
+"""An overload starts a little above 1, so that rounding cannot overload a branch at its rating."""
 
 
 @dataclass
-class Overload:
-    """Its loadings are shares of the rating."""
+class OverloadScore:
+    """An entry under ``overloads`` in the summary. Its loadings are shares of the rating."""
 
     branch: str
     highest: float
@@ -27,14 +27,12 @@ class Overload:
     """For how long it was above its rating in all."""
 
 
-class Loadings:
+class BranchLoadings:
     """The highest and the final loading of each branch that has a rating."""
 
     def __init__(self, grid: Grid, tables: Tables) -> None:
-        self._grid, self._rated = (
-            grid,
-            np.flatnonzero(np.isfinite(grid.branches.rating).any(axis=1)),
-        )
+        self._grid = grid
+        self._rated = np.flatnonzero(np.isfinite(grid.branches.rating).any(axis=1))
         self._highest, self._final, self._seconds = np.zeros((3, len(self._rated)))
         self.highest: float | None = None
         last_time = None
@@ -43,12 +41,15 @@ class Loadings:
                 break
             loading = loadings(network, voltage)[:, self._rated]
             held = np.diff(time, prepend=time[0] if last_time is None else last_time)
-            self._seconds += held[0] * (self._final > FULL) + held[1:] @ (loading[:-1] > FULL)
+            # Each state holds until the next, so the first step belongs to the previous piece.
+            was_over, is_over = self._final > FULL_LOADING, loading[:-1] > FULL_LOADING
+            self._seconds += held[0] * was_over + held[1:] @ is_over
             self._highest = np.maximum(self._highest, loading.max(axis=0))
             self._final, last_time = loading[-1], time[-1]
             self.highest = rounded(self._highest.max())
 
     def table(self) -> Columns:
+        """Return the table ``loadings``."""
         grid, rated = self._grid, self._rated
         return {
             "branch": np.array(grid.names.branch_labels)[rated],
@@ -57,12 +58,12 @@ class Loadings:
             "final": self._final,
         }
 
-    def overloads(self) -> list[Overload]:
+    def overloads(self) -> list[OverloadScore]:
         """Return the branches that were ever above their rating, the worst first."""
-        found: dict[str, Overload] = {}
+        found: dict[str, OverloadScore] = {}
         worst_first = np.argsort(-self._highest, kind="stable")
-        for place in worst_first[self._highest[worst_first] > FULL].tolist():
+        for place in worst_first[self._highest[worst_first] > FULL_LOADING].tolist():
             name = branch_name(self._grid, self._rated[place])
             figures = (rounded(each[place]) for each in (self._highest, self._final, self._seconds))
-            found.setdefault(name, Overload(name, *figures))
+            found.setdefault(name, OverloadScore(name, *figures))
         return list(found.values())

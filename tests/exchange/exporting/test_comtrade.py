@@ -61,7 +61,7 @@ def test_any_record_reads_back(tmp_path_factory, values, step, name, encoding):
     bits = np.arange(len(time) * 17).reshape(-1, 17) % 3 == 0
     parts = [(time[at], values[at], bits[at]) for at in (slice(1), slice(1, None))]
     signals, statuses = [AnalogChannel("BUS 1", name, "V")], [StatusChannel(name)] * 17
-    record = ComtradeRecord(name, "x", 50, signals, statuses, step, 0, None, lambda: iter(parts))
+    record = ComtradeRecord(name, 50, 0, None, "x", signals, statuses, step, lambda: iter(parts))
     path = tmp_path_factory.getbasetemp() / "any.cfg"
     write_record(record, encoding, path, path.with_suffix(".dat"))
     read, known = read_record(path), np.where(np.isfinite(values), values, np.nan)[:, 0]
