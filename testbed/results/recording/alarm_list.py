@@ -12,7 +12,7 @@ RAISED, CLEARED, ACKNOWLEDGED = "raised", "cleared", "acknowledged"
 ALL = "all"
 """Acknowledging this name acknowledges every alarm."""
 URGENT, HIGH, LOW = 1, 2, 3
-COLUMNS = ("time", "name", "state", "priority", "text")
+"""The priorities of an alarm."""
 
 
 @dataclass

@@ -22,4 +22,4 @@ class RunListener(Protocol):
     ) -> None: ...
 
     def row(self, table: str, row: tuple[Any, ...]) -> None:
-        """Take a row of ``monitors``, ``log``, ``alarms`` or ``commands``."""
+        """Take a row of ``monitors``, ``log``, ``alarms`` or ``commands``, as `TABLES` has it."""

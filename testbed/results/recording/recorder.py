@@ -179,11 +179,8 @@ class Recorder:
         details: Mapping[str, Any] = {},
     ) -> None:
         """Record a monitor's assessment. JSON has no NaN or infinity, so such a detail is null."""
-        row = at, monitor, on_truth, value, state
         text = to_json(dict(details), inf_nan_mode="null").decode() if details else None
-        self.add_row("monitors", *row, text)
-        if self.listener:
-            self.listener.row("monitors", row)
+        self._tell("monitors", at, monitor, on_truth, value, state, text)
 
     def log(self, at: float, kind: str, source: str, text: str, origin: str = "") -> None:
         self._tell("log", at, kind, source, text, str(origin))

@@ -81,10 +81,6 @@ def key_points(run: RunView) -> list[str]:
     return [text for part in (*parts, _pacing(summary), _negative_margins(run)) for text in part]
 
 
-def findings(summary: Summary) -> list[str]:
-    return [*_methods(summary), *_equipment(summary), *_supply(summary), *_pacing(summary)]
-
-
 def _methods(summary: Summary) -> Iterator[str]:
     if (exercise := summary["exercise"]) and summary["outcome"] != "interrupted":
         result = "won" if exercise["won"] else "lost"

@@ -27,9 +27,6 @@ from testbed.results.scoring.summary import (
 )
 from testbed.results.scoring.thermal import BranchLoadings
 
-MONITOR_COLUMNS = ("time", "monitor", "on_truth", "value", "state")
-LOG_COLUMNS = ("time", "kind", "source", "text", "origin")
-
 
 class RunScorer:
     """Works out the ``summary``, and on the way the ``derived`` tables, such as those of errors.

@@ -27,12 +27,21 @@ WATCHED = {
 }
 
 
-@pytest.mark.parametrize("convert", [lambda net: net, from_pandapower])
-def test_an_object_runs_and_replays_like_its_file(simulate, convert):
+@pytest.mark.parametrize(
+    "convert", [lambda net: net, pytest.param(from_pandapower, marks=pytest.mark.long)]
+)
+def test_an_object_runs_and_replays_like_its_file(convert):
     pp.to_json(net := pandapower.networks.case9(), "nine.json")
-    run, of_file = simulate(grid=convert(net), **WATCHED), simulate(grid="nine.json", **WATCHED)
+    run, of_file = (
+        testbed.run({"grid": grid, "duration": 2, **WATCHED}, report=False)
+        for grid in (convert(net), "nine.json")
+    )
+    assert run.summary["errors"] == of_file.summary["errors"] == 0
     assert run.vm().to_numpy() == pytest.approx(of_file.vm().to_numpy())
-    assert testbed.replay(run.folder, out="again").summary["monitors"] == run.summary["monitors"]
+    assert (
+        testbed.replay(run.folder, out="again", report=False).summary["monitors"]
+        == run.summary["monitors"]
+    )
     assert testbed.check("starter", overrides={"grid": convert(pandapower.networks.case14())})
 
 
@@ -53,6 +62,7 @@ def test_a_network_goes_wherever_a_grid_is_named():
         load_grid(net.bus)
 
 
+@pytest.mark.long
 def test_a_campaign_takes_a_network_and_resumes():
     scenario, notices = {"grid": pandapower.networks.case9(), "duration": 1}, []
     first = sweep(scenario, "campaign", seeds=2, jobs=1)
@@ -135,7 +145,7 @@ def test_one_call_plots_voltages_flows_and_monitors(simulate):
     assert flow.y == pytest.approx(run.flows("scada")["4-5"].tolist(), rel=1e-5)
     lines = run.plot("voltages", "flows", buses="5", branches="4-5").data
     assert [line.name for line in lines] == ["Bus 5", "Branch 4-5"]
-    assert testbed.replay(run).vm("scada").equals(run.vm("scada"))
+    assert testbed.replay(run, report=False).vm("scada").equals(run.vm("scada"))
     with pytest.raises(testbed.InputError, match="one table is not a grid"):
         simulate(grid=net.bus)
     with pytest.raises(testbed.InputError, match="Did you mean 'flows'"):

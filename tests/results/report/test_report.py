@@ -2,6 +2,8 @@ import os
 import re
 import subprocess
 
+import pytest
+
 from testbed.results.report import verdict
 from tests.support import tool
 
@@ -58,6 +60,7 @@ def test_the_verdict_says_who_did_what_and_when(simulate):
     ]
 
 
+@pytest.mark.long
 def test_a_browser_draws_every_chart_without_errors(simulate, tmp_path):
     run = simulate(**SCENARIO)
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"

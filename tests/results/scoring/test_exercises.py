@@ -37,7 +37,13 @@ def idle(tmp_path_factory):
     return run
 
 
-@pytest.mark.parametrize("name", EXERCISES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.long] * (name == "exercise-trip"))
+        for name in EXERCISES
+    ],
+)
 def test_doing_nothing_ends_in_collapse_after_a_few_timely_alarms(idle, name):
     run = idle(name)
     assert run.summary["outcome"] == "collapsed"
