@@ -1,1 +1,1 @@
-"""Converting a pandapower network into a `Grid`."""
+"""Converting a pandapower network into a `Grid`. Start reading at `from_pandapower`."""

@@ -1,4 +1,9 @@
-"""Branch admittances, as pandapower builds them. Every use of its internals is here."""
+"""Branch admittances, as pandapower builds them. Every use of its private functions is here.
+
+pandapower converts a network into PYPOWER's tables of buses and branches, and leaves out what is
+out of service. We let it convert a copy in which everything is in service, so that a scenario can
+close any branch later. A *row* is a row of that table of buses.
+"""
 
 from __future__ import annotations
 
@@ -19,15 +24,17 @@ from pandapower.pypower.idx_bus import BASE_KV, BS, GS
 from pandapower.pypower.makeYbus import branch_vectors
 
 from testbed.grid.arrays import Complexes, Floats, Ints
-from testbed.grid.conversion.idle_equipment import fill_idle_equipment
 from testbed.grid.conversion.runpp_options import model_options
+from testbed.grid.conversion.validation import fill_idle_equipment
 
 SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 """For a table of branches, the ``et`` of the switches at their ends."""
 UNMODELLED_TABLES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
+"""The FACTS devices and converters, which only pandapower's own solver models."""
 ZIP_LOADS = "voltage-dependent loads"
+_WITH_INNER_NODES = ("trafo3w", "xward")
 _TAPPING = threading.Lock()
-"""Finding a tap's admittances edits a table, and estimators may run on threads of their own."""
+"""Guards the table that finding a tap's admittances edits, as estimators may run on threads."""
 
 
 @contextmanager
@@ -44,22 +51,35 @@ def quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
-class PandapowerModel:
-    """A pandapower network, and its admittances with every branch in service."""
+class PandapowerSource:
+    """A pandapower network, and its admittances with every branch in service.
+
+    It implements `SourceNetwork`, which describes the other attributes.
+
+    Attributes:
+        options: The network's power-flow options that change the equations.
+        lost_characteristics: Whether tap-dependent impedances had to be switched off.
+        closed_net: The copy in which everything is in service. DC lines' terminals are generators.
+        unusable: For each table, the index of the elements that are out of service and lack data.
+        row_of_bus: For each bus index, its row.
+        inner_rows: The rows of star points, and of the inner nodes of network equivalents.
+        base_kv: For each row, its base voltage.
+        shunt: For each row, its admittance to ground in pu.
+        ends: For each branch, its two rows.
+        shift: For each branch, its phase shift in radians.
+        admittance: For each branch, its 2 × 2 admittance matrix in pu.
+    """
 
     def __init__(self, net: Any) -> None:
         self.net = net
-        self.options, self.lost_characteristics = (
-            model_options(net),
-            _drop_lost_characteristics(net),
-        )
+        self.options = model_options(net)
+        self.lost_characteristics = _drop_lost_characteristics(net)
         self.unmodelled = _unmodelled(net, self.options)
         self.needs_runpp = bool(self.unmodelled)
         self.closed_net = copy.deepcopy(net)
         self.unusable = fill_idle_equipment(self.closed_net)
-        """For each table, the index of the rows that are out of service and cannot be put in."""
         _close_all(self.closed_net)
-        # The slack's shares and lines' own heating change no admittance that we start from.
+        # Neither a distributed slack nor the heating of lines changes the admittances at the start.
         self.closed_net.user_pf_options = self.options | {"distributed_slack": False, "tdpf": False}
         with quietly():
             _add_dcline_gens(self.closed_net)
@@ -72,10 +92,11 @@ class PandapowerModel:
         lookups = self.closed_net._pd2ppc_lookups
         self.row_of_bus: Ints = lookups["bus"]
         self.spans: dict[str, slice] = {k: slice(*v) for k, v in lookups["branch"].items()}
-        self.impedance_switches = np.asarray(self.closed_net._impedance_bb_switches, bool)
+        self._impedance_switches = np.asarray(self.closed_net._impedance_bb_switches, bool)
 
         bus, branch = self._ppc["bus"], self._ppc["branch"]
-        self.inner_rows: Ints = inner_rows(self.closed_net)
+        inner = [index for table in _WITH_INNER_NODES for index in lookups["aux"].get(table, ())]
+        self.inner_rows: Ints = self.row_of_bus[np.array(inner, int)]
         self.base_kv: Floats = bus[:, BASE_KV]
         self.shunt: Complexes = (bus[:, GS] + 1j * bus[:, BS]) / net.sn_mva
         self.ends: Ints = branch[:, [F_BUS, T_BUS]].real.astype(int)
@@ -83,38 +104,35 @@ class PandapowerModel:
         self.admittance = _two_ports(branch)
         self._tapped: dict[tuple[int, float], Complexes] = {}
 
+    def elements(self, table: str) -> Any:
+        """Return the elements of a table that are branches. A switch is one if it has a z_ohm."""
+        return self.net.switch[self._impedance_switches] if table == "switch" else self.net[table]
+
     def element(self, branch: int) -> tuple[str, Any]:
         """Return the table and the index of the element that a branch belongs to."""
         table, span = next((k, v) for k, v in self.spans.items() if v.start <= branch < v.stop)
-        index = self.net[table].index
-        if table == "switch":
-            index = index[self.impedance_switches]
+        index = self.elements(table).index
+        # Three-winding transformers come winding by winding, so their index repeats.
         return table, index[(branch - span.start) % len(index)]
 
     def tapped(self, branch: int, position: float) -> Complexes:
+        """Return a transformer's 2 × 2 admittances at a tap position."""
         with _TAPPING:
-            return self._find_tapped(branch, position)
+            if (branch, position) not in self._tapped:
+                self._tapped[branch, position] = self._build_tapped(branch, position)
+            return self._tapped[branch, position]
 
-    def _find_tapped(self, branch: int, position: float) -> Complexes:
-        if (branch, position) not in self._tapped:
-            table, index = self.element(branch)
-            elements, scratch = self.closed_net[table], dict(self._ppc)
-            original = elements["tap_pos"].copy()
-            elements["tap_pos"] = original.astype(float).mask(elements.index == index, position)
-            try:
-                with quietly():
-                    _build_branch_ppc(self.closed_net, scratch)
-            finally:
-                elements["tap_pos"] = original
-            self._tapped[branch, position] = _two_ports(scratch["branch"][[branch]])[0]
-        return self._tapped[branch, position]
-
-
-def inner_rows(net: Any) -> Ints:
-    """Return the rows, in a converted network, of star points and equivalents' inner nodes."""
-    lookups = net._pd2ppc_lookups
-    inner = [bus for table in ("trafo3w", "xward") for bus in lookups["aux"].get(table, ())]
-    return np.asarray(lookups["bus"][np.array(inner, int)])
+    def _build_tapped(self, branch: int, position: float) -> Any:
+        table, index = self.element(branch)
+        elements, scratch = self.closed_net[table], dict(self._ppc)
+        original = elements["tap_pos"].copy()
+        elements["tap_pos"] = original.astype(float).mask(elements.index == index, position)
+        try:
+            with quietly():
+                _build_branch_ppc(self.closed_net, scratch)
+        finally:
+            elements["tap_pos"] = original
+        return _two_ports(scratch["branch"][[branch]])[0]
 
 
 def solved_voltages(net: Any) -> tuple[Complexes, Complexes]:
@@ -122,12 +140,10 @@ def solved_voltages(net: Any) -> tuple[Complexes, Complexes]:
 
     def phasors(table: str, middle: str) -> Complexes:
         results = net[f"res_{table}"].reindex(net[table].index)
-        vm, va = (
-            results[name].to_numpy(float) for name in (f"vm{middle}_pu", f"va{middle}_degree")
-        )
+        vm, va = results[[f"vm{middle}_pu", f"va{middle}_degree"]].to_numpy(float).T
         return np.asarray(np.nan_to_num(vm * np.exp(1j * np.radians(va))))
 
-    inner = [phasors(table, "_internal") for table in ("trafo3w", "xward")]
+    inner = [phasors(table, "_internal") for table in _WITH_INNER_NODES]
     return phasors("bus", ""), np.concatenate(inner)
 
 
@@ -137,12 +153,14 @@ def _two_ports(branch: Any) -> Complexes:
 
 
 def _drop_lost_characteristics(net: Any) -> bool:
-    """Older networks hold tap-dependent impedances as objects, which no file may bring to life."""
+    """Switch off tap-dependent impedances whose objects were not loaded. Return whether any were.
+
+    Older networks hold them as Python objects, and our readers never load objects from a file.
+    """
     objects = net["characteristic"].get("object", ()) if "characteristic" in net else ()
     tables = [net[kind] for kind in ("trafo", "trafo3w") if "tap_dependent_impedance" in net[kind]]
-    if all(map(callable, objects)) or not any(
-        table.tap_dependent_impedance.any() for table in tables
-    ):
+    is_used = any(table.tap_dependent_impedance.any() for table in tables)
+    if all(map(callable, objects)) or not is_used:
         return False
     for table in tables:
         table["tap_dependent_impedance"] = False
@@ -150,6 +168,7 @@ def _drop_lost_characteristics(net: Any) -> bool:
 
 
 def _unmodelled(net: Any, options: dict[str, Any]) -> list[str]:
+    """Name the kinds of equipment in service that the fast solver does not model."""
     found = [name for name in UNMODELLED_TABLES if name in net and net[name].in_service.any()]
     loads = net.load[net.load.in_service]
     has_zip_loads = loads.filter(regex="^const_[zi]_").fillna(0).to_numpy().any()

@@ -36,6 +36,7 @@ def curves_of(net: Any, table: Any) -> dict[int, CapabilityCurve]:
 
 
 def units_without_their_curve(net: Any) -> list[str]:
+    """Name the units that ask for a curve which the network does not have."""
     return [
         f"{kind} {net[kind].index[place]}"
         for kind in ("gen", "sgen")

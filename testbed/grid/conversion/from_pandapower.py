@@ -1,4 +1,4 @@
-"""From a pandapower network to a `Grid`."""
+"""Making a `Grid` of a pandapower network: its nodes and its branches."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Floats, Ints, sum_at
-from testbed.grid.conversion.admittances import SWITCH_KINDS, PandapowerModel, quietly
+from testbed.grid.conversion.admittances import SWITCH_KINDS, PandapowerSource, quietly
 from testbed.grid.conversion.capability_curves import restore_curves
 from testbed.grid.conversion.injectors import Injectors
 from testbed.grid.conversion.notices import conversion_notices
@@ -26,50 +27,59 @@ _END_COLUMNS = {
     "switch": ("bus", "element"),
 }
 _INNER = -1
+"""Stands for the bus at a branch's end that is an inner node."""
+_FAILURES = (UserWarning, ArithmeticError, LookupError, AttributeError, TypeError, ValueError)
+"""What pandapower raises for a network that it cannot convert."""
 
 
 def from_pandapower(net: Any, name: str = "") -> Grid:
-    """Make a grid of a copy of a pandapower network.
+    """Make a grid of a pandapower network.
 
-    Buses go by their column ``bus_number`` or their names, where all of those are distinct whole
-    numbers, and else by their index.
+    Buses are numbered by their column ``bus_number`` or, without one, by their names. If those are
+    not all distinct whole numbers, the buses' index is used.
+
+    Args:
+        net: The network. It is copied, and never changed.
+        name: What messages call the grid; by default the network's own name.
+
+    Returns:
+        The grid. Its ``notices`` list what is not treated as ``pandapower.runpp`` would.
+
+    Raises:
+        InputError: The network has no slack, equipment in service lacks data, or pandapower cannot
+            build its admittances.
     """
     name = name or name_of_grid_object(net)
     check_network(net, name)
     try:
         with quietly():
             restore_curves(net := copy.deepcopy(net))
-        grid = _convert(model := PandapowerModel(net), name)
-    except (
-        UserWarning,
-        ArithmeticError,
-        LookupError,
-        AttributeError,
-        TypeError,
-        ValueError,
-    ) as error:
+        grid = _convert(source := PandapowerSource(net), name)
+    except _FAILURES as error:
         raise InputError(
             f"pandapower cannot build the admittances of {name}: {error}",
             "pandapower.diagnostic() lists the faults of a network.",
         ) from error
-    return replace(grid, notices=tuple(conversion_notices(grid, model)))
+    return replace(grid, notices=tuple(conversion_notices(grid, source)))
 
 
-def _convert(model: PandapowerModel, name: str) -> Grid:
-    net = model.net
+def _convert(source: PandapowerSource, name: str) -> Grid:
+    net = source.net
     buses = _bus_numbers(net)
-    bus_rows = model.row_of_bus[net.bus.index.to_numpy()]
+    # Buses that closed switches join share a row. Each row in use becomes a node, in the order of
+    # the first bus that it holds, and the inner nodes follow.
+    bus_rows = source.row_of_bus[net.bus.index.to_numpy()]
     first_buses = np.sort(np.unique(bus_rows, return_index=True)[1])
-    rows = np.concatenate([bus_rows[first_buses], model.inner_rows])
-    node_of_row = np.zeros(len(model.base_kv), int)
+    rows = np.concatenate([bus_rows[first_buses], source.inner_rows])
+    node_of_row = np.zeros(len(source.base_kv), int)
     node_of_row[rows] = np.arange(len(rows))
     node_of_bus = node_of_row[bus_rows]
-    inner_numbers = buses.max() + 1 + np.arange(len(model.inner_rows))
+    inner_numbers = buses.max() + 1 + np.arange(len(source.inner_rows))
     node_numbers = np.concatenate([buses[first_buses], inner_numbers])
 
-    injectors = Injectors(model, buses, node_of_bus, len(rows))
+    injectors = Injectors(source, buses, node_of_bus, len(rows))
     connected, installed = injectors.shunt_banks()
-    fixed_shunts = model.shunt[rows] - sum_at(node_of_bus, connected, len(rows))
+    fixed_shunts = source.shunt[rows] - sum_at(node_of_bus, connected, len(rows))
     return Grid(
         name=name,
         base_mva=float(net.sn_mva),
@@ -77,25 +87,25 @@ def _convert(model: PandapowerModel, name: str) -> Grid:
         buses=buses,
         node_of_bus=node_of_bus,
         node_numbers=node_numbers,
-        base_kv=model.base_kv[rows],
-        branches=_branches(model, node_of_row[model.ends], buses, node_numbers),
+        base_kv=source.base_kv[rows],
+        branches=_branches(source, node_of_row[source.ends], buses, node_numbers),
         generators=injectors.generators(),
         shunts=Shunts(fixed_shunts, connected, installed),
         load=injectors.load(),
         fixed_injection=injectors.fixed(),
-        source=model,
+        source=source,
         bus_names=[_text(name) for name in net.bus.name],
     )
 
 
 def _text(cell: Any) -> str:
-    return "" if cell is None or cell != cell else str(cell).strip().removesuffix(".0")
+    """Return a cell as text: empty if it is blank, and with no ``.0`` after a whole number."""
+    is_blank = cell is None or cell is pd.NA or cell != cell
+    return "" if is_blank else str(cell).strip().removesuffix(".0")
 
 
 def _bus_numbers(net: Any) -> Ints:
-    names = [
-        str(name).strip().removesuffix(".0") for name in net.bus.get("bus_number", net.bus.name)
-    ]
+    names = [_text(name) for name in net.bus.get("bus_number", net.bus.name)]
     if all(name.isdecimal() and len(name) < 18 for name in names):
         numbers = np.array([int(name) for name in names])
         if len(np.unique(numbers)) == len(numbers):
@@ -103,14 +113,19 @@ def _bus_numbers(net: Any) -> Ints:
     return np.asarray(net.bus.index, int)
 
 
-def _branches(model: PandapowerModel, nodes: Ints, buses: Ints, node_numbers: Ints) -> Branches:
-    net, count = model.net, len(nodes)
+def _branches(source: PandapowerSource, nodes: Ints, buses: Ints, node_numbers: Ints) -> Branches:
+    """Read the branches table by table.
+
+    A three-winding transformer is three branches. All high windings come first, then the middle
+    ones, then the low ones, so `np.resize` repeats an element's value for each of its windings.
+    """
+    net, count = source.net, len(nodes)
     numbers = node_numbers[nodes]
     closed, closable = np.ones((count, 2), bool), np.ones((count, 2), bool)
     tap, tap_range = np.zeros(count), np.full((count, 2), np.nan)
     circuits, is_transformer = np.full(count, "", object), np.zeros(count, bool)
-    for table, span in model.spans.items():
-        elements = net.switch[model.impedance_switches] if table == "switch" else net[table]
+    for table, span in source.spans.items():
+        elements = source.elements(table)
         ends = _end_buses(table, elements)
         places = net.bus.index.get_indexer(ends.ravel()).reshape(-1, 2)
         outer = ends != _INNER
@@ -121,7 +136,7 @@ def _branches(model: PandapowerModel, nodes: Ints, buses: Ints, node_numbers: In
         switches_open = _open_switches(net, table, elements, ends)
         is_kept = (usable | switches_open).all(axis=1, keepdims=True) | (table == "line")
         closable[span] = usable & is_kept
-        is_unusable = elements.index.isin(model.unusable.get(table, ()))
+        is_unusable = elements.index.isin(source.unusable.get(table, ()))
         closable[span] &= ~np.resize(is_unusable, len(ends))[:, None]
         if "circuit" in elements:
             named = [_text(circuit) for circuit in elements.circuit]
@@ -131,26 +146,27 @@ def _branches(model: PandapowerModel, nodes: Ints, buses: Ints, node_numbers: In
         if table in ("trafo", "trafo3w"):
             tap[span], tap_range[span] = _taps(table, elements)
             is_transformer[span] = True
-    if model.options.get("neglect_open_switch_branches"):
+    if source.options.get("neglect_open_switch_branches"):
         closed &= closed.all(axis=1, keepdims=True)
-    windings = np.arange(count)[model.spans.get("trafo3w", slice(0))].reshape(3, -1).T
+    windings = np.arange(count)[source.spans.get("trafo3w", slice(0))].reshape(3, -1).T
     return Branches(
-        nodes,
-        numbers,
-        model.admittance,
-        model.shift,
-        closed,
-        closable,
-        tap,
-        tap_range,
-        stated_ratings(model),
-        is_transformer,
-        windings,
-        circuits.tolist(),
+        nodes=nodes,
+        buses=numbers,
+        admittance=source.admittance,
+        shift=source.shift,
+        closed=closed,
+        closable=closable,
+        tap=tap,
+        tap_range=tap_range,
+        rating=stated_ratings(source),
+        is_transformer=is_transformer,
+        three_winding=windings,
+        circuits=circuits.tolist(),
     )
 
 
 def _end_buses(table: str, elements: Any) -> Ints:
+    """Return the index of the bus at both ends of each branch."""
     inner = np.full(len(elements), _INNER)
     if table == "trafo3w":
         starts = np.r_[elements.hv_bus, inner, inner]
@@ -161,6 +177,7 @@ def _end_buses(table: str, elements: Any) -> Ints:
 
 
 def _open_switches(net: Any, table: str, elements: Any, ends: Ints) -> Bools:
+    """Mark the branch ends at which a switch is open."""
     is_open = np.zeros(ends.shape, bool)
     index = np.resize(elements.index.to_numpy(), len(ends))
     opened = net.switch[~net.switch.closed & (net.switch.et == SWITCH_KINDS.get(table))]
@@ -170,6 +187,8 @@ def _open_switches(net: Any, table: str, elements: Any, ends: Ints) -> Bools:
 
 
 def _taps(table: str, elements: Any) -> tuple[Floats, Floats]:
+    """Return each branch's tap position and range: 0 and NaN where no tap can move."""
+
     def numbers(column: str, default: float) -> Floats:
         return np.asarray(elements[column].astype(float).fillna(default))
 

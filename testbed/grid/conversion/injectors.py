@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, sum_at
-from testbed.grid.conversion.admittances import PandapowerModel
+from testbed.grid.conversion.admittances import PandapowerSource
 from testbed.grid.conversion.capability_curves import curves_of
 from testbed.grid.model import Generators
 from testbed.grid.resources import resources_in
@@ -18,13 +18,16 @@ GENERATOR_TABLES = ("ext_grid", "gen", "sgen")
 
 
 class Injectors:
-    def __init__(self, model: PandapowerModel, buses: Ints, node_of_bus: Ints, size: int) -> None:
-        self._net, self._with_dc_terminals = model.net, model.closed_net
+    """Reads what draws or feeds power at a network's buses. All results are in pu."""
+
+    def __init__(self, source: PandapowerSource, buses: Ints, node_of_bus: Ints, size: int) -> None:
+        self._net, self._with_dc_terminals = source.net, source.closed_net
         self._buses, self._node_of_bus, self._size = buses, node_of_bus, size
-        self._unusable = model.unusable
-        self._base, self._options = float(model.net.sn_mva), model.options
+        self._unusable = source.unusable
+        self._base, self._options = float(source.net.sn_mva), source.options
 
     def load(self) -> Complexes:
+        """Return what the loads and motors of each bus draw."""
         net, motor = self._net, self._net.motor
         shaft = _column(motor, "pn_mech_mw") * _column(motor, "loading_percent")
         drawn = shaft / np.where(shaft != 0, _column(motor, "efficiency_percent", 100), 100)
@@ -37,6 +40,7 @@ class Injectors:
         )
 
     def fixed(self) -> Complexes:
+        """Return the power into each node that no dispatch changes."""
         net = self._net
         total = self._at_buses(net.asymmetric_sgen, _three_phase(net.asymmetric_sgen))
         total -= self._at_buses(net.storage, _power(net.storage))
@@ -55,10 +59,9 @@ class Injectors:
         return self._at_buses(banks, admittance), installed
 
     def generators(self) -> Generators:
+        """Return the units of all tables together."""
         parts = [self._units(table) for table in (*GENERATOR_TABLES, "xward")]
-        columns: dict[str, Any] = {
-            key: np.concatenate([part[key] for part in parts]) for key in parts[0]
-        }
+        columns: Any = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         # A slack machine has no angle of its own, and takes that of an external grid beside it.
         is_stated = columns["is_ext_grid"] & columns["running"]
         angle = np.zeros(self._size)
@@ -68,6 +71,7 @@ class Injectors:
         return _with_one_reference(Generators(**columns))
 
     def _units(self, kind: str) -> dict[str, Any]:
+        """Return the fields of `Generators` for the units of one table."""
         table = self._with_dc_terminals.gen if kind == "gen" else self._net[kind]
         places, count = self._places(table), len(table)
         equivalent = kind == "xward"
@@ -75,11 +79,10 @@ class Injectors:
         resources = np.array([resource for resource, _ in resources_in(kind, table)], "U4")
         has_angles = self._options.get("calculate_voltage_angles", True)
         is_distributed = bool(self._options.get("distributed_slack")) and kind != "sgen"
+        # The inner nodes of network equivalents are a grid's last.
+        inner_nodes = np.arange(self._size - count, self._size)
         return {
-            # The inner nodes of network equivalents are a grid's last.
-            "node": np.arange(self._size - count, self._size)
-            if equivalent
-            else self._node_of_bus[places],
+            "node": inner_nodes if equivalent else self._node_of_bus[places],
             "bus": self._buses[places],
             "running": self._in_service(table),
             "can_run": ~table.index.isin(self._unusable.get(kind, ())),
@@ -91,11 +94,12 @@ class Injectors:
             "slack": is_slack & (kind != "sgen"),
             "slack_angle": np.radians(_column(table, "va_degree")) * bool(has_angles),
             "slack_weight": _column(table, "slack_weight") * is_distributed,
+            # The terminals of DC lines come after the network's own generators.
             "machine": np.arange(count) < (0 if equivalent else len(self._net[kind])),
         }
 
     def _active_power(self, kind: str, table: Any) -> dict[str, Any]:
-        """As in pandapower, limits apply before the scaling."""
+        """Return the outputs, limits and capacities. As in pandapower, limits precede scaling."""
         per_unit, unscaled = _column(table, "scaling", 1) / self._base, _column(table, "p_mw")
         limits = np.tile([-np.inf, np.inf], (len(table), 1))
         if self._options.get("enforce_p_lims") and kind in ("gen", "sgen"):
@@ -113,6 +117,7 @@ class Injectors:
         }
 
     def _reactive_power(self, kind: str, table: Any) -> dict[str, Any]:
+        """Return the reactive limits, and the fixed outputs of static generators."""
         scaling, curves = _column(table, "scaling", 1), np.full(len(table), None)
         limits = np.c_[_column(table, "min_q_mvar", -np.inf), _column(table, "max_q_mvar", np.inf)]
         for place, curve in curves_of(self._net, table).items():
@@ -131,6 +136,7 @@ class Injectors:
         }
 
     def _at_buses(self, table: Any, megawatts: Complexes) -> Complexes:
+        """Add up the scaled power of the elements in service at each bus."""
         share = _column(table, "scaling", 1) * self._in_service(table) / self._base
         megawatts = np.where(share != 0, megawatts, 0)
         return sum_at(self._places(table), megawatts * share, len(self._buses))
@@ -144,7 +150,7 @@ class Injectors:
 
 
 def _with_one_reference(units: Generators) -> Generators:
-    """With a distributed slack, only the first slack holds its angle, as in pandapower."""
+    """Leave one slack to hold its angle if the slack is distributed, as pandapower does."""
     slacks = units.slack & units.running
     if not (units.slack_weight.any() and slacks.any()):
         return units
@@ -158,6 +164,7 @@ def _with_one_reference(units: Generators) -> Generators:
 
 
 def _column(table: Any, name: str, default: float = 0.0) -> Floats:
+    """Return a column as numbers, with a default for blanks and for a missing column."""
     if name not in table:
         return np.full(len(table), float(default))
     return np.asarray(table[name].astype(float).fillna(float(default)))

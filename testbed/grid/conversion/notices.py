@@ -1,4 +1,4 @@
-"""What a pandapower network holds that we do not treat as ``runpp`` does."""
+"""The notices that say where we treat a pandapower network otherwise than ``runpp`` does."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed.errors import listing, name_buses
 from testbed.grid.arrays import Complexes
-from testbed.grid.conversion.admittances import PandapowerModel
+from testbed.grid.conversion.admittances import PandapowerSource
 from testbed.grid.conversion.capability_curves import units_without_their_curve
 from testbed.grid.conversion.runpp_options import option_notices
 from testbed.grid.model import Grid
@@ -20,19 +20,21 @@ from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.grid.stated_solution import solution_notices
 
 SAME_VOLTAGE_PU = 1e-7
+"""Voltages this near are the same, as far as a power flow's tolerance can tell."""
 
 
-def conversion_notices(grid: Grid, model: PandapowerModel) -> Iterator[str]:
-    net, name = model.net, grid.name
-    if model.unmodelled:
+def conversion_notices(grid: Grid, source: PandapowerSource) -> Iterator[str]:
+    """Yield a sentence or two for each difference that applies to a grid."""
+    net, name = source.net, grid.name
+    if source.unmodelled:
         yield (
             f"{name} has equipment that the fast solver does not model "
-            f"({listing(model.unmodelled)}), so every step runs through pandapower.runpp. "
+            f"({listing(source.unmodelled)}), so every step runs through pandapower.runpp. "
             "Estimators and monitors see it only as injections."
         )
     if "controller" in net and len(net.controller):
         yield f"The pandapower controllers of {name} are not run."
-    if model.lost_characteristics:
+    if source.lost_characteristics:
         yield (
             f"The objects in the table 'characteristic' of {name} are not read, so impedances do "
             "not depend on the taps. Use 'trafo_characteristic_table' instead."
@@ -42,19 +44,20 @@ def conversion_notices(grid: Grid, model: PandapowerModel) -> Iterator[str]:
             f"{bundles} of the branches of {name} have 'parallel' above 1. Each is metered and "
             "tripped as a whole; to switch one circuit, give it a row of its own."
         )
-    if unusable := [f"{kind} {row}" for kind, rows in model.unusable.items() for row in rows]:
+    if unusable := [f"{kind} {row}" for kind, rows in source.unusable.items() for row in rows]:
         yield f"These are out of service and lack data, so they stay out: {listing(unusable)}."
     yield from option_notices(net, name)
-    yield from _generator_notices(grid, model)
-    # Our own readers number the buses, compare solutions themselves, and owe runpp nothing.
-    if "bus_number" not in net.bus and not model.needs_runpp:
+    yield from _generator_notices(grid, source)
+    # A network with 'bus_number' comes from our own readers. They compare solutions themselves, and
+    # their users do not expect runpp's.
+    if "bus_number" not in net.bus and not source.needs_runpp:
         yield from solution_notices(grid)
         yield from _released_limits(grid)
 
 
-def _generator_notices(grid: Grid, model: PandapowerModel) -> Iterator[str]:
-    units = grid.generators
-    if lacking := units_without_their_curve(model.net):
+def _generator_notices(grid: Grid, source: PandapowerSource) -> Iterator[str]:
+    units, net = grid.generators, source.net
+    if lacking := units_without_their_curve(net):
         yield (
             f"The capability curves of {listing(lacking)} are not in the table "
             "'q_capability_characteristic', so min_q_mvar and max_q_mvar stand in."
@@ -62,10 +65,8 @@ def _generator_notices(grid: Grid, model: PandapowerModel) -> Iterator[str]:
     if guessed := [
         f"{kind} {row}"
         for kind in ("gen", "sgen")
-        for row, found in zip(
-            model.net[kind].index, resources_in(kind, model.net[kind]), strict=True
-        )
-        if all(found)
+        for row, found in zip(net[kind].index, resources_in(kind, net[kind]), strict=True)
+        if all(found)  # It has a resource, and that is a guess.
     ]:
         yield (
             "By a name or by a machine's type, these are taken as wind or PV plants, which do not "
@@ -86,7 +87,7 @@ def _generator_notices(grid: Grid, model: PandapowerModel) -> Iterator[str]:
     slacks = units.slack & units.running
     if len(set(units.node[slacks].tolist())) == grid.size and units.slack_angle[slacks].any():
         yield "Every bus is a slack, and keeps its stated angle here. runpp would set all to 0°."
-    holding = np.flatnonzero(units.running & (units.setpoint > 0))
+    holding = np.flatnonzero(units.running & units.regulates)
     highest = np.zeros(grid.size)
     np.maximum.at(highest, units.node[holding], units.setpoint[holding])
     is_lower = units.setpoint[holding] < highest[units.node[holding]] - SAME_VOLTAGE_PU
@@ -96,9 +97,9 @@ def _generator_notices(grid: Grid, model: PandapowerModel) -> Iterator[str]:
 
 
 def _released_limits(grid: Grid) -> Iterator[str]:
-    """runpp holds each reactive limit that it has once met, even if the voltage then recovers."""
+    """Yield a notice if it matters that runpp never releases a generator from a reactive limit."""
     units = grid.generators
-    limited = units.running & (units.setpoint > 0) & ~units.slack
+    limited = units.running & units.regulates & ~units.slack
     limited &= np.isfinite(units.q_min) | np.isfinite(units.q_max)
     if len(set(units.node[limited].tolist())) < 2:
         return
@@ -120,12 +121,10 @@ def _holding_limits(grid: Grid) -> Complexes:
         if len(voltage):
             flow.start_from(voltage)
         state = flow.solve(network := Network(fixed))
-        voltage, holding = state.voltage, units.running & (units.setpoint > 0)
+        voltage, holding = state.voltage, units.running & units.regulates
         output = (state.injection - Dispatch.base(fixed).injection(network)).imag
-        lowest, highest = (
-            np.bincount(units.node[holding], limit[holding], grid.size)
-            for limit in (units.q_min, units.q_max)
-        )
+        lowest = np.bincount(units.node[holding], units.q_min[holding], grid.size)
+        highest = np.bincount(units.node[holding], units.q_max[holding], grid.size)
         holding &= ~np.isin(units.node, units.node[units.slack & units.running])
         holding &= voltage[units.node] != 0
         above, below = (holding & side[units.node] for side in (output > highest, output < lowest))

@@ -18,10 +18,13 @@ OF_THE_MODEL = frozenset(
     neglect_open_switch_branches switch_rx_ratio tdpf tdpf_delay_s tdpf_update_r_theta
     trafo3w_losses trafo_model voltage_depend_loads""".split()  # noqa: SIM905
 )
+"""These change the equations, and we follow them."""
 _AS_WE_DO = {"ac": True, "mode": "pf", "trafo_loading": "current", "run_control": False}
+"""Of these options, we follow only the value given here."""
 
 
 def stated_options(net: Any) -> dict[str, Any]:
+    """Return the network's ``user_pf_options``, which a file may lack."""
     options = net.get("user_pf_options")
     return dict(options) if isinstance(options, dict) else {}
 
@@ -38,6 +41,7 @@ def asks_for_q_limits(net: Any) -> bool | None:
 
 
 def option_notices(net: Any, name: str) -> Iterator[str]:
+    """Yield a notice that lists the options that are not followed, if there are any."""
     known = OF_THE_SOLVER | OF_THE_MODEL | {"enforce_q_lims"}
     others = [
         f"{key}={value}"

@@ -1,4 +1,9 @@
-"""Faults in a pandapower network that would otherwise surface as a wrong or missing solution."""
+"""Finding the data in a pandapower network that are missing or make no sense.
+
+In equipment that is in service, such data would give a wrong solution or none, so they are refused.
+In equipment that is out of service, pandapower never looks at them. We build every branch, so that
+a scenario can close it, and must put harmless numbers in their place.
+"""
 
 from __future__ import annotations
 
@@ -12,9 +17,11 @@ from testbed.errors import InputError, Problem, listing
 from testbed.grid.arrays import Bools, Floats
 
 MOST_BUSES = 200_000
+"""The largest grid that is read, so that a file cannot use up the memory."""
 LARGEST_BUS_INDEX = 50_000_000
 """pandapower looks buses up in an array as long as their largest index."""
 
+_OF_EACH_WINDING = ("vk_{}_percent", "vkr_{}_percent", "sn_{}_mva", "vn_{}_kv")
 NUMBERS = {
     "bus": ("vn_kv",),
     "load": ("p_mw", "q_mvar", "scaling"),
@@ -30,11 +37,7 @@ NUMBERS = {
     ),
     "impedance": ("rft_pu", "xft_pu", "rtf_pu", "xtf_pu", "sn_mva"),
     "trafo3w": (
-        *(
-            column.format(side)
-            for column in ("vk_{}_percent", "vkr_{}_percent", "sn_{}_mva", "vn_{}_kv")
-            for side in ("hv", "mv", "lv")
-        ),
+        *(column.format(side) for column in _OF_EACH_WINDING for side in ("hv", "mv", "lv")),
         *("pfe_kw", "i0_percent", "shift_mv_degree", "shift_lv_degree"),
     ),
     "motor": ("pn_mech_mw", "cos_phi"),
@@ -51,32 +54,55 @@ IMPEDANCES = {
     "impedance": ("rft_pu", "xft_pu"),
     "xward": ("r_ohm", "x_ohm"),
 }
+"""For each table of branches, the columns that must not all be zero."""
+_POWERS = ("p_mw", "q_mvar", "ps_mw", "qs_mvar", "pz_mw", "qz_mvar", "pn_mech_mw", "pfe_kw")
 _USE_A_SWITCH = "Use a bus-bus switch in its place."
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
 
 def check_network(net: Any, name: str) -> None:
+    """Raise an `InputError` that lists every problem of the equipment in service."""
     if not 1 <= len(net.bus) <= MOST_BUSES:
         raise InputError(f"{name} has {len(net.bus)} buses", f"The limit is 1 to {MOST_BUSES}.")
-    if (
-        not net.bus.index.is_unique
-        or not 0 <= net.bus.index.min() <= net.bus.index.max() <= LARGEST_BUS_INDEX
-    ):
+    index = net.bus.index
+    if not (index.is_unique and 0 <= index.min() <= index.max() <= LARGEST_BUS_INDEX):
         raise InputError(
             f"the bus indices of {name} are not distinct numbers from 0 to {LARGEST_BUS_INDEX}",
             "pandapower.toolbox.create_continuous_bus_index() renumbers them.",
         )
-    problems = [Problem(cause, fix, name, field=field) for field, cause, fix in _faults(net)]
+    problems = [Problem(cause, fix, name, field=field) for field, cause, fix in _problems(net)]
     if problems:
         raise InputError(problems)
 
 
-def unusable(table: Any, column: str) -> Bools:
+def fill_idle_equipment(net: Any) -> dict[str, Any]:
+    """Put harmless numbers in place of the unusable ones. Return those elements' index by table.
+
+    A power becomes 0 and any other number 1, but ``vkr`` becomes 0.1, as it must stay below ``vk``.
+    """
+    filled = {}
+    for kind, columns in NUMBERS.items():
+        table = net[kind]
+        is_odd = _lacks_impedance(kind, table)
+        for column in columns:
+            is_odd |= _is_unusable(table, column)
+        if not (is_odd := is_odd & _is_idle(net, kind)).any():
+            continue
+        filled[kind] = table.index[is_odd]
+        for column in table.columns.intersection(columns):
+            is_replaced = is_odd if kind in IMPEDANCES else is_odd & _is_unusable(table, column)
+            harmless = 0.1 if column.startswith("vkr") else float(column not in _POWERS)
+            table[column] = np.where(is_replaced, harmless, pd.to_numeric(table[column], "coerce"))
+    return filled
+
+
+def _is_unusable(table: Any, column: str) -> Bools:
+    """Mark the cells that are not a number, or not positive where they must be."""
     values = _numbers(table, column)
     return ~np.isfinite(values) | (column.startswith(_POSITIVE) & (values <= 0))
 
 
-def lacks_impedance(kind: str, table: Any) -> Bools:
+def _lacks_impedance(kind: str, table: Any) -> Bools:
     """Mark the branches that are short circuits, or more resistive than their whole impedance."""
     parts = [_numbers(table, column) == 0 for column in IMPEDANCES.get(kind, ())]
     lacks: Bools = np.all(parts, axis=0) if parts else np.zeros(len(table), bool)
@@ -85,7 +111,7 @@ def lacks_impedance(kind: str, table: Any) -> Bools:
     return lacks
 
 
-def is_idle(net: Any, kind: str) -> Bools:
+def _is_idle(net: Any, kind: str) -> Bools:
     """Mark the rows that are out of service, or inject at a bus that is."""
     table, idle_buses = net[kind], net.bus.index[~net.bus.in_service.astype(bool)]
     at_idle_bus = table.bus.isin(idle_buses).to_numpy() if "bus" in table else False
@@ -98,14 +124,15 @@ def _numbers(table: Any, column: str) -> Floats:
     return np.asarray(pd.to_numeric(table[column], errors="coerce").astype(float))
 
 
-def _faults(net: Any) -> Iterator[tuple[str, str, str]]:
+def _problems(net: Any) -> Iterator[tuple[str, str, str]]:
+    """Yield the field, the cause and the fix of each problem."""
     for kind, columns in NUMBERS.items():
-        table, in_use = net[kind], ~is_idle(net, kind)
-        if rows := listing(table.index[lacks_impedance(kind, table) & in_use]):
+        table, in_use = net[kind], ~_is_idle(net, kind)
+        if rows := listing(table.index[_lacks_impedance(kind, table) & in_use]):
             fix = "Keep vk_percent above vkr_percent." if kind == "trafo" else _USE_A_SWITCH
             yield kind, f"has no impedance at index {rows}", fix
         for column in columns:
-            if rows := listing(table.index[unusable(table, column) & in_use]):
+            if rows := listing(table.index[_is_unusable(table, column) & in_use]):
                 wanted = "a positive number" if column.startswith(_POSITIVE) else "a number"
                 yield f"{kind}.{column}", f"is not {wanted} at index {rows}", ""
         for column in table.columns.intersection(_BUS_COLUMNS):

@@ -1,1 +1,6 @@
-"""Grid files. Each reader gives a pandapower network, and runs nothing that the file holds."""
+"""Reading grid files. No reader runs anything that a file holds.
+
+`recognising` picks the reader. Those of MATPOWER, PSS/E RAW and IEEE CDF fill in a `Case`, which
+`checking` tests and `building` turns into a pandapower network. pandapower's own JSON and Excel
+files give that network directly.
+"""

@@ -1,10 +1,10 @@
-"""From a case to a pandapower network with the same solution, numbers, names and circuits."""
+"""Building a pandapower network with the same solution, numbers, names and circuits as a case."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -17,19 +17,21 @@ from testbed.grid.formats.checking import check_case
 from testbed.grid.formats.tap_tables import fit_tap_changers, state_tap_changers
 from testbed.grid.solvers.first_guess import STATED
 
-UNRATED_MVA, UNSTATED_KV = 99_999.0, 100.0
-LEAST_WINDING = 1e-6
-"""A star point needs some reactance, in pu, towards each of its buses."""
+UNRATED_MVA = 99_999.0
+"""Stands in where a file has no rating and pandapower needs one. It is read back as none."""
+UNSTATED_KV = 100.0
+"""The base voltage of a bus that has none. It changes no result in pu."""
+LEAST_WINDING_PU = 1e-6
+"""A star point needs some reactance towards each of its buses."""
 
 
 def build(case: Case) -> Any:
+    """Check a case and return its pandapower network. What is assumed joins the case's notices."""
     check_case(case)
-    if unstated := [bus for bus in case.buses if not bus.kv > 0]:
-        case.note(
-            f"Buses with no base voltage get {UNSTATED_KV:g} kV", (b.number for b in unstated)
-        )
-        for bus in unstated:
-            bus.kv = UNSTATED_KV
+    unstated = [bus for bus in case.buses if not bus.kv > 0]
+    case.note(f"Buses with no base voltage get {UNSTATED_KV:g} kV", (b.number for b in unstated))
+    for bus in unstated:
+        bus.kv = UNSTATED_KV
     case.note(
         "The names of these buses have letters that are not UTF-8, and show \ufffd for them",
         (bus.number for bus in case.buses if "\ufffd" in bus.name),
@@ -37,12 +39,10 @@ def build(case: Case) -> Any:
     net = pandapower.create_empty_network(
         f_hz=case.frequency, sn_mva=case.base_mva, add_stdtypes=False
     )
-    numbers = _column(case.buses, "number")
+    numbers, kv = _column(case.buses, "number"), _column(case.buses, "kv")
     names = [bus.name or str(bus.number) for bus in case.buses]
     live = _column(case.buses, "kind") != ISOLATED
-    pandapower.create_buses(
-        net, len(numbers), _column(case.buses, "kv"), numbers, names, in_service=live
-    )
+    pandapower.create_buses(net, len(numbers), kv, numbers, names, in_service=live)
     net.bus["bus_number"] = numbers
     net.bus[STATED] = np.column_stack([_column(case.buses, "vm"), _column(case.buses, "va")])
     fixed_shunts = [*case.fixed_shunts, *_add_branches(net, case)]
@@ -63,24 +63,24 @@ def _named(records: Sequence[Any]) -> dict[str, Any]:
 
 
 def _add_powers(net: Any, case: Case, fixed_shunts: list[Power]) -> None:
+    """Add the loads and the shunts. Those that are fixed become wards."""
     if loads := case.loads:
         power = _column(loads, "power")
         pandapower.create_loads(net, _column(loads, "bus"), power.real, power.imag, **_named(loads))
     if shunts := case.shunts:
-        power = _column(shunts, "power")
-        buses = _column(shunts, "bus")
+        buses, power = _column(shunts, "bus"), _column(shunts, "power")
         # Left to itself, pandapower looks the voltages up in a way that fails for a repeated bus.
         kv = net.bus.vn_kv[buses].to_numpy()
         pandapower.create_shunts(net, buses, power.imag, power.real, kv, **_named(shunts))
     if wards := [*case.fixed_loads, *fixed_shunts]:
         is_shunt, power = np.arange(len(wards)) >= len(case.fixed_loads), _column(wards, "power")
-        parts = (
-            part * marks for marks in (~is_shunt, is_shunt) for part in (power.real, power.imag)
-        )
+        # A ward has a constant P and Q, and then the P and Q of a constant impedance.
+        parts = [part * kind for kind in (~is_shunt, is_shunt) for part in (power.real, power.imag)]
         pandapower.create_wards(net, _column(wards, "bus"), *parts, **_named(wards))
 
 
 def _add_units(net: Any, case: Case) -> None:
+    """Add slacks as external grids, other regulating units as gens, and the rest as sgens."""
     buses = {bus.number: bus for bus in case.buses}
     holding = [u for u in case.units if u.regulates and buses[u.bus].kind != PQ]
     node = _fused(net)
@@ -90,29 +90,23 @@ def _add_units(net: Any, case: Case) -> None:
     slacks = {node[u.bus]: u for u in reversed(running) if buses[u.bus].kind == SLACK}
     if not slacks:
         if not running:
-            raise case.error(
-                None, "no generator in service holds a voltage", "The grid needs a slack."
-            )
+            cause = "no generator in service holds a voltage"
+            raise case.error(None, cause, "The grid needs a slack.")
         slacks = {0: (largest := max(running, key=attrgetter("p_max")))}
         case.note("No slack is in service, so the largest plant is taken", [largest.bus])
-    leading = sorted(slacks.values(), key=attrgetter("line"))
-    for unit in leading:
+    for unit in sorted(slacks.values(), key=attrgetter("line")):
         limits = {key: values[0] for key, values in _limits([unit]).items()}
-        pandapower.create_ext_grid(
-            net, unit.bus, setpoint[node[unit.bus]], buses[unit.bus].va, **limits
-        )
-    taken = set(map(id, leading))
+        vm, va = setpoint[node[unit.bus]], buses[unit.bus].va
+        pandapower.create_ext_grid(net, unit.bus, vm, va, **limits)
+    taken = set(map(id, slacks.values()))
     if others := [unit for unit in holding if id(unit) not in taken]:
-        vm = [setpoint[node[unit.bus]] for unit in others]
-        pandapower.create_gens(
-            net, _column(others, "bus"), _column(others, "power").real, vm, **_limits(others)
-        )
+        at, power = _column(others, "bus"), _column(others, "power")
+        setpoints = [setpoint[node[unit.bus]] for unit in others]
+        pandapower.create_gens(net, at, power.real, setpoints, **_limits(others))
         net.gen["type"] = [unit.resource or None for unit in others]
     if fixed := [unit for unit in case.units if not unit.regulates or buses[unit.bus].kind == PQ]:
-        power = _column(fixed, "power")
-        pandapower.create_sgens(
-            net, _column(fixed, "bus"), power.real, power.imag, **_limits(fixed)
-        )
+        at, power = _column(fixed, "bus"), _column(fixed, "power")
+        pandapower.create_sgens(net, at, power.real, power.imag, **_limits(fixed))
         net.sgen["type"] = [unit.resource or "wye" for unit in fixed]
 
 
@@ -125,14 +119,17 @@ def _limits(units: Sequence[Unit]) -> dict[str, Any]:
 
 
 def _fused(net: Any) -> dict[int, int]:
-    """Label the buses that closed couplers join."""
+    """Return a label for each bus, which the buses that closed couplers join have in common."""
     couplers = net.switch[(net.switch.et == "b") & net.switch.closed]
     ends = net.bus.index.get_indexer(couplers[["bus", "element"]].to_numpy().ravel()).reshape(-1, 2)
     return dict(zip(net.bus.index.tolist(), components(ends, len(net.bus)).tolist(), strict=True))
 
 
 def _add_branches(net: Any, case: Case) -> list[Power]:
-    """Return the shunts that no pandapower branch can carry."""
+    """Add each branch as the kind of pandapower element that can hold it.
+
+    Return the shunts that the element cannot carry, and that must stand at its buses instead.
+    """
     kv, kinds, loose = {bus.number: bus.kv for bus in case.buses}, [], []
     for branch in case.branches:
         is_plain = branch.ratio is None and not branch.shift and kv[branch.start] == kv[branch.end]
@@ -150,12 +147,7 @@ def _add_branches(net: Any, case: Case) -> list[Power]:
         (p.name for p in loose),
     )
     circuits = _circuits(case.branches)
-    for kind, add in (
-        ("line", _add_lines),
-        ("trafo", _add_transformers),
-        ("impedance", _add_impedances),
-        ("switch", _add_couplers),
-    ):
+    for kind, add in _BRANCH_ADDERS.items():
         if places := [place for place, each in enumerate(kinds) if each == kind]:
             branches = [case.branches[place] for place in places]
             ends = [_column(branches, end) for end in ("start", "end")]
@@ -170,7 +162,7 @@ def _add_branches(net: Any, case: Case) -> list[Power]:
 
 
 def _circuits(branches: Sequence[Branch]) -> list[str]:
-    """Number in the file's order the branches that it gives no circuit."""
+    """Return each branch's circuit id. Those that have none are numbered in the file's order."""
     counts: Counter[frozenset[int]] = Counter()
     circuits = []
     for branch in branches:
@@ -232,18 +224,16 @@ def _add_transformers(
 
 
 def _add_impedances(net: Any, branches: list[Branch], start: Any, end: Any, *_: Any) -> None:
-    """pandapower's lines and transformers cannot carry unequal shunts, but its impedances can."""
+    """Add branches as impedances, which alone in pandapower can have unequal shunts at their ends.
+
+    A branch with the ratio t becomes the π section with the series impedance t z. Its shunts make
+    up the self-admittances, which are (1/z + jb/2) / t² at its start and 1/z + jb/2 at its end.
+    """
     ratio, z = np.array([branch.ratio or 1.0 for branch in branches]), _column(branches, "z")
     own, through = 1 / z + 0.5j * _column(branches, "charging"), ratio * z
-    at_start, at_end = (
-        np.array([own / ratio**2, own]) - 1 / through + _column(branches, "end_shunts").T
-    )
-    shunts = {
-        "gf_pu": at_start.real,
-        "bf_pu": at_start.imag,
-        "gt_pu": at_end.real,
-        "bt_pu": at_end.imag,
-    }
+    at_ends = np.array([own / ratio**2, own]) - 1 / through + _column(branches, "end_shunts").T
+    (gf, gt), (bf, bt) = at_ends.real, at_ends.imag
+    shunts = {"gf_pu": gf, "bf_pu": bf, "gt_pu": gt, "bt_pu": bt}
     in_service = _column(branches, "in_service")
     pandapower.create_impedances(
         net, start, end, through.real, through.imag, net.sn_mva, in_service=in_service, **shunts
@@ -255,8 +245,17 @@ def _add_couplers(net: Any, couplers: list[Branch], start: Any, end: Any, *_: An
     pandapower.create_switches(net, start, end, "b", _column(couplers, "in_service"))
 
 
+_BRANCH_ADDERS: dict[str, Callable[..., None]] = {
+    "line": _add_lines,
+    "trafo": _add_transformers,
+    "impedance": _add_impedances,
+    "switch": _add_couplers,
+}
+"""Each takes the network, its branches, their two buses, and those buses' base voltages."""
+
+
 def _add_three_winding_taps(net: Any, transformers: list[ThreeWinding]) -> None:
-    """pandapower has one tap changer in such a transformer, and so has the case."""
+    """Write the one tap changer that pandapower, like the case, allows in such a transformer."""
     tapped = [
         next((n for n, winding in enumerate(each.windings) if winding.tap_changer), 0)
         for each in transformers
@@ -266,13 +265,15 @@ def _add_three_winding_taps(net: Any, transformers: list[ThreeWinding]) -> None:
 
 
 def _add_three_windings(net: Any, transformers: list[ThreeWinding]) -> None:
+    """Add three-winding transformers. Arrays have a row for each of the three windings."""
     sides = list(zip(*(transformer.windings for transformer in transformers), strict=True))
     buses, star, ratio, shift, is_on = (
         np.array([_column(side, field) for side in sides])
         for field in ("bus", "z", "ratio", "shift", "in_service")
     )
     ratings = np.array([_ratings(side) for side in sides])
-    star = np.where(np.abs(star.imag) < LEAST_WINDING, star.real + 1j * LEAST_WINDING, star)
+    star = np.where(np.abs(star.imag) < LEAST_WINDING_PU, star.real + 1j * LEAST_WINDING_PU, star)
+    # pandapower takes the impedance of each pair of windings, on the smaller of their ratings.
     pair_ratings = np.minimum(ratings, np.roll(ratings, -1, axis=0))
     percent = 100 * (star + np.roll(star, -1, axis=0)) * pair_ratings / net.sn_mva
     pandapower.create_transformers3w_from_parameters(

@@ -1,4 +1,8 @@
-"""A power-flow case as the text formats state it: per unit on its base, MW and Mvar."""
+"""A power-flow case as the text formats state it.
+
+Powers are in MW and Mvar, impedances and voltages in pu on the case's base, and angles in degrees.
+Each record has the ``line`` of the file that it came from, for messages; 0 if there is none.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +13,16 @@ from dataclasses import dataclass, field
 from testbed.errors import InputError, listing
 
 PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
+"""The kinds of bus, as MATPOWER and PSS/E number them."""
+TAP_STEP_PERCENT = 0.625
+"""The usual step of a tap changer, for a file that gives none that can be used."""
+REMOTE_CONTROL = "These plants hold their own bus at the file's voltage, not a remote one"
 
 
 @dataclass
 class Bus:
+    """A bus, with the voltage that the file gives it."""
+
     line: int
     number: int
     kind: int
@@ -24,7 +34,7 @@ class Bus:
 
 @dataclass
 class Power:
-    """What a load draws, or a shunt at 1 pu."""
+    """What a load draws, or what a shunt draws at 1 pu."""
 
     line: int
     bus: int
@@ -35,6 +45,8 @@ class Power:
 
 @dataclass
 class Unit:
+    """A generator. It holds the voltage ``vm`` if it regulates and its bus is not of kind PQ."""
+
     line: int
     bus: int
     power: complex
@@ -51,7 +63,7 @@ class Unit:
 
 @dataclass
 class TapChanger:
-    """Position 0 is the ratio that the file states."""
+    """A tap changer whose position 0 is the ratio that the file states."""
 
     step_percent: float
     lowest: int
@@ -60,6 +72,7 @@ class TapChanger:
     holds_own_side: bool = False
     """Whether that bus is on the side of the winding with the tap."""
     band: tuple[float, float] = (math.nan, math.nan)
+    """The lowest and the highest voltage that it allows at that bus."""
 
 
 @dataclass
@@ -83,9 +96,11 @@ class Branch:
 
 @dataclass
 class Winding:
+    """One winding of a three-winding transformer."""
+
     bus: int
     z: complex
-    """From it to the star point."""
+    """The impedance from the winding to the star point."""
     ratio: float
     shift: float
     rating: float
@@ -95,6 +110,8 @@ class Winding:
 
 @dataclass
 class ThreeWinding:
+    """A three-winding transformer."""
+
     line: int
     windings: list[Winding]
     circuit: str
@@ -102,6 +119,8 @@ class ThreeWinding:
 
 @dataclass
 class Case:
+    """All that a reader has found in a file."""
+
     file: str
     base_mva: float
     frequency: float = 60.0
@@ -109,8 +128,9 @@ class Case:
     loads: list[Power] = field(default_factory=list)
     shunts: list[Power] = field(default_factory=list)
     fixed_loads: list[Power] = field(default_factory=list)
-    """They follow no ramp: DC terminals, for one."""
+    """Loads that no dispatch changes, such as the terminals of DC lines."""
     fixed_shunts: list[Power] = field(default_factory=list)
+    """Shunts that cannot be switched."""
     units: list[Unit] = field(default_factory=list)
     branches: list[Branch] = field(default_factory=list)
     three_windings: list[ThreeWinding] = field(default_factory=list)
@@ -119,9 +139,10 @@ class Case:
     """Whether the format says which tap changers regulate."""
 
     def error(self, line: int | None, cause: str, fix: str = "") -> InputError:
+        """Return an error that names the file and a line of it."""
         return InputError(cause, fix, self.file, line or None)
 
     def note(self, text: str, names: Iterable[object]) -> None:
-        """Say something of some equipment, if there is any."""
+        """Add a notice that ends with a list of equipment, unless that list is empty."""
         if listed := list(dict.fromkeys(names)):
             self.notices.append(f"{text}: {listing(listed, 8)}.")

@@ -1,7 +1,8 @@
 """The small part of MATLAB that case files use, worked out without running anything.
 
-That is assignments of tables, and arithmetic on their columns. Any other statement is refused, as
-it might change the case.
+That part is the assignment of tables, arithmetic on their columns, and ``if`` without ``else``. Any
+other statement is refused, as it might change the case. An expression is respelt so that Python's
+parser can read it, and its tree is then worked out here, node by node.
 """
 
 from __future__ import annotations
@@ -19,15 +20,21 @@ from testbed.grid.arrays import Floats
 from testbed.grid.conversion.validation import MOST_BUSES
 from testbed.grid.formats.matlab_text import STRINGS, code_lines, find_mark, first_statement
 
-LONGEST_EXPRESSION, MOST_STATEMENTS = 2000, 10_000
-MOST_WORK, WORK_OF_A_TERM = 50_000_000, 100
+LONGEST_EXPRESSION = 2000
+"""In characters. It bounds the work of Python's parser."""
+MOST_STATEMENTS = 10_000
+"""A real case has a few dozen, as a whole table counts as one."""
+MOST_WORK = 50_000_000
 """Each number that is worked out or copied counts as one. That bounds both time and memory."""
+WORK_OF_A_TERM = 100
+"""What each term of an expression counts on top of its numbers, for the time that Python takes."""
 _COLUMNS = {
     "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
     "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
     "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX",
     "PQ PV REF NONE",
 }
+"""MATPOWER's names for its columns and its kinds of bus. Each list is numbered from 1."""
 _CONSTANTS = {name: float(n) for names in _COLUMNS for n, name in enumerate(names.split(), 1)}
 _CONSTANTS |= {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "true": 1, "false": 0}
 _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
@@ -49,16 +56,24 @@ _BLOCKS = ("if", "for", "while", "switch", "try")
 _UNKNOWN = "unknown"
 """A value that could not be worked out. Like any text, it is refused where it is used."""
 _CLEARING = re.compile(r"clear(?: all)?|\w+\s*=\s*struct(?:\(\))?")
+_WRONG_CODE = (ValueError, LookupError, TypeError, AttributeError, SyntaxError)
+_FAILURES = (*_WRONG_CODE, RecursionError, OverflowError, MemoryError)
+"""What working out an expression raises if it is not understood, or is too large."""
 _ASSIGNMENT = re.compile(r"([\w.]++)\s*+(\(.*\))?\s*+=(?!=)\s*(.*)")
 
 
 class Workspace:
-    """The variables of a file, once it has been followed to its end."""
+    """The variables of a file, once its statements have been followed to the end.
+
+    A variable that cannot be worked out is an error if it is among the ``wanted`` ones. Another
+    field of a struct becomes unknown, which is an error only where it is used.
+    """
 
     def __init__(self, text: str, file: str, wanted: set[str]) -> None:
         self._values: dict[str, Any] = {}
         self._lines: dict[str, list[int]] = {}
-        self._file, self._wanted, self._skipping = file, wanted, 0
+        self._file, self._wanted = file, wanted
+        self._skipping = 0  # How many blocks deep it is inside an 'if' that was false.
         self._result, self._has_begun, self._has_returned = "", False, False
         self._work = 0
         source, count = code_lines(text), 0
@@ -94,7 +109,7 @@ class Workspace:
     def _table(
         self, opening: re.Match[str], line: int, code: str, source: Iterator[tuple[int, str]]
     ) -> tuple[int, str]:
-        """Read to the closing bracket, and return what follows it."""
+        """Read a table up to its closing bracket. Return that line, and the code after it."""
         target, closing, first = opening[1], "]" if opening[2] == "[" else "}", line
         name = _plain_name(target)
         rows = []
@@ -130,16 +145,11 @@ class Workspace:
         if name == "bus" and len(rows) > MOST_BUSES:
             fix = f"The limit is {MOST_BUSES}."
             raise self._error(rows[MOST_BUSES][0], f"it has {len(rows)} buses", fix)
-        table = [
-            [self._number(cell, line) for cell in row.replace(",", " ").split()]
-            for line, row in rows
-        ]
+        table = [[self._number(cell, line) for cell in _cells(row)] for line, row in rows]
         for (line, _), cells in zip(rows, table, strict=True):
             if len(cells) != len(table[0]):
-                cause = (
-                    f"this row of '{name}' has {len(cells)} numbers, and the first {len(table[0])}"
-                )
-                raise self._error(line, cause)
+                counts = f"{len(cells)} numbers, and the first {len(table[0])}"
+                raise self._error(line, f"this row of '{name}' has {counts}")
         self._values[target] = np.array(table, float, ndmin=2)
         self._lines[target] = [line for line, _ in rows]
 
@@ -156,7 +166,8 @@ class Workspace:
     def _statement(self, statement: str, line: int) -> None:
         word = re.split(r"\W", statement, maxsplit=1)[0]
         if self._skipping and (self._skipping > 1 or word not in ("else", "elseif")):
-            self._skipping += (word in _BLOCKS) - word.startswith("end") * (word == statement)
+            is_end = word.startswith("end") and word == statement
+            self._skipping += (word in _BLOCKS) - is_end
             return
         if function := _FUNCTION.fullmatch(statement):
             # A second function is a helper, and a call of it would have been refused.
@@ -164,10 +175,8 @@ class Workspace:
             self._result = self._result or function[1] or ""
             return
         self._has_returned = statement == "return"
-        is_idle = _IGNORED.fullmatch(statement) or (
-            _CLEARING.fullmatch(statement) and not self._values
-        )
-        if not statement or is_idle or self._has_returned:
+        clears_nothing = _CLEARING.fullmatch(statement) and not self._values
+        if not statement or _IGNORED.fullmatch(statement) or clears_nothing or self._has_returned:
             return
         assignment = _ASSIGNMENT.fullmatch(statement)
         try:
@@ -204,6 +213,7 @@ class Workspace:
             table[self._places(call.args, table)] = self._evaluate(_parsed(expression))
 
     def _places(self, indices: list[ast.expr], table: Floats) -> Any:
+        """Turn MATLAB's indices, which count from 1, into NumPy's."""
         chosen = []
         for index, length in zip(indices, table.shape, strict=True):
             is_all = isinstance(index, ast.Constant) and index.value is ...
@@ -214,6 +224,7 @@ class Workspace:
         return np.ix_(*chosen)
 
     def _evaluate(self, node: ast.expr) -> Any:
+        """Return the value of an expression as a matrix, and count the work."""
         value = self._value(node)
         self._work += WORK_OF_A_TERM + value.size
         if self._work > MOST_WORK:
@@ -244,19 +255,8 @@ class Workspace:
         raise ValueError
 
 
-_FAILURES = (
-    ValueError,
-    LookupError,
-    TypeError,
-    AttributeError,
-    SyntaxError,
-    RecursionError,
-    OverflowError,
-    MemoryError,
-)
-
-
 def _combined(operator: ast.operator, left: Floats, right: Floats) -> Any:
+    """Apply an operator element by element. Products and quotients of matrices are refused."""
     is_matrix_algebra = right.size > 1 and (
         isinstance(operator, ast.Div) or (isinstance(operator, ast.Mult) and left.size > 1)
     )
@@ -267,14 +267,13 @@ def _combined(operator: ast.operator, left: Floats, right: Floats) -> Any:
 
 
 def _parsed(expression: str) -> ast.expr:
+    """Respell a MATLAB expression as Python, and return its tree. A lone ``:`` becomes ``...``."""
     if len(expression) > LONGEST_EXPRESSION or re.search(r"@|//|\*\*", expression):
         raise ValueError
     for theirs, ours in _SPELLING.items():
         expression = expression.replace(theirs, ours)
     expression = re.sub(r"(?<=[(,])\s*:\s*(?=[,)])", "...", expression)
-    listed = re.sub(
-        r"\[([^\]]*)\]", lambda m: f"[{','.join(m[1].replace(',', ' ').split())}]", expression
-    )
+    listed = re.sub(r"\[([^\]]*)\]", lambda row: f"[{','.join(_cells(row[1]))}]", expression)
     with warnings.catch_warnings(action="error", category=SyntaxWarning):
         tree = ast.parse(code := listed.strip().encode(), mode="eval").body
     if b"**" in code and any(_is_tower(node, code) for node in ast.walk(tree)):
@@ -283,7 +282,7 @@ def _parsed(expression: str) -> ast.expr:
 
 
 def _is_tower(node: ast.AST, code: bytes) -> bool:
-    """Python works out a^b^c from the right, and MATLAB from the left."""
+    """Tell whether a node is a^b^c, which Python works out from the right but MATLAB does not."""
     if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)):
         return False
     upper = node.right
@@ -293,5 +292,10 @@ def _is_tower(node: ast.AST, code: bytes) -> bool:
     return is_power and b"(" not in code[node.left.end_col_offset : upper.col_offset]
 
 
+def _cells(row: str) -> list[str]:
+    return row.replace(",", " ").split()
+
+
 def _plain_name(target: str) -> str:
+    """Return a field's name without its struct's."""
     return target.partition(".")[2] or target

@@ -19,9 +19,8 @@ def code_lines(text: str) -> Iterator[tuple[int, str]]:
         if in_block or line.strip() == "%{":
             in_block = line.strip() != "%}"
             continue
-        code = (
-            _COMMENT.sub(lambda found: found[1] or "", line) if "%" in line or "#" in line else line
-        )
+        has_comment = "%" in line or "#" in line
+        code = _COMMENT.sub(lambda found: found[1] or "", line) if has_comment else line
         if "..." in code and "..." in STRINGS.sub("", code):
             pending.append(code.partition("...")[0])
             continue

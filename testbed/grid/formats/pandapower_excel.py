@@ -1,4 +1,7 @@
-"""pandapower's Excel files, read as data: its own reader imports the modules that a cell names."""
+"""Reading pandapower's Excel files as plain data.
+
+pandapower's own reader imports the modules that a cell names, so columns of objects are left out.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +20,7 @@ from testbed.grid.conversion.admittances import quietly
 from testbed.grid.formats.workbook_edits import check_formulas, check_names
 
 MOST_UNPACKED = 500 * MEGABYTE
+"""A workbook is a zip archive, and a small one could otherwise fill the memory."""
 _OBJECT_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"]
 _TRUTHS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _BLANKS = {"keep_default_na": False, "na_values": ["", "nan", "NaN", "None", "null", "<NA>"]}
@@ -25,6 +29,7 @@ _PARAMETERS = ["name", "f_hz", "sn_mva", "version", "format_version"]
 
 
 def read_pandapower_excel(path: Path) -> Any:
+    """Return the network in a workbook."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED:
@@ -38,25 +43,28 @@ def read_pandapower_excel(path: Path) -> Any:
         raise
     except Exception as error:  # pandapower and openpyxl raise every kind
         cause = f"this is not a readable pandapower workbook ({error})"
-        raise InputError(
-            cause, "Save the network with pandapower.to_excel().", str(path)
-        ) from error
+        fix = "Save the network with pandapower.to_excel()."
+        raise InputError(cause, fix, str(path)) from error
 
 
 def _tidied(sheet: Any) -> tuple[Any, Any]:
-    """Drop blank rows, and keep each other row's number in the workbook."""
+    """Return a sheet without its blank rows, and each remaining row's number in the workbook."""
     is_used = sheet.notna().any(axis=1).to_numpy()
     sheet = sheet[is_used].rename(columns=lambda name: str(name).strip().lower())
     return sheet.apply(_typed) if len(sheet) else sheet, is_used.nonzero()[0] + 2
 
 
 def _typed(cells: Any) -> Any:
+    """Return a column as numbers, if every cell that is filled is one."""
     numbers = _numbers(cells)
     return numbers if numbers.count() == cells.count() else cells.infer_objects()
 
 
 def _numbers(cells: Any) -> Any:
-    """Left to pandas, TRUE would be 1, and a number that Excel took for a date would be huge."""
+    """Return a column as numbers, with NaN for any other cell.
+
+    pandas alone would read TRUE as 1, and a number that Excel took for a date as a huge one.
+    """
     if cells.dtype.kind in "fiu":
         return cells
     cells = cells.astype(object)
@@ -74,11 +82,8 @@ def _network(sheets: dict[str, Any], path: Path) -> Any:
         for name, (sheet, _) in sheets.items()
         if name == "dtypes" or name.endswith("_table") or isinstance(empty.get(name), pd.DataFrame)
     }
-    inputs = {
-        name
-        for name, table in empty.items()
-        if isinstance(table, pd.DataFrame) and not name.startswith(("res_", "_"))
-    }
+    frames = (name for name, table in empty.items() if isinstance(table, pd.DataFrame))
+    inputs = {name for name in frames if not name.startswith(("res_", "_"))}
     check_formulas(path, {*inputs, "parameters"})
     for name in filter(inputs.__contains__, tables):
         _read_cells(tables[name], empty[name].dtypes, name, sheets[name][1], str(path))
@@ -94,7 +99,10 @@ def _network(sheets: dict[str, Any], path: Path) -> Any:
 
 
 def _read_cells(table: Any, kinds: Any, name: str, rows: Any, file: str) -> None:
-    """Left to pandas, any text would be true, and so would a blank."""
+    """Convert each column to the type that pandapower gives it, and refuse a cell of another.
+
+    pandas alone would read any text as true, and a blank too.
+    """
 
     def refuse(column: str, cells: Any, is_bad: Any, wanted: str) -> None:
         for place in is_bad.to_numpy().nonzero()[0]:
@@ -118,7 +126,7 @@ def _read_cells(table: Any, kinds: Any, name: str, rows: Any, file: str) -> None
 
 
 def _geo(cell: Any) -> str | None:
-    """pandapower writes the GeoJSON text as a JSON string."""
+    """Return a bus's GeoJSON text, which pandapower wraps in a JSON string."""
     try:
         inner = json.loads(cell)
     except (TypeError, ValueError):

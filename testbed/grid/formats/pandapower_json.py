@@ -1,4 +1,4 @@
-"""pandapower's JSON files, read as data.
+"""Reading pandapower's JSON files as plain data, and writing them with every digit.
 
 pandapower's own reader imports the modules, and opens the paths, that a file names. We hand it
 nothing but plain tables and values.
@@ -17,11 +17,13 @@ from testbed.files.text import MEGABYTE, read_text
 from testbed.grid.conversion.admittances import quietly
 
 MOST_BYTES = 300 * MEGABYTE
+"""The largest grid file that is read, in any format."""
 _TABLE_KEYS = ("orient", "dtype")
 _HOW_TO_SAVE = "Save the network with pandapower.to_json()."
 
 
 def read_pandapower_json(path: Path) -> Any:
+    """Return the network in a file. Of its controllers, only their number is kept."""
     text = read_text(path, MOST_BYTES)
     try:
         document = json.loads(text)
@@ -56,17 +58,18 @@ def read_pandapower_json(path: Path) -> Any:
 
 
 def write_pandapower_json(net: Any, path: Path) -> None:
-    """Write every digit, where pandapower keeps 15 decimals: a replay needs the very same grid."""
+    """Write a network with every digit, because a replay needs the very same grid.
+
+    pandapower's own writer keeps 15 decimals.
+    """
     with quietly():
         document = json.loads(pandapower.to_json(net))
     for key, table in document["_object"].items():
         if _is_table(table) and table.get("orient") == "split" and len(net[key]):
             cells = json.loads(table["_object"])
             for row, exact in zip(cells["data"], net[key].to_numpy(object).tolist(), strict=True):
-                row[:] = (
-                    float(value) if isinstance(cell, float) else cell
-                    for cell, value in zip(row, exact, strict=True)
-                )
+                pairs = zip(row, exact, strict=True)
+                row[:] = [float(full) if isinstance(cell, float) else cell for cell, full in pairs]
             table["_object"] = json.dumps(cells)
     path.write_text(json.dumps(document, indent=2), encoding="utf-8")
 
@@ -76,6 +79,7 @@ def _is_table(value: Any) -> bool:
 
 
 def _table(table: dict[str, Any]) -> dict[str, Any]:
+    """Return a serialised table that holds nothing but plain values."""
     cells = table["_object"]
     cells = json.loads(cells) if isinstance(cells, str) else cells
     return {

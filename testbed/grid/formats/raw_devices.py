@@ -1,4 +1,4 @@
-"""The DC links, FACTS devices and motors of a RAW file, as what their set-points would draw."""
+"""The DC links, FACTS devices and motors of a RAW file, as fixed loads at their set-points."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterator
 
 from testbed.grid.formats.case import Power
-from testbed.grid.formats.raw_records import RawFile, Record
+from testbed.grid.formats.raw_records import RawFile, RawRecord
 
 VARS_PER_WATT = 0.5
-"""What a line-commutated converter or an induction machine usually draws."""
+"""The Mvar that a line-commutated converter or an induction machine usually draws for each MW."""
 
 
 def devices(raw: RawFile) -> Iterator[list[Power]]:
@@ -36,21 +36,23 @@ def devices(raw: RawFile) -> Iterator[list[Power]]:
 
 
 def unknown_devices(raw: RawFile) -> Iterator[list[Power]]:
-    """Yield the terminals of users' own models, of which the file tells nothing that is of use."""
+    """Yield the terminals of each user-written (GNE) device, whose power the file does not give."""
     for (record,) in raw.sections["GNE"]:
         if record.is_named and record.text(2).isdecimal() and not record.text(1).isdecimal():
             places = range(3, min(3 + record.whole(2), len(record.fields)))
-            yield [
-                Power(record.line, record.bus(n), 0, name=f"GNE device {record.text(0)}")
-                for n in places
-            ]
+            name = f"GNE device {record.text(0)}"
+            yield [Power(record.line, record.bus(n), 0, name=name) for n in places]
 
 
 def _lagging(megawatts: float) -> complex:
     return complex(megawatts, VARS_PER_WATT * abs(megawatts))
 
 
-def _two_terminal(head: Record, converters: list[Record]) -> list[Power]:
+def _two_terminal(head: RawRecord, converters: list[RawRecord]) -> list[Power]:
+    """Return the rectifier and the inverter of a DC line.
+
+    Its set-point is in MW or, in the mode 2, in amperes. A positive power is that at the rectifier.
+    """
     resistance, wanted, kv = head.number(2), head.number(3), head.number(4) or math.inf
     is_power = head.whole(1) == 1
     kiloamps = abs(wanted) / (kv if is_power else 1000)
@@ -62,33 +64,25 @@ def _two_terminal(head: Record, converters: list[Record]) -> list[Power]:
     ]
 
 
-def _voltage_source(head: Record, converters: list[Record]) -> list[Power]:
-    """One converter holds the power that it feeds in, and the other makes up for it."""
+def _voltage_source(head: RawRecord, converters: list[RawRecord]) -> list[Power]:
+    """Return the ends of a VSC line. One feeds in a set power, and the other draws as much."""
     fed = sum(converter.number(3) for converter in converters if converter.whole(1) == 2)
+    name = f"VSC line {head.text(0)}"
     return [
-        Power(
-            head.line,
-            each.bus(0),
-            -fed if each.whole(1) == 2 else fed,
-            name=f"VSC line {head.text(0)}",
-        )
+        Power(head.line, each.bus(0), -fed if each.whole(1) == 2 else fed, name=name)
         for each in converters
         if each.whole(1)
     ]
 
 
-def _multi_terminal(head: Record, converters: list[Record]) -> list[Power]:
-    """The converter that holds the voltage takes what the others leave."""
+def _multi_terminal(head: RawRecord, converters: list[RawRecord]) -> list[Power]:
+    """Return the converters of a DC system. The one that holds the voltage balances the others."""
     holding = [each for each in converters if each.bus(0) == head.whole(5)][:1]
     kv = holding[0].number(12) if holding else 0.0
     scale = 1.0 if head.whole(4) == 1 else kv / 1000
     drawn = [0.0 if each in holding else each.number(12) * scale for each in converters]
+    name = f"DC system {head.text(0)}"
     return [
-        Power(
-            head.line,
-            each.bus(0),
-            _lagging(-sum(drawn) if each in holding else own),
-            name=f"DC system {head.text(0)}",
-        )
+        Power(head.line, each.bus(0), _lagging(-sum(drawn) if each in holding else own), name=name)
         for each, own in zip(converters, drawn, strict=True)
     ]

@@ -1,4 +1,4 @@
-"""Reading a grid file by what it holds, whatever it is called."""
+"""Recognising a grid file's format by its content, whatever its name, and calling its reader."""
 
 from __future__ import annotations
 
@@ -24,7 +24,9 @@ from testbed.grid.formats.raw_solution import read_raw
 from testbed.grid.model import Grid
 from testbed.grid.stated_solution import solution_notices
 
-MOST_LINES, LONGEST_LINE = 2_000_000, 1_000_000
+MOST_LINES = 2_000_000
+"""With `LONGEST_LINE`, in characters, this bounds the time that reading a text takes."""
+LONGEST_LINE = 1_000_000
 _FORMATS = "MATPOWER .m and .mat, PSS/E RAW, IEEE CDF, and pandapower's JSON and Excel are read."
 _RAW = re.compile(r"(?:\s*+@!.*\n)*+\s*+[01](?:\s*+,\s*+|\s++)\d++\.?\d*+(?:[,/\s]|$)")
 _RAW_MARK = re.compile(r"""['"]|PSS|^ *0 */""", re.MULTILINE)
@@ -34,10 +36,11 @@ _CDF = re.compile(r"^ *BUS DATA", re.MULTILINE | re.IGNORECASE)
 
 
 class NotAGrid(InputError):
-    """It is text in none of the formats."""
+    """The file is text, but in none of the formats of a grid."""
 
 
 def read_grid(path: Path) -> Grid:
+    """Read a grid file. Its first bytes tell the binary formats, and the rest are text."""
     head = b""
     with suppress(OSError, ValueError), path.open("rb") as file:
         head = file.read(8) if path.stat().st_size <= MOST_BYTES else b""
@@ -47,9 +50,8 @@ def read_grid(path: Path) -> Grid:
         if head.startswith(b"PK\x03\x04"):
             return _from_net(read_pandapower_excel(path), path)
         if head[:1] == b"\x80" or head.startswith((b"FuP_", b"\xd0\xcf")):
-            raise InputError(
-                "this is a pickle, a saved PSS/E case or an old workbook", _FORMATS, str(path)
-            )
+            cause = "this is a pickle, a saved PSS/E case or an old workbook"
+            raise InputError(cause, _FORMATS, str(path))
         if head.startswith((b"# Create", b"Octave-1")) and path.suffix.lower() == ".mat":
             raise InputError("this is in Octave's own format", HOW_TO_SAVE, str(path))
         if (b"\0" in head or b"MATLA" in head) and path.suffix.lower() == ".mat":

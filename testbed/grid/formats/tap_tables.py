@@ -1,4 +1,4 @@
-"""Tap changers as columns of pandapower's tables of transformers."""
+"""Writing tap changers into pandapower's tables of transformers."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from testbed.grid.formats.case import TapChanger
+from testbed.grid.formats.case import TAP_STEP_PERCENT, TapChanger
 from testbed.grid.tap_control import CONTROL_COLUMNS
 
-TAP_STEP_PERCENT, TAP_STEPS = 0.625, 16
-"""A transformer of which no more is known gets the usual tap changer: ±10 % around its ratio."""
+TAP_STEPS = 16
+"""The steps each way of the usual tap changer, which reaches ±10 % around a transformer's ratio."""
 
 
 def fit_tap_changers(net: Any) -> None:
-    """Fold each transformer's ratio into its rating, and give it a tap changer at neutral."""
+    """Fold each transformer's ratio into its rated voltages, and give it the usual tap changer."""
     trafo = net.trafo
     offset = ((trafo.tap_pos - trafo.tap_neutral) * trafo.tap_step_percent / 100).fillna(0.0)
     trafo["vn_hv_kv"] *= 1 + offset * (trafo.tap_side == "hv")
@@ -45,9 +45,7 @@ def state_tap_changers(
     for column, values in numbers.items():
         table[column] = table[column].astype(float)
         table.loc[rows, column] = np.array(values, float)
-    for column, words in (
-        ("tap_side", [sides[row] for row in rows]),
-        ("tap_changer_type", "Ratio"),
-    ):
+    texts = {"tap_side": [sides[row] for row in rows], "tap_changer_type": "Ratio"}
+    for column, words in texts.items():
         table[column] = table[column].astype(object)
         table.loc[rows, column] = words

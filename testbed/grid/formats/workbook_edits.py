@@ -1,4 +1,4 @@
-"""What editing does to a workbook that pandas and pandapower would pass over in silence."""
+"""Finding the slips of editing a workbook that pandas and pandapower would not report."""
 
 from __future__ import annotations
 
@@ -16,9 +16,10 @@ _FORMULA_OR_ERROR = re.compile(rb'<(?:\w+:)?f[ >/]|\bt="e"')
 
 
 def check_names(sheets: dict[str, Any], tables: set[str], file: str) -> None:
-    """Refuse a table or a column under another name. The sheet 'dtypes' has those that were saved.
+    """Refuse a sheet or a column that has been renamed, by the saved names in the sheet 'dtypes'.
 
-    One that is only gone was taken out on purpose.
+    One that is missing with no new name in its place is taken to have been deleted on purpose,
+    unless it is a column that says what is in service.
     """
     if "dtypes" not in sheets:
         return
@@ -42,7 +43,7 @@ def check_names(sheets: dict[str, Any], tables: set[str], file: str) -> None:
 
 
 def check_formulas(path: Path, tables: set[str]) -> None:
-    """Refuse an error, and a formula that was never worked out. Both would read as a blank."""
+    """Refuse a cell with an error or a formula never worked out, as both would read as a blank."""
     with zipfile.ZipFile(path) as archive:
         parts = (name for name in archive.namelist() if "worksheets/" in name)
         if not any(_FORMULA_OR_ERROR.search(archive.read(name)) for name in parts):

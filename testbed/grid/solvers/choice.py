@@ -82,6 +82,3 @@ def base_state(grid: Grid) -> State:
         return solve_as_given(grid, q_limits=True)
     except InputError:
         return solve_as_given(grid, q_limits=False)
-
-
-solve_base_case = solve_as_given

@@ -174,3 +174,12 @@ def test_voltage_dependent_loads_start_a_run_with_dynamics_where_runpp_has_them(
 
 def test_a_base_case_that_fails_on_reactive_limits_names_the_way_out(refusal):
     assert "'q_limits: false'" in refusal(grid="pandapower:iceland")
+
+
+def test_a_bus_whose_name_is_pandas_own_blank_has_no_name():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 20)
+    pp.create_ext_grid(net, 0)
+    pp.create_impedance(net, 0, 1, 0, 0.1, 1)
+    net.bus["name"] = pd.array(["North", None], "string")
+    assert from_pandapower(net).bus_names == ["North", ""]
