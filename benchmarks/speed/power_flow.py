@@ -8,7 +8,7 @@ from lightsim2grid.timeSerie import TimeSeriesCPP
 
 from benchmarks.speed.branches import pi_model
 from benchmarks.speed.race import Row, agreeing, race, timed
-from devices.emulated.streams import Streams
+from devices.emulated.streams import RandomStreams
 from testbed.engine.process.demand import Demand, Fluctuation
 from testbed.grid import Dispatch, Network, PowerFlow, find_margin, load_grid, to_pandapower
 
@@ -21,7 +21,9 @@ def ramp(grid):
     """Return a run's dispatches: 3 % more a minute, and 0.5 % of fluctuation at each load."""
     demand, loads = Demand(grid, generators_follow=True), np.flatnonzero(grid.load)
     demand.ramps.move(loads, 1.03, 0, 60)
-    demand.fluctuations.append(Fluctuation(loads, Streams(0, map(str, loads), ""), 0, 0.005, 10))
+    demand.fluctuations.append(
+        Fluctuation(loads, RandomStreams(0, map(str, loads), ""), 0, 0.005, 10)
+    )
     return [demand.at(step / RATE)[0] for step in range(STEPS + 1)]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from devices.emulated.faults import Fault, Outage, check_kinds, silenced
-from devices.emulated.streams import Array, Streams
+from devices.emulated.streams import Array, RandomStreams
 from devices.nameplates import LinkQuality
 
 
@@ -17,8 +17,8 @@ class Links:
     def __init__(self, quality: LinkQuality, names: Sequence[str], seed: int) -> None:
         self.faults: list[Fault] = []
         self._quality = quality
-        self._jitter = Streams(seed, names, "jitter")
-        self._losses = Streams(seed, names, "loss")
+        self._jitter = RandomStreams(seed, names, "jitter")
+        self._losses = RandomStreams(seed, names, "loss")
         self._in_burst = np.zeros(len(names), bool)
 
     def delays(self, count: int) -> Array:

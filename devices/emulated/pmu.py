@@ -6,7 +6,7 @@ import numpy as np
 
 from devices.accuracy import CT_CLASSES, PT_CLASSES
 from devices.emulated.faults import Fault, Freeze, GpsLoss, GrossError, Outage, check_kinds, distort
-from devices.emulated.streams import Array, Streams
+from devices.emulated.streams import Array, RandomStreams
 from devices.emulated.transformers import InstrumentTransformers
 from devices.emulated.wiring import Wiring
 from devices.nameplates import PmuModel
@@ -35,9 +35,9 @@ class PmuFleet:
         self._rated = np.r_[np.ones(count), wiring.rated_current]
         self._pts = InstrumentTransformers(PT_CLASSES[model.pt], seed, wiring.devices, "pt")
         self._cts = InstrumentTransformers(CT_CLASSES[model.ct], seed, wiring.cts, "ct")
-        self._noise = Streams(seed, [*wiring.devices, *wiring.cts], "noise")
-        self._frequency_noise = Streams(seed, wiring.devices, "frequency")
-        place = 2 * Streams(seed, wiring.devices, "clock").uniform(0).real - 1
+        self._noise = RandomStreams(seed, [*wiring.devices, *wiring.cts], "noise")
+        self._frequency_noise = RandomStreams(seed, wiring.devices, "frequency")
+        place = 2 * RandomStreams(seed, wiring.devices, "clock").uniform(0).real - 1
         self._clock_rotation = self._rotation(model.clock_error * place)
         self._healthy = np.zeros(count, np.uint16)
         self._type = np.complex64 if model.precision == "float32" else np.complex128

@@ -6,7 +6,7 @@ import numpy as np
 
 from devices.accuracy import CT_CLASSES, PT_CLASSES
 from devices.emulated.faults import Fault, Freeze, GrossError, Outage, check_kinds, distort
-from devices.emulated.streams import Array, Streams
+from devices.emulated.streams import Array, RandomStreams
 from devices.emulated.transformers import InstrumentTransformers
 from devices.emulated.wiring import Wiring
 from devices.nameplates import RtuModel
@@ -26,15 +26,15 @@ class RtuFleet:
         count = len(wiring.devices)
         self.faults: list[Fault] = []
         self.device_of_channel: Array = np.r_[np.arange(count), np.repeat(wiring.device_of_ct, 2)]
-        slot = Streams(seed, wiring.devices, "skew").uniform(0).real * SKEW_SLOTS
+        slot = RandomStreams(seed, wiring.devices, "skew").uniform(0).real * SKEW_SLOTS
         self.skew_slot: Array = slot.astype(int)
         self._model, self._wiring, self._count = model, wiring, count
         self._full_scale = np.r_[np.full(count, VOLTAGE_FULL_SCALE), wiring.rated_current.repeat(2)]
         self._quantum = self._full_scale * (2.0 ** (1 - model.bits) if model.bits else 0.0)
         self._pts = InstrumentTransformers(PT_CLASSES[model.pt], seed, wiring.devices, "pt")
         self._cts = InstrumentTransformers(CT_CLASSES[model.ct], seed, wiring.cts, "ct")
-        self._voltage_noise = Streams(seed, wiring.devices, "noise")
-        self._power_noise = Streams(seed, wiring.cts, "noise")
+        self._voltage_noise = RandomStreams(seed, wiring.devices, "noise")
+        self._power_noise = RandomStreams(seed, wiring.cts, "noise")
         self._last: Array | None = None
 
     def secondary(self, count: int, true: Array) -> Array:

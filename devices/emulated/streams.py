@@ -19,7 +19,7 @@ BLOCK_SIZE = 16_384
 """So many numbers are drawn ahead, which spreads NumPy's overhead over many frames."""
 
 
-class Streams:
+class RandomStreams:
     """One stream for each name. A draw returns one number from each."""
 
     def __init__(self, seed: int, names: Iterable[str], purpose: str) -> None:

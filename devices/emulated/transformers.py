@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from devices.accuracy import AccuracyClass
-from devices.emulated.streams import Array, Streams
+from devices.emulated.streams import Array, RandomStreams
 
 
 class InstrumentTransformers:
@@ -22,7 +22,7 @@ class InstrumentTransformers:
         self._limits = np.array(accuracy.ratio_percent) / 100 + 1j * np.radians(
             np.array(accuracy.phase_minutes) / 60
         )
-        self._streams = Streams(seed, names, kind)
+        self._streams = RandomStreams(seed, names, kind)
         self._place = 2 * self._streams.uniform(0) - (1 + 1j)
         is_steady = (self._limits == self._limits[0]).all()
         self._steady = _gain(self._place, self._limits[0]) if is_steady else None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from testbed.errors import listing, name_buses
-from testbed.estimation.reference import led_islands
+from testbed.estimation.reference import islands_with_slack
 from testbed.grid import Margin, Network
 from testbed.grid.margins.growth import LoadGrowth
 from testbed.grid.margins.margin import with_outages
@@ -71,4 +71,6 @@ def ranking_caveats(network: Network, ranking: Ranking, generators: bool) -> Ite
 
 def _has_load_without_slack(network: Network) -> bool:
     load = network.grid.at_nodes(network.grid.load).real
-    return any(each.slack_phase is None and load[each.nodes].any() for each in led_islands(network))
+    return any(
+        each.slack_phase is None and load[each.nodes].any() for each in islands_with_slack(network)
+    )

@@ -13,7 +13,7 @@ from testbed.estimation.bad_data.findings import Meter
 from testbed.estimation.bad_data.residuals import CRITICAL_REDUNDANCY
 from testbed.estimation.least_squares.fit import Fit, Linearisation
 from testbed.estimation.measurement_model import Equations
-from testbed.estimation.reference import led_islands
+from testbed.estimation.reference import islands_with_slack
 from testbed.grid.arrays import Complexes, Floats, Sparse
 
 
@@ -72,7 +72,7 @@ def analyse(fit: Fit, is_referred: bool, inefficiency: float) -> Analysis:
     problem, linearisation = fit.problem, linearised(fit)
     part, rows, gain = problem.part, problem.readings.rows, linearisation.gain
     of_magnitude, of_angle = gain.variances()[0].reshape(-1, 2).T
-    for island in led_islands(problem.network) if is_referred else ():
+    for island in islands_with_slack(problem.network) if is_referred else ():
         if part.timed[slack := island.nodes[0]] and island.slack_phase is not None:
             slack_angle = np.eye(1, len(gain.free), 2 * slack + 1)[0]
             shared = gain.solve(slack_angle)[1::2]

@@ -39,7 +39,7 @@ class Island:
 
 
 @lru_cache(maxsize=4)
-def led_islands(network: Network) -> list[Island]:
+def islands_with_slack(network: Network) -> list[Island]:
     """Return the islands that have a slack, or a generator to stand in for one."""
     units, rank, size = network.grid.generators, precedence(network), network.grid.size
     best_first = np.argsort(-rank, kind="stable")[: np.count_nonzero(rank > -np.inf)]
@@ -73,7 +73,7 @@ class SlackReference:
         voltage = voltage.copy()
         if hertz is not None and not self._is_rotating:
             self._is_rotating = bool((abs(hertz - network.grid.frequency) > OFF_NOMINAL_HZ).any())
-        for island in led_islands(network):
+        for island in islands_with_slack(network):
             if timed[island.nodes[0]] or timed[island.nodes].any():
                 nodes = slice(None) if len(island.nodes) == len(voltage) else island.nodes
                 self._rotation[nodes] = rotation = self._rotation_of(island, voltage, timed)

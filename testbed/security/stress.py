@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.errors import name_buses
-from testbed.estimation.reference import led_islands
+from testbed.estimation.reference import islands_with_slack
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.margins.continuation import Nose, find_nose
 from testbed.grid.model import Grid
@@ -40,7 +40,7 @@ REGULATING_SAG_PU = 0.0075
 def substitute_slacks(state: State) -> Ints:
     """Return the nodes that balance a live island in place of a slack."""
     island_slacks = [
-        each.nodes[0] for each in led_islands(state.network) if each.slack_phase is None
+        each.nodes[0] for each in islands_with_slack(state.network) if each.slack_phase is None
     ]
     return np.array([node for node in island_slacks if state.voltage[node] != 0], int)
 

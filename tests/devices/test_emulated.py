@@ -15,7 +15,7 @@ from devices.emulated import (
     RtuModel,
     Wiring,
 )
-from devices.emulated.streams import Streams
+from devices.emulated.streams import RandomStreams
 from devices.emulated.transformers import InstrumentTransformers
 from tests.support import IDEAL
 
@@ -30,12 +30,12 @@ TRUE = np.r_[np.full(MANY, 1.02 * np.exp(0.3j)), np.full(MANY, 0.8 * np.exp(-0.1
 )
 def test_a_stream_does_not_depend_on_the_other_streams(names, count, seed):
     names = sorted(names)
-    together = Streams(seed, names + NAMES[:100], "noise").normal(count)
-    assert together[len(names) - 1] == Streams(seed, names[-1:], "noise").normal(count)[0]
+    together = RandomStreams(seed, names + NAMES[:100], "noise").normal(count)
+    assert together[len(names) - 1] == RandomStreams(seed, names[-1:], "noise").normal(count)[0]
 
 
 def test_streams_are_normal_and_independent():
-    streams = Streams(1, NAMES[:4], "noise")
+    streams = RandomStreams(1, NAMES[:4], "noise")
     draws = np.array([streams.normal(count) for count in range(20_000)]).view(float)
     assert stats.kstest(draws.ravel(), "norm").pvalue > 0.01
     correlation = np.corrcoef(np.c_[draws[1:], draws[:-1]].T)

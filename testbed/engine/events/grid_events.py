@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from devices.emulated.streams import Streams
+from devices.emulated.streams import RandomStreams
 from testbed.declarations.values import (
     ONE_OR_MANY,
     Factor,
@@ -160,7 +160,7 @@ class FluctuationEvent(GridEvent, OnLoads, Lasting, title="Load fluctuation"):
         places = load_buses(context.grid, self.listed)
         names = (f"load-{bus}" for bus in context.grid.buses[places])
         purpose = f"fluctuation from {at} with {self.correlation}"
-        streams = Streams(context.scenario.seed, names, purpose)
+        streams = RandomStreams(context.scenario.seed, names, purpose)
         fluctuation = Fluctuation(places, streams, at, self.sigma, self.correlation)
         active = true_grid.demand.fluctuations
         return PlannedEvent(

@@ -21,7 +21,7 @@ from testbed.placement.channels import assign_channels
 from testbed.placement.optimal import optimal_buses
 from testbed.placement.planning import Placement, place
 from testbed.scenario.sections.instruments import DeviceGroupSection, PmuGroup, RtuGroup
-from testbed.scenario.sections.placement import PlacementOptions
+from testbed.scenario.sections.placement import PlacementSection
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class MeterLayout:
         return device_of_node
 
     def _placed(self, group: DeviceGroupSection) -> Placement | None:
-        if not (isinstance(group, PmuGroup) and isinstance(group.buses, PlacementOptions)):
+        if not (isinstance(group, PmuGroup) and isinstance(group.buses, PlacementSection)):
             return None
         options = group.buses.model_dump(exclude_none=True)
         if group.branches is not None or group.channels == 0:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from devices.emulated.streams import Streams
+from devices.emulated.streams import RandomStreams
 from testbed.engine.process.pickup import Pickup
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.changes import Redispatch, Shed
@@ -72,7 +72,7 @@ class Fluctuation:
     still_from = math.inf
 
     def __init__(
-        self, places: Ints, streams: Streams, start: float, sigma: float, correlation: float
+        self, places: Ints, streams: RandomStreams, start: float, sigma: float, correlation: float
     ) -> None:
         self.places, self._streams, self._start = places, streams, start
         self._spacing = correlation / KNOTS_PER_CORRELATION

@@ -23,11 +23,11 @@ from testbed.declarations.values import (
 )
 from testbed.scenario.sections.channel_map import ChannelMap
 from testbed.scenario.sections.hardware import PmuAttachment, RtuAttachment
-from testbed.scenario.sections.placement import PlacementOptions
+from testbed.scenario.sections.placement import PlacementSection
 
 if TYPE_CHECKING:
     Sites = str | list[int]
-    PmuSites = Sites | PlacementOptions
+    PmuSites = Sites | PlacementSection
     CtClass = str
     PtClass = str
     Precision = str
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 else:
     Sites = bus_list("all", "optimal")
     PmuSites = Annotated[
-        Annotated[Sites, Tag("<list>")] | Annotated[PlacementOptions, Tag("<options>")],
+        Annotated[Sites, Tag("<list>")] | Annotated[PlacementSection, Tag("<options>")],
         Discriminator(lambda v: "<options>" if isinstance(v, dict | Section) else "<list>"),
     ]
     CtClass = choice("a class of current transformer", CT_CLASSES)

@@ -14,7 +14,7 @@ _Names = Annotated[list[Text], ONE_OR_MANY]
 _Buses = Annotated[list[Bus], ONE_OR_MANY]
 
 
-class PlacementOptions(Section):
+class PlacementSection(Section):
     """The options of ``testbed place``, which then chooses the buses and their branches."""
 
     method: Text = DEFAULT_METHOD

@@ -17,7 +17,7 @@ from testbed.declarations.values import (
 from testbed.errors import InputError
 from testbed.estimation.interface import Estimate
 from testbed.estimation.least_squares.condition import Spectrum
-from testbed.estimation.reference import led_islands
+from testbed.estimation.reference import islands_with_slack
 from testbed.grid.network import State
 from testbed.grid.solvers.choice import base_state
 from testbed.grid.solvers.jacobian import Jacobian
@@ -88,7 +88,7 @@ class SingularValueMonitor(BuiltInMethod):
         if not (reactive := self._limits.of(state)):
             return None
         live, free_angle = state.voltage != 0, state.voltage != 0
-        free_angle[[island.nodes[0] for island in led_islands(state.network)]] = False
+        free_angle[[island.nodes[0] for island in islands_with_slack(state.network)]] = False
         jacobian = Jacobian(
             state.network.grid.pattern, live & free_angle & ~reactive.holds_voltage, free_angle
         )
@@ -144,7 +144,7 @@ class LIndexMonitor(BuiltInMethod):
             return None
         grid, voltage = estimate.network.grid, estimate.voltage
         sources = reactive.holds_voltage.copy()
-        sources[[island.nodes[0] for island in led_islands(estimate.network)]] = True
+        sources[[island.nodes[0] for island in islands_with_slack(estimate.network)]] = True
         loads = np.flatnonzero((voltage != 0) & ~sources)
         is_loaded = grid.at_nodes(grid.load)[loads].real > 0
         if not is_loaded.any():
