@@ -31,6 +31,7 @@ def from_git(folder):
     return f"git+{folder.as_uri()}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("source", [from_wheel, from_git])
 def test_an_installed_copy_runs_a_shipped_scenario_by_name(source, tmp_path):
     site, offline = tmp_path / "site", ["--no-deps", "--no-index", "--no-build-isolation"]

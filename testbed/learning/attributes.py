@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from testbed.estimation.observability_analysis.numerical import DEAD_BELOW
+from testbed.estimation.measurements import DEAD_BELOW
 from testbed.grid.arrays import Complexes, Floats
 
 KINDS = ("angles", "vars")

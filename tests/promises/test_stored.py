@@ -59,6 +59,7 @@ def test_a_scenario_runs_with_its_models_as_it_did(stored):
     assert_same_methods(again.summary, summary_in(stored))
 
 
+@pytest.mark.long
 def test_a_campaign_opens_and_resumes(stored):
     folder, score = stored / "campaign", "estimators.scada.vm_rmse"
     then = pytest.approx(list(pd.read_csv(folder / "table.csv")[score]), 1e-2)

@@ -27,7 +27,7 @@ from testbed.declarations.values import (
 from testbed.errors import InputError
 from testbed.estimation.direct import outflow
 from testbed.estimation.interface import Estimate
-from testbed.estimation.observability_analysis.numerical import DEAD_BELOW
+from testbed.estimation.measurements import DEAD_BELOW
 from testbed.grid.arrays import Complexes, Floats
 from testbed.grid.network import Network
 from testbed.grid.solvers.first_guess import spread_angles

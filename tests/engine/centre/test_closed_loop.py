@@ -28,7 +28,16 @@ def shedding(**options):
     return {"relief": {"method": "shed", "stages": [{"after": 0.55, "shed": 0.3}], **options}}
 
 
-@pytest.mark.parametrize("name", shipped_scenarios())
+QUICK = ("starter", "morning-ramp", "exercise-wrong-breaker")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name in QUICK else pytest.param(name, marks=pytest.mark.long)
+        for name in shipped_scenarios()
+    ],
+)
 def test_shipped_scenarios_meet_their_expectations(name):
     if "firmware" in name:
         tool("cc")
@@ -38,6 +47,7 @@ def test_shipped_scenarios_meet_their_expectations(name):
     assert not run.summary["errors"]
 
 
+@pytest.mark.long
 def test_the_rescue_fails_without_its_controller_or_over_too_slow_a_link():
     quicker = {"pmus": None, "estimators.stream": None, "monitors.voltage": None, "expect": None}
     for change, outcome in (
@@ -206,6 +216,7 @@ def storms(draw):
     return grid.name, draw(st.lists(event, min_size=4, max_size=12))
 
 
+@pytest.mark.long
 @settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(storms())
 def test_any_storm_of_events_ends_in_a_summary(simulate, storm):

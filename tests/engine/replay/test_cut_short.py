@@ -24,6 +24,7 @@ def assert_replays_as_far_as_it_got(folder):
     assert again.vm("stream").index[-1] >= run.table("pmus-0").time.iloc[-1] - 2
 
 
+@pytest.mark.long
 def test_a_killed_run_replays():
     command = [sys.executable, "-m", "testbed", "run", "starter", "--speed=10", "--out", "run"]
     with subprocess.Popen([*command, "--set", "duration=1 h"]) as process:
@@ -34,7 +35,7 @@ def test_a_killed_run_replays():
     assert_replays_as_far_as_it_got("run")
 
 
-@pytest.mark.parametrize("room", [24, 27, 30])
+@pytest.mark.parametrize("room", [24, *(pytest.param(n, marks=pytest.mark.long) for n in (27, 30))])
 def test_a_run_that_filled_the_disk_replays(cli, monkeypatch, room):
     written, write = count(), pq.write_table
 

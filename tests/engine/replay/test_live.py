@@ -24,6 +24,7 @@ class Slow(LinearEstimator):
 """
 
 
+@pytest.mark.long
 def test_a_run_with_attached_firmware_replays_with_no_device():
     tool("cc")
     run = testbed.run("firmware-loop", overrides={"duration": 3}, report=False)
