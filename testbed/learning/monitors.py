@@ -8,17 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from testbed.declarations.options import (
-    BusesOrAll,
-    InScenario,
-    declares_options,
-)
-from testbed.declarations.values import (
-    Refusal,
-    Seconds,
-    Share,
-    Text,
-)
+from testbed.declarations.options import BusesOrAll, InScenario, declares_options
+from testbed.declarations.values import Refusal, Seconds, Share, Text
 from testbed.errors import InputError
 from testbed.estimation.direct import outflow
 from testbed.estimation.interface import Estimate

@@ -6,12 +6,8 @@ from dataclasses import field
 
 import numpy as np
 
-from testbed.declarations.options import (
-    declares_options,
-)
-from testbed.declarations.values import (
-    Seconds,
-)
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import Seconds
 from testbed.errors import InputError, listing
 from testbed.estimation.bad_data.findings import UNFAMILIAR, Finding, meters_of
 from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot

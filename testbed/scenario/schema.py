@@ -9,15 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import AfterValidator, Field, PrivateAttr, field_validator
 
 from testbed.declarations.section import Section
-from testbed.declarations.values import (
-    Number,
-    Period,
-    Refusal,
-    Text,
-    Unit,
-    Whole,
-    choice,
-)
+from testbed.declarations.values import Number, Period, Refusal, Text, Unit, Whole, choice
 from testbed.grid_names import DEFAULT_PICKUP, PICKUPS, is_file
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections.dynamics import Ratings, SwitchedDynamics

@@ -80,7 +80,7 @@ def test_losing_sight_of_a_wide_angle_or_a_slow_island_clears_no_alarm():
         {"method": "block-taps"},
         {"method": "shed", "stages": [{"after": 1, "shed": 0.05}]},
         {"method": "switch", "commands": [{"reclose": {"branch": "21-22"}}]},
-        {"method": "least-shed", "margin": 0.13, "every": 4},
+        pytest.param({"method": "least-shed", "margin": 0.13, "every": 4}, marks=pytest.mark.long),
         {"method": "capacitors", "banks": {21: [20, 30]}, "every": 4},
         {"method": "undervoltage", "below": 1, "buses": [21], "most": 0.05},
     ],

@@ -30,6 +30,7 @@ def true_margins(run):
     return rows[rows.on_truth].value.tolist()
 
 
+@pytest.mark.long
 def test_the_slow_collapse_needs_both_the_taps_and_the_limiters():
     collapse = testbed.run("slow-collapse", overrides=UNWATCHED)
     kinds = collapse.log.kind.tolist()
@@ -45,6 +46,7 @@ def test_the_slow_collapse_needs_both_the_taps_and_the_limiters():
         )
 
 
+@pytest.mark.long
 def test_the_rescue_comes_too_late_over_a_slow_link():
     slow = {f"controllers.{name}.link.latency": "5 min" for name in ("hold", "relief")}
     slow["controllers.relief.every"] = "10 min"

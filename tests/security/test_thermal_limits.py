@@ -113,6 +113,7 @@ def test_losing_sight_of_an_overloaded_branch_does_not_clear_the_alarm():
     assert (found[0].alarm, found[-1]) == (True, None)
 
 
+@pytest.mark.long
 def test_n_minus_1_ranks_every_branch_as_runpp_and_the_margins_do():
     grid = load_grid("pandapower:case24_ieee_rts")
     monitor = ContingencyMonitor(grid, outages="n-1", below=0, overload=0.9, low=0.93)

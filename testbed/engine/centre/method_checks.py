@@ -11,11 +11,7 @@ from typing import Any
 import numpy as np
 
 from testbed.engine.centre.feed import Metering
-from testbed.engine.centre.idle_methods import (
-    controller_notices,
-    delay_notices,
-    monitor_notices,
-)
+from testbed.engine.centre.idle_methods import controller_notices, delay_notices, monitor_notices
 from testbed.errors import InputError, name_buses
 from testbed.estimation.estimators.base import BaseEstimator
 from testbed.estimation.measurements import VOLTAGE

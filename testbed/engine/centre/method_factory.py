@@ -12,7 +12,7 @@ from testbed.engine.centre.trained_models import ModelCache
 from testbed.grid.model import Grid
 from testbed.learning.model import Model
 from testbed.methods.calls import Calls
-from testbed.methods.loading import describe as describe, make_plug_in
+from testbed.methods.loading import make_plug_in
 from testbed.scenario.sections.methods import LearnedSection, MethodSection
 
 

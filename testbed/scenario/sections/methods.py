@@ -13,13 +13,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self, cast
 
-from pydantic import (
-    Field,
-    GetJsonSchemaHandler,
-    TypeAdapter,
-    create_model,
-    model_validator,
-)
+from pydantic import Field, GetJsonSchemaHandler, TypeAdapter, create_model, model_validator
 from pydantic_core import CoreSchema, core_schema
 
 from testbed.declarations.options import keys_of

@@ -20,12 +20,7 @@ from testbed.declarations.options import (
     each_as,
     section_for,
 )
-from testbed.declarations.values import (
-    Hertz,
-    PerUnit,
-    Seconds,
-    Share,
-)
+from testbed.declarations.values import Hertz, PerUnit, Seconds, Share
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Complexes, Floats
 from testbed.grid.changes import Change, Shed

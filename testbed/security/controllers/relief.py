@@ -12,17 +12,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from testbed.declarations.options import (
-    BusesOrAll,
-    OptionalBuses,
-    declares_options,
-)
-from testbed.declarations.values import (
-    Megawatts,
-    Period,
-    Seconds,
-    Share,
-)
+from testbed.declarations.options import BusesOrAll, OptionalBuses, declares_options
+from testbed.declarations.values import Megawatts, Period, Seconds, Share
 from testbed.errors import InputError
 from testbed.estimation.interface import Estimate
 from testbed.grid.arrays import Bools, Floats, Ints

@@ -4,13 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from testbed.declarations.options import (
-    declares_options,
-)
-from testbed.declarations.values import (
-    Period,
-    Seconds,
-)
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import Period, Seconds
 from testbed.estimation.interface import Estimate
 from testbed.grid.changes import Change
 from testbed.security.interface import Situation

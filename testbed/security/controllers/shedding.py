@@ -16,10 +16,7 @@ from testbed.declarations.options import (
     each_as,
     section_for,
 )
-from testbed.declarations.values import (
-    Seconds,
-    Share,
-)
+from testbed.declarations.values import Seconds, Share
 from testbed.grid.changes import Change, Shed
 from testbed.security.controllers.staging import StagedController
 

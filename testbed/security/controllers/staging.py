@@ -6,12 +6,8 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from testbed.declarations.options import (
-    declares_options,
-)
-from testbed.declarations.values import (
-    Seconds,
-)
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import Seconds
 from testbed.grid.changes import Change
 from testbed.security.interface import Situation
 from testbed.security.traits import BuiltInMethod

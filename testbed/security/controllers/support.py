@@ -9,19 +9,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from testbed.declarations.options import (
-    BusesOrAll,
-    InScenario,
-    OptionalBuses,
-    declares_options,
-)
-from testbed.declarations.values import (
-    Bus,
-    Megavars,
-    Period,
-    PerUnit,
-    Seconds,
-)
+from testbed.declarations.options import BusesOrAll, InScenario, OptionalBuses, declares_options
+from testbed.declarations.values import Bus, Megavars, Period, PerUnit, Seconds
 from testbed.errors import InputError, name_buses
 from testbed.estimation.interface import Estimate
 from testbed.grid.changes import BlockTaps, Change, SetVoltage, SwitchShunt

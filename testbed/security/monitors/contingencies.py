@@ -11,15 +11,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from testbed.declarations.options import (
-    InScenario,
-    Names,
-    declares_options,
-)
-from testbed.declarations.values import (
-    Loading,
-    PerUnit,
-)
+from testbed.declarations.options import InScenario, Names, declares_options
+from testbed.declarations.values import Loading, PerUnit
 from testbed.errors import InputError, listing
 from testbed.estimation.interface import Estimate
 from testbed.grid.arrays import Floats

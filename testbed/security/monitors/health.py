@@ -7,14 +7,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from testbed.declarations.options import (
-    declares_options,
-)
-from testbed.declarations.values import (
-    Number,
-    Share,
-    Whole,
-)
+from testbed.declarations.options import declares_options
+from testbed.declarations.values import Number, Share, Whole
 from testbed.errors import InputError
 from testbed.estimation.interface import Estimate, EstimationFailed
 from testbed.security.interface import Assessment

@@ -6,14 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from testbed.declarations.options import (
-    OptionalBuses,
-    declares_options,
-)
-from testbed.declarations.values import (
-    Factor,
-    Share,
-)
+from testbed.declarations.options import OptionalBuses, declares_options
+from testbed.declarations.values import Factor, Share
 from testbed.errors import InputError
 from testbed.estimation.interface import Estimate
 from testbed.estimation.least_squares.condition import Spectrum

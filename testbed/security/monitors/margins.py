@@ -9,16 +9,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from testbed.declarations.options import (
-    InScenario,
-    declares_options,
-)
-from testbed.declarations.values import (
-    Bus,
-    Factor,
-    PerUnit,
-    Share,
-)
+from testbed.declarations.options import InScenario, declares_options
+from testbed.declarations.values import Bus, Factor, PerUnit, Share
 from testbed.errors import listing
 from testbed.estimation.interface import Estimate
 from testbed.grid.model import Grid

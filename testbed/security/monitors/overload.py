@@ -8,15 +8,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from testbed.declarations.options import (
-    InScenario,
-    Names,
-    declares_options,
-)
-from testbed.declarations.values import (
-    Loading,
-    Share,
-)
+from testbed.declarations.options import InScenario, Names, declares_options
+from testbed.declarations.values import Loading, Share
 from testbed.errors import listing
 from testbed.estimation.interface import Estimate
 from testbed.grid.arrays import Floats

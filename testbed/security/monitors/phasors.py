@@ -11,19 +11,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from testbed.declarations.options import (
-    InScenario,
-    OptionalBuses,
-    declares_options,
-)
-from testbed.declarations.values import (
-    Bus,
-    Degrees,
-    Factor,
-    Hertz,
-    Period,
-    Share,
-)
+from testbed.declarations.options import InScenario, OptionalBuses, declares_options
+from testbed.declarations.values import Bus, Degrees, Factor, Hertz, Period, Share
 from testbed.errors import InputError
 from testbed.estimation.direct import outflow
 from testbed.estimation.interface import Estimate

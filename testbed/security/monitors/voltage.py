@@ -6,14 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from testbed.declarations.options import (
-    BusesOrAll,
-    declares_options,
-)
-from testbed.declarations.values import (
-    PerUnit,
-    Refusal,
-)
+from testbed.declarations.options import BusesOrAll, declares_options
+from testbed.declarations.values import PerUnit, Refusal
 from testbed.estimation.interface import Estimate
 from testbed.security.interface import Assessment
 from testbed.security.monitors.last_seen import LastSeen
