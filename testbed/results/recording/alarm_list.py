@@ -6,6 +6,8 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+from testbed.errors import InputError
+from testbed.results.recording.layout import RESTORE
 from testbed.results.recording.tables import Tables
 
 RAISED, CLEARED, ACKNOWLEDGED = "raised", "cleared", "acknowledged"
@@ -50,6 +52,8 @@ class AlarmList:
                 for alarm in self._unacknowledged.pop(each, ()):
                     alarm.acknowledged = at
             return
+        if state not in (RAISED, CLEARED):
+            raise InputError(f"'{state}' is no state of an alarm", RESTORE)
         if name in self._active:
             self._active.pop(name).cleared = at
         if state == RAISED:

@@ -29,18 +29,7 @@ Chart = tuple[str, list[Figure]]
 
 
 def as_html(run: RunView) -> str:
-    summary = run.summary
-    return render(
-        __package__,
-        "notebook.html",
-        summary=summary,
-        folder=run.folder,
-        tone=verdict.tone(summary),
-        headline=verdict.headline(summary),
-        key_points=verdict.key_points(run),
-        expectations=verdict.expectation_lines(summary),
-        tables=verdict.score_tables(summary).values(),
-    )
+    return render(__package__, "notebook.html", folder=run.folder, **verdict.in_brief(run))
 
 
 def plot(

@@ -24,15 +24,10 @@ def write_report(run: RunView) -> Path:
     page = render(
         __package__,
         "report.html",
-        summary=summary,
+        **verdict.in_brief(run),
         manifest=manifest,
         has_truth=figures.has_truth,
-        headline=verdict.headline(summary),
-        tone=verdict.tone(summary),
-        key_points=verdict.key_points(run),
-        expectations=verdict.expectation_lines(summary),
         errors=log[log.kind == "error"].drop_duplicates("source").itertuples(),
-        tables=verdict.score_tables(summary),
         **detail_tables.estimators(summary),
         faults=detail_tables.faults(run),
         doubts=detail_tables.doubts(summary),
@@ -48,6 +43,5 @@ def write_report(run: RunView) -> Path:
         figures=figures,
         scenario=read_text(run.folder / layout.SCENARIO, layout.MOST_BYTES),
     )
-    path = run.folder / layout.REPORT
-    write_whole(path, page)
+    write_whole(path := run.folder / layout.REPORT, page)
     return path

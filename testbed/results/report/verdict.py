@@ -42,6 +42,14 @@ def troubles(counts: dict[str, int]) -> str:
     return ", ".join(f"{key} {counts[key]}" for key in layout.TROUBLES if counts[key]) or "none"
 
 
+def in_brief(run: RunView) -> dict[str, Any]:
+    """Return the whole verdict, under the names that the report's and the notebook's pages use."""
+    summary = run.summary
+    told = {"headline": headline(summary), "tone": tone(summary), "key_points": key_points(run)}
+    scores = {"expectations": expectation_lines(summary), "tables": score_tables(summary)}
+    return {"summary": summary, **told, **scores}
+
+
 def headline(summary: Summary) -> str:
     """Say in one sentence how the run ended."""
     end = seconds(summary["end_time"])

@@ -13,6 +13,7 @@ import testbed
 from testbed import InputError
 from testbed.grid import load_grid
 from testbed.results.recording import schemas
+from testbed.results.recording.alarm_list import AlarmList
 from testbed.results.recording.recorder import Recorder
 from testbed.results.recording.schemas import TABLES, Column, TableSchema, schema_of
 from testbed.results.recording.tables import Tables
@@ -167,6 +168,25 @@ def test_an_older_folder_tells_its_commands_origins_by_their_senders_names():
     actions = pd.read_parquet(part := first_part(folder, "actions")).iloc[[0, 0, 0]]
     actions.assign(source=["operator", "modbus", "relief"]).to_parquet(part, index=False)
     assert run.table("actions").origin.tolist() == ["operator", "master", "controller"]
+
+
+def test_phasors_keep_the_precision_of_their_pmus():
+    pmus = [{"buses": [4, 6, 8], "rate": 10, "precision": "float64"}]
+    run = testbed.run(SCENARIO | {"pmus": pmus}, "run", report=False)
+    real = Tables(run.folder).whole("pmus-0")["real"]
+    assert (real != real.astype(np.float32)).any()
+
+
+def test_the_exports_of_reports_know_every_column_of_theirs():
+    """`ExportedGroup` converts these columns one by one, so it must learn of any new one."""
+    shared = {"time", "taken", "order", "delay", "fate", "frequency"}
+    assert set(TABLES["pmus-N"].by_name) == shared | {"rocof", "flags", "real", "imag"}
+    assert set(TABLES["rtus-N"].by_name) == shared | {"value"}
+
+
+def test_an_unknown_state_of_an_alarm_does_not_clear_it():
+    with pytest.raises(InputError, match="'shelved' is no state of an alarm"):
+        AlarmList().note(1.0, "low", "shelved", 0, "")
 
 
 def test_details_are_json_or_null(recorder, tmp_path):
