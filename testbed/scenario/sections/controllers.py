@@ -1,5 +1,0 @@
-"""Moved to `testbed.scenario.sections.methods` and `testbed.methods.registry`."""
-
-from testbed.methods.registry import CONTROLLERS
-
-__all__ = ["CONTROLLERS"]
