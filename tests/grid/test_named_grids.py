@@ -25,6 +25,7 @@ def test_matches_matpower(name, cli):
 
 
 @pytest.mark.parametrize("name", sorted(NAMED_GRIDS.keys() - SOLUTIONS.keys()))
+@pytest.mark.long
 def test_matches_pandapowers_own_copy(name):
     net = getattr(pandapower.networks, f"case{name.removeprefix('pegase')}pegase")()
     state = solve_base_case(load_grid(name), q_limits=False)

@@ -12,7 +12,16 @@ import numpy as np
 import pandapower
 
 from testbed.grid.arrays import components
-from testbed.grid.formats.case import ISOLATED, PQ, SLACK, Branch, Case, Power, ThreeWinding, Unit
+from testbed.grid.formats.case import (
+    ISOLATED,
+    PQ,
+    SLACK,
+    Branch,
+    Case,
+    GeneratorRecord,
+    Power,
+    ThreeWinding,
+)
 from testbed.grid.formats.checking import check_case
 from testbed.grid.formats.tap_tables import fit_tap_changers, state_tap_changers
 from testbed.grid.solvers.first_guess import STATED
@@ -110,7 +119,7 @@ def _add_units(net: Any, case: Case) -> None:
         net.sgen["type"] = [unit.resource or "wye" for unit in fixed]
 
 
-def _limits(units: Sequence[Unit]) -> dict[str, Any]:
+def _limits(units: Sequence[GeneratorRecord]) -> dict[str, Any]:
     fields = {"min_q_mvar": "q_min", "max_q_mvar": "q_max", "max_p_mw": "p_max"}
     limits = {key: _column(units, field).astype(float) for key, field in fields.items()}
     # With no capacity at all, the slack would pass for an external grid.

@@ -44,7 +44,7 @@ class Power:
 
 
 @dataclass
-class Unit:
+class GeneratorRecord:
     """A generator. It holds the voltage ``vm`` if it regulates and its bus is not of kind PQ."""
 
     line: int
@@ -131,7 +131,7 @@ class Case:
     """Loads that no dispatch changes, such as the terminals of DC lines."""
     fixed_shunts: list[Power] = field(default_factory=list)
     """Shunts that cannot be switched."""
-    units: list[Unit] = field(default_factory=list)
+    units: list[GeneratorRecord] = field(default_factory=list)
     branches: list[Branch] = field(default_factory=list)
     three_windings: list[ThreeWinding] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from testbed.grid.formats.case import PQ, REMOTE_CONTROL, Branch, Bus, Case, Power, Unit
+from testbed.grid.formats.case import PQ, REMOTE_CONTROL, Branch, Bus, Case, GeneratorRecord, Power
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # The column at which each field ends. The numbers of a bus's card start after its name.
@@ -38,7 +38,9 @@ def read_cdf(text: str, file: str) -> Case:
         remote += [number] * is_remote
         if kind >= 2 or pg or qg:
             setpoint, capacity = vm if is_remote else wanted or vm, max(pg, 0) + case.base_mva
-            case.units.append(Unit(line, number, complex(pg, qg), setpoint, q_min, q_max, capacity))
+            case.units.append(
+                GeneratorRecord(line, number, complex(pg, qg), setpoint, q_min, q_max, capacity)
+            )
     for line, card in _section(case, lines, "BRANCH DATA"):
         fields = _fields(case, line, card, _BRANCH_ENDS, least=16)
         first, second = map(int, fields[:2])

@@ -8,7 +8,7 @@ from itertools import chain, filterfalse, islice
 
 from testbed.errors import InputError, Problem
 from testbed.grid.conversion.validation import LARGEST_BUS_INDEX, MOST_BUSES
-from testbed.grid.formats.case import ISOLATED, PQ, Case, Power, Unit
+from testbed.grid.formats.case import ISOLATED, PQ, Case, GeneratorRecord, Power
 
 MOST_PROBLEMS = 50
 """An error lists no more than this, as one wrong column can spoil every line."""
@@ -47,7 +47,12 @@ def _bus_problems(case: Case) -> Iterator[tuple[int, str]]:
 
 def _equipment_problems(case: Case) -> Iterator[tuple[int, str]]:
     known = {bus.number for bus in case.buses}
-    injecting: list[Power | Unit] = [*case.loads, *case.shunts, *case.fixed_loads, *case.units]
+    injecting: list[Power | GeneratorRecord] = [
+        *case.loads,
+        *case.shunts,
+        *case.fixed_loads,
+        *case.units,
+    ]
     # Each part has its line, its buses, and a sum of its values, which is finite if they all are.
     parts = [(each.line, [each.bus], each.power) for each in injecting]
     for b in case.branches:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from testbed.errors import InputError, listing
-from testbed.grid.formats.case import Branch, Bus, Case, Power, Unit
+from testbed.grid.formats.case import Branch, Bus, Case, GeneratorRecord, Power
 from testbed.grid.formats.matlab import Workspace
 from testbed.grid.resources import resource_of
 
@@ -81,7 +81,9 @@ def case_from_tables(
         case.loads += [Power(line, int(number), complex(pd, qd))] * bool(pd or qd)
         case.shunts += [Power(line, int(number), complex(gs, -bs))] * bool(gs or bs)
     for line, (at, p, q, q_max, q_min, vm, _, status, p_max, *_) in units:
-        case.units.append(Unit(line, int(at), complex(p, q), vm, q_min, q_max, p_max, status > 0))
+        case.units.append(
+            GeneratorRecord(line, int(at), complex(p, q), vm, q_min, q_max, p_max, status > 0)
+        )
     for field in ("genfuel", "gentype"):
         marks = np.ravel(np.array(tables.get(field, []), object))
         for unit, mark in zip(case.units, marks if len(marks) == len(units) else (), strict=False):

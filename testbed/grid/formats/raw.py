@@ -6,7 +6,16 @@ file's version. Comments give PSS/E's names for the fields.
 
 from __future__ import annotations
 
-from testbed.grid.formats.case import PQ, REMOTE_CONTROL, SLACK, Branch, Bus, Case, Power, Unit
+from testbed.grid.formats.case import (
+    PQ,
+    REMOTE_CONTROL,
+    SLACK,
+    Branch,
+    Bus,
+    Case,
+    GeneratorRecord,
+    Power,
+)
 from testbed.grid.formats.raw_records import RawFile, RawRecord
 from testbed.grid.formats.raw_transformers import TransformerReader
 from testbed.grid.resources import WIND
@@ -112,7 +121,9 @@ def _add_units(case: Case, records: list[RawRecord], version: int) -> None:
         is_fixed = q_min == q_max and bus.kind != SLACK
         power = complex(record.number(2), q_max if is_fixed else record.number(3))
         p_max = record.number(16 + later, 9999.0)  # PT
-        unit = Unit(record.line, number, power, vm, q_min, q_max, p_max, name=record.text(1))
+        unit = GeneratorRecord(
+            record.line, number, power, vm, q_min, q_max, p_max, name=record.text(1)
+        )
         unit.in_service, unit.regulates = is_on and bus.kind != PQ, not is_fixed
         if version >= 31 and record.text(26 + 2 * later) in _WIND_MODES:
             unit.resource = WIND

@@ -19,8 +19,6 @@ from testbed.grid.ratings import branch_name
 from testbed.grid_names import ALL_BRANCHES, ALL_PLANTS, DEFAULT_AMONG, DEFAULT_PICKUP
 from testbed.parallel import Progress, spread
 
-AMONG = DEFAULT_AMONG
-
 
 def single_outages(network: Network, generators: bool) -> list[str]:
     """Name each branch in service and, if asked, each regulating plant but the slack's."""

@@ -29,12 +29,23 @@ def gap(state, wanted):
     return abs(phasors(state.vm, state.va) - wanted).max()
 
 
-@settings(max_examples=60)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6), st.booleans())
 @example(54, False).via("a slack machine at an external grid's bus")
 @example(234, False).via("an open switch at a bus that is out of service")
 @example(424, False).via("nothing but slacks")
 def test_random_networks_solve_as_in_runpp_or_a_notice_says_what_differs(seed, q_limits):
+    check_random_network(seed, q_limits)
+
+
+@pytest.mark.long
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.booleans())
+def test_many_more_random_networks_do_so(seed, q_limits):
+    check_random_network(seed, q_limits)
+
+
+def check_random_network(seed, q_limits):
     net = random_network(seed)
     try:
         wanted = runpp_voltages(copy.deepcopy(net), enforce_q_lims=q_limits)

@@ -79,6 +79,7 @@ def test_unmodelled_equipment_goes_through_runpp_with_a_notice():
     assert abs(state.voltage - runpp_voltages(net)).max() < 1e-7
 
 
+@pytest.mark.long
 def test_the_slow_path_finds_the_same_margin_as_the_fast_one():
     net = pandapower.networks.case9()
     expected = find_margin(from_pandapower(net), q_limits=False).max_loading

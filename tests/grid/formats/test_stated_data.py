@@ -77,10 +77,14 @@ def settled(simulate, grid, **taps):
     return run.vm()[45].iloc[-1], run.log.text[run.log.kind == "tap"].tolist()
 
 
-def test_only_the_taps_that_the_file_has_regulating_move_and_into_its_band(simulate):
+def test_a_tap_that_the_file_has_regulating_moves_into_its_band(simulate):
     vm, moves = settled(simulate, with_control(33, 1))
     assert 1.01 < vm < 1.03
     assert moves == [f"Taps move: 30-45 to {-n}" for n in range(1, len(moves) + 1)]
+
+
+@pytest.mark.long
+def test_a_tap_stops_at_the_end_of_its_range_and_stays_if_its_control_is_off(simulate):
     assert settled(simulate, with_control(33, 1, "1.21,1.2"))[1][-1].endswith("to -6")
     assert [settled(simulate, with_control(33, mode))[1] for mode in (0, -1)] == [[], []]
 

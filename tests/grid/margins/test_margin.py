@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import pandapower as pp
 import pytest
@@ -15,6 +16,7 @@ from testbed.grid import (
     from_pandapower,
     load_grid,
 )
+from testbed.grid.margins import margin
 
 MATPOWER_WITHOUT_LIMITS = {
     "ieee9": 2.64124,
@@ -67,7 +69,10 @@ def test_two_buses_match_the_closed_form(x, angle):
     assert find_margin(from_pandapower(net)).max_loading == pytest.approx(nose, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["ieee14", "ieee39", "ieee57"])
+@pytest.mark.parametrize(
+    "name",
+    ["ieee14", *(pytest.param(name, marks=pytest.mark.long) for name in ("ieee39", "ieee57"))],
+)
 def test_continuation_agrees_with_a_search_by_power_flows_for_every_outage(name):
     grid = load_grid(name)
     for branch in grid.names.branch_labels:
@@ -84,6 +89,15 @@ def test_continuation_agrees_with_a_search_by_power_flows_for_every_outage(name)
         except Collapse:
             continue
         assert beyond.dead != alive, branch
+
+
+def test_a_solver_without_continuation_finds_the_same_margin_by_trial(monkeypatch):
+    def only_solving(grid, q_limits):
+        return SimpleNamespace(solve=PowerFlow(grid, q_limits=q_limits).solve)
+
+    monkeypatch.setattr(margin, "solver_for", only_solving)
+    found = find_margin("ieee9", q_limits=False)
+    assert found.max_loading == pytest.approx(MATPOWER_WITHOUT_LIMITS["ieee9"], rel=1e-3)
 
 
 def test_growth_that_means_nothing_is_refused():

@@ -123,10 +123,11 @@ def test_one_long_step_ends_on_the_same_branch_as_many_short_ones(name, share):
     assert abs(found.voltage - expected.voltage).max() < 1e-5
 
 
-def test_every_single_outage_matches_pandapower():
+@pytest.mark.parametrize("every", [8, pytest.param(1, marks=pytest.mark.long)])
+def test_single_outages_match_pandapower(every):
     grid, net = load_grid("ieee39"), pandapower.networks.case39()
     for table, ends in (("line", ["from_bus", "to_bus"]), ("trafo", ["hv_bus", "lv_bus"])):
-        for index, (start, end) in net[table][ends].iterrows():
+        for index, (start, end) in net[table][ends][::every].iterrows():
             if (name := f"{start + 1}-{end + 1}") in ("6-31", "31-6"):
                 continue  # This cuts off the slack, and pandapower gives up the rest.
             flow = PowerFlow(grid, q_limits=False)
