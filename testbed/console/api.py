@@ -30,7 +30,7 @@ def make_app(shown: Callable[[], ShownRun], player: ExercisePlayer | None) -> Fa
     app = FastAPI(openapi_url=None, redirect_slashes=False)
 
     def view_of(request: Request) -> RoleView:
-        return RoleView.at(shown(), request.scope["role"])
+        return RoleView(shown(), request.scope["role"])
 
     View = Annotated[RoleView, Depends(view_of)]  # noqa: N806
 

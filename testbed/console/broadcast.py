@@ -30,11 +30,9 @@ class Broadcast:
         self._written: dict[tuple[str, str], tuple[float, str]] = {}
 
     async def serve(self, socket: WebSocket) -> None:
-        role = socket.scope["role"]
+        role, named = socket.scope["role"], socket.query_params.get("estimator")
         try:
-            estimator = RoleView.at(self._shown(), role).estimator(
-                socket.query_params.get("estimator")
-            )
+            estimator = RoleView(self._shown(), role).estimator(named)
         except InputError:
             await socket.close(status.WS_1008_POLICY_VIOLATION)
             return
@@ -65,7 +63,7 @@ class Broadcast:
         """Return the state as JSON. Browsers with the same role and estimator share one text."""
         until, text = self._written.get((role, estimator), (0.0, ""))
         if time.monotonic() >= until:
-            state = RoleView.at(self._shown(), role).state(estimator, None)
+            state = RoleView(self._shown(), role).state(estimator, None)
             text = json.dumps(state, separators=(",", ":"), allow_nan=False)
             self._written[role, estimator] = time.monotonic() + 0.9 * pause, text
         return text

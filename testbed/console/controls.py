@@ -75,7 +75,7 @@ def _trainees(shown: Callable[[], ShownRun], live: Callable[[], ExercisePlayer])
 
     @routes.post("/what-if")
     def try_out(request: Request, given: Given, estimator: str | None = None) -> Reply:
-        view = RoleView.at(shown(), request.scope["role"])
+        view = RoleView(shown(), request.scope["role"])
         setting, known = view.shown.setting, view.shown.historian.at(None).known
         change = read_command(given, setting).change()
         with one_at_a_time:

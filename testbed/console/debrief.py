@@ -69,14 +69,7 @@ def debrief_of(run: Run, scenario: Scenario | None) -> Path:
         score=run.summary["exercise"],
         headline=verdict.headline(run.summary),
         idle_headline=verdict.headline(idle.summary),
-        objectives=[
-            (
-                each["met"],
-                each["text"],
-                verdict.expectation_lines(run.summary | {"expectations": each["checks"]}),
-            )
-            for each in run.summary["exercise"]["objectives"]
-        ],
+        objectives=[_objective(run, each) for each in run.summary["exercise"]["objectives"]],
         marks=_marks(run, idle, manifest["exercise"]["par"]),
         story=_story(run),
         figures=_figures(run, idle, manifest),
@@ -106,6 +99,11 @@ def _doing_nothing(run: Run, scenario: Scenario) -> Run:
     )
     output = Output(run.folder / layout.DOING_NOTHING, True, False, None, None, None)
     return carry_out(partial(new_simulation, idle), output, False, time.perf_counter())
+
+
+def _objective(run: Run, objective: dict[str, Any]) -> tuple[bool, str, object]:
+    lines = verdict.expectation_lines(run.summary | {"expectations": objective["checks"]})
+    return objective["met"], objective["text"], lines
 
 
 def _marks(run: Run, idle: Run, par: dict[str, float]) -> list[list[str]]:
@@ -180,13 +178,8 @@ def _figures(run: Run, idle: Run, manifest: dict[str, Any]) -> list[Figure]:
 def _mark(number: int, time: float) -> Figure:
     """Return the numbered vertical line that marks one of the trainee's operations."""
     place = {"x0": time, "x1": time, "y0": 0, "y1": 1, "yref": "paper"}
-    label = {
-        "text": str(number),
-        "textposition": "end",
-        "textangle": 0,
-        "xanchor": "right",
-        "yanchor": "top",
-    }
+    beside_top = {"textposition": "end", "textangle": 0, "xanchor": "right", "yanchor": "top"}
+    label = {"text": str(number), **beside_top}
     return {"type": "line", "line": {"color": COLOURS[2], "width": 1.5}, "label": label, **place}
 
 

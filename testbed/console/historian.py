@@ -162,6 +162,12 @@ class Historian:
             self._known = replace(self._known, groups=self._known.groups | {group: latest})
 
 
+def fit_of(estimate: Estimate) -> float:
+    """Return the objective for each degree of freedom, which is about 1 when the data fit."""
+    health = estimate.health
+    return health.objective / max(health.freedom, 1) if health else math.nan
+
+
 def frequency_of(known: CentreKnowledge) -> float:
     """Return the median of the PMUs' frequencies in Hz, or else of the RTUs'."""
     for kind in ("pmus", "rtus"):

@@ -6,50 +6,39 @@ This module alone decides whether an answer to a browser includes the truth.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_right
 from typing import Any
 
 from testbed.console import screens
 from testbed.console.forms import event_form
 from testbed.console.guard import INSTRUCTOR
 from testbed.console.log_entries import COMMAND_KINDS
+from testbed.console.numbers import number
 from testbed.console.shown_run import ENDED, ShownRun
-from testbed.console.trends import trend
-from testbed.errors import InputError, suggest
+from testbed.console.trends import trend_named
 from testbed.scenario.sections.events import EVENTS
 
 
-@dataclass(frozen=True)
 class RoleView:
     """Builds the answers for one request. A trainee sees the truth only once the run has ended."""
 
-    shown: ShownRun
-    role: str
-    phase: str
-    """The run's phase when the request came, so that all parts of an answer agree."""
-
-    @classmethod
-    def at(cls, shown: ShownRun, role: str) -> RoleView:
-        return cls(shown, role, shown.phase)
-
-    @property
-    def sees_truth(self) -> bool:
-        return self.role == INSTRUCTOR or self.phase == ENDED
+    def __init__(self, shown: ShownRun, role: str) -> None:
+        self.shown, self.role = shown, role
+        self.phase = shown.phase
+        """The run's phase when the request came, so that all parts of an answer agree."""
+        self.sees_truth = role == INSTRUCTOR or self.phase == ENDED
 
     def estimator(self, name: str | None) -> str:
         """Check the name of an estimator. Without a name, return the first one's."""
-        known = self.shown.setting.manifest["estimators"]
-        if name and name not in known:
-            raise InputError(f"there is no estimator '{name}'", suggest(name, known))
-        return name or next(iter(known), "")
+        if name:
+            self.shown.setting.method("estimators", name)
+        return name or next(iter(self.shown.setting.manifest["estimators"]), "")
 
     def setting(self) -> dict[str, Any]:
         setting, manifest = self.shown.setting, self.shown.setting.manifest
         said = setting.public | {"role": self.role, "live": self.shown.pacer is not None}
-        said |= {
-            "forms": {kind: event_form(kind) for kind in EVENTS},
-            "command_kinds": COMMAND_KINDS,
-        }
+        said["forms"] = {kind: event_form(kind) for kind in EVENTS}
+        said["command_kinds"] = COMMAND_KINDS
         if self.role == INSTRUCTOR:
             said |= {key: manifest[key] for key in ("description", "served", "notices")}
         return said
@@ -78,8 +67,18 @@ class RoleView:
         return screens.meters_at(self.shown.setting, self.shown.historian.at(time).known, bus)
 
     def trend(self, quantity: str, estimator: str | None, since: float) -> dict[str, Any]:
-        shown, chosen = self.shown, self.estimator(estimator)
-        return trend(shown.setting, shown.historian, quantity, chosen, since, self.sees_truth)
+        trend = trend_named(self.shown.setting, quantity, self.estimator(estimator))
+        samples = self.shown.historian.samples
+        samples = samples[bisect_right(samples, since, key=lambda sample: sample.time) :]
+        series = {
+            "title": trend.title,
+            "limit": trend.limit,
+            "time": [sample.time for sample in samples],
+            "value": [number(trend.known(sample.known)) for sample in samples],
+        }
+        if self.sees_truth:
+            series["truth"] = [number(trend.true(sample.truth)) for sample in samples]
+        return series
 
     def _result(self) -> dict[str, Any]:
         if not (run := self.shown.run):

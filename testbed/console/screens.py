@@ -12,6 +12,7 @@ from testbed.console.historian import (
     Historian,
     LatestEstimate,
     Truth,
+    fit_of,
     frequency_of,
 )
 from testbed.console.numbers import number
@@ -114,14 +115,13 @@ def meters_at(setting: Setting, known: CentreKnowledge, bus: int) -> list[dict[s
 def _health(latest: LatestEstimate | None, time: float, grace: float) -> dict[str, Any]:
     estimate = latest.estimate if latest else None
     age = max(time - estimate.time, 0) if estimate else None
-    health = estimate.health if estimate else None
     return {
         "age": number(age),
         "stale": age is None or age > STALE_GRACES * max(grace, 1),
         "failure": latest.failure if latest else "",
         "unobserved": len(estimate.unobserved) if estimate else None,
         "iterations": estimate.iterations if estimate else None,
-        "fit": number(health.objective / max(health.freedom, 1)) if health else None,
+        "fit": number(fit_of(estimate)) if estimate else None,
     }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from testbed.console.numbers import listed
+from testbed.errors import InputError, suggest
 from testbed.grid.drawing import schematic
 from testbed.grid.model import Grid
 from testbed.results.recording import layout
@@ -31,6 +32,12 @@ class Setting:
                 self.manifest["groups"][part["group"][0]], part["bus"].tolist(), strict=False
             )
         ]
+
+    def method(self, kind: str, name: str) -> Any:
+        """Return what the manifest says of one of the "estimators" or "monitors"."""
+        if name not in (known := self.manifest[kind]):
+            raise InputError(f"there is no {kind[:-1]} '{name}'", suggest(name, known))
+        return known[name]
 
     @cached_property
     def public(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from testbed.console.debrief import debrief_of
@@ -39,9 +39,7 @@ class ShownRun:
     run: Run | None = None
     failure: str = ""
     """The error with which the run ended, if it has no result."""
-
-    def __post_init__(self) -> None:
-        self._debriefing = threading.Lock()
+    _debriefing: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def phase(self) -> str:

@@ -1,17 +1,14 @@
-"""The history of one quantity, such as ``vm:16`` or ``monitor:margin``, for a trend chart."""
+"""The quantities that a trend chart can show, by names such as ``vm:16`` or ``monitor:margin``."""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from testbed.console.historian import CentreKnowledge, Historian, Truth, frequency_of
-from testbed.console.numbers import number
+from testbed.console.historian import CentreKnowledge, Truth, fit_of, frequency_of
 from testbed.console.picture import branch_flows
 from testbed.console.setting import Setting
 from testbed.errors import InputError, suggest
@@ -21,17 +18,14 @@ from testbed.grid.network import State
 
 _OF_HEALTH: dict[str, tuple[str, Callable[[Estimate], float]]] = {
     "iterations": ("Iterations", lambda estimate: estimate.iterations),
-    "fit": (
-        "Objective / freedom",
-        lambda e: e.health.objective / max(e.health.freedom, 1) if e.health else math.nan,
-    ),
+    "fit": ("Objective / freedom", fit_of),
     "condition": ("Condition number", lambda e: e.health.condition if e.health else math.nan),
 }
 _KINDS = ("vm", "va", "angle", "p", "q", "frequency", "monitor", *_OF_HEALTH)
 
 
 @dataclass(frozen=True)
-class _Quantity:
+class TrendedQuantity:
     """How to read a quantity from what the centre knew, and from the truth."""
 
     title: str
@@ -40,57 +34,31 @@ class _Quantity:
     limit: float | None = None
 
 
-def trend(
-    setting: Setting,
-    historian: Historian,
-    name: str,
-    estimator: str,
-    since: float,
-    with_truth: bool,
-) -> dict[str, Any]:
-    quantity = _quantity(setting, name, estimator)
-    samples = historian.samples[bisect_right(historian.samples, since, key=lambda s: s.time) :]
-    series = {
-        "title": quantity.title,
-        "limit": quantity.limit,
-        "time": [sample.time for sample in samples],
-        "value": [number(quantity.known(sample.known)) for sample in samples],
-    }
-    if with_truth:
-        series["truth"] = [number(quantity.true(sample.truth)) for sample in samples]
-    return series
-
-
-def _quantity(setting: Setting, name: str, estimator: str) -> _Quantity:
+def trend_named(setting: Setting, name: str, estimator: str) -> TrendedQuantity:
+    """Return the trend of a quantity. Voltages and powers are as ``estimator`` sees them."""
     kind, _, of = name.partition(":")
     if kind not in _KINDS:
         raise InputError(f"'{kind}' is no quantity", suggest(kind, _KINDS))
     if kind == "frequency":
-        return _Quantity("Frequency (Hz)", frequency_of, lambda truth: truth.frequency)
+        return TrendedQuantity("Frequency (Hz)", frequency_of, lambda truth: truth.frequency)
     if kind == "monitor":
-        monitor = _named(of, setting, "monitors")
+        monitor = setting.method("monitors", of)
 
         def value(side: CentreKnowledge | Truth) -> float:
             return side.monitors.get(of, (math.nan,))[0]
 
-        return _Quantity(f"{of}: {monitor['quantity']}", value, value, monitor["threshold"])
+        return TrendedQuantity(f"{of}: {monitor['quantity']}", value, value, monitor["threshold"])
     if kind in _OF_HEALTH:
-        _named(of, setting, "estimators")
+        setting.method("estimators", of)
         title, sign = _OF_HEALTH[kind]
-        return _Quantity(f"{of}: {title}", _of_estimate(of, sign))
+        return TrendedQuantity(f"{of}: {title}", _of_estimate(of, sign))
     title, read = _of_state(setting.grid, kind, of)
-    return _Quantity(
+    return TrendedQuantity(
         title,
         _of_estimate(estimator, read),
         lambda truth: read(truth.state) if truth.state else math.nan,
         setting.exercise["low"] if kind == "vm" else None,
     )
-
-
-def _named(name: str, setting: Setting, kind: str) -> Any:
-    if name not in (known := setting.manifest[kind]):
-        raise InputError(f"there is no {kind[:-1]} '{name}'", suggest(name, known))
-    return known[name]
 
 
 def _of_estimate(

@@ -9,7 +9,6 @@ from typing import Any
 
 from testbed.declarations.section import normal_key
 from testbed.errors import InputError, Problem, listing
-from testbed.grid_names import is_file
 from testbed.scenario.loading import ScenarioSource, checked_scenario, read_recorded, read_scenario
 from testbed.scenario.origin import Origin
 from testbed.scenario.overrides import apply_overrides
@@ -86,19 +85,8 @@ def _recorded(file: Path) -> tuple[dict[str, Any], Origin]:
     data, origin = read_recorded(file)
     scenario = checked_scenario(data, origin)
     data = resolved(scenario)
-    sections = [
-        *(
-            (written[event.kind], key)
-            for event, written in zip(scenario.events, data["events"], strict=True)
-            for key in event.files()
-        ),
-        *((group.get("attach", {}), "map") for group in data.get("rtus", [])),
-        *((section, "model") for key in CENTRE[1:] for section in data.get(key, {}).values()),
-        *[(data, "grid")] * is_file(data["grid"]),
-    ]
-    for section, key in sections:
-        if key in section and ":" not in section.get("method", ""):
-            section[key] = str(origin.resolve(section[key]))
+    absolute = {key: str(origin.resolve(named)) for key, named in scenario.named_files().items()}
+    apply_overrides(data, absolute, Origin())
     return {key: value for key, value in data.items() if key not in _NOT_CARRIED_OVER}, origin
 
 

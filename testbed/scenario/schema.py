@@ -131,13 +131,20 @@ class Scenario(Section):
             return self.origin.grid
         return self.origin.resolve(self.grid) if is_file(self.grid) else self.grid
 
+    def named_files(self) -> dict[str, str]:
+        """Return the files that it reads, as it names them, by paths like ``rtus.0.attach.map``."""
+        named = event_files(self.events)
+        for index, group in enumerate(self.rtus):
+            if group.attach and group.attach.map:
+                named[f"rtus.{index}.attach.map"] = group.attach.map
+        named |= {
+            f"{k}.{name}.model": s.model for (k, name), s in self.learned().items() if s.model
+        }
+        return named | ({"grid": self.grid} if is_file(self.grid) else {})
+
     def files(self) -> list[Path]:
         """Return the scenario's own file and the files that it reads."""
-        named = [*event_files(self.events).values()]
-        named += [group.attach.map for group in self.rtus if group.attach and group.attach.map]
-        named += [section.model for section in self.learned().values() if section.model]
-        named += [self.grid] if is_file(self.grid) else []
-        return [Path(self.origin.file), *map(self.origin.resolve, named)]
+        return [Path(self.origin.file), *map(self.origin.resolve, self.named_files().values())]
 
     def on_the_wire(self) -> list[str]:
         """Return the names of its attached groups and of the protocols that it serves."""

@@ -52,6 +52,7 @@ def trend_times(page):
     return page.locator(".plot").first.evaluate("plot => plot.data[0].x")
 
 
+@pytest.mark.long
 def test_an_exercise_is_played_from_briefing_to_debrief(room, visit):
     console, _, instructor = room("exercise-ramp", overrides={"speed": 20})
     page = visit(console.trainee)
@@ -83,6 +84,7 @@ def test_an_exercise_is_played_from_briefing_to_debrief(room, visit):
     assert console.run.summary["exercise"]["needless"] == 0
 
 
+@pytest.mark.long
 def test_a_reload_and_a_dropped_connection_lose_nothing(room, visit):
     console, _, instructor = room(SHIFT | {"duration": 120})
     instructor.go_to(20)
@@ -111,6 +113,7 @@ def test_a_reload_and_a_dropped_connection_lose_nothing(room, visit):
     assert times == [tick / 2 for tick in range(len(times))]
 
 
+@pytest.mark.long
 def test_the_instructor_injects_and_rewinds_and_names_stay_text(room, visit):
     net = pp.from_json_string(pp.to_json(load_grid("ieee14").source.net))
     net.bus["name"] = [HOSTILE, *(f"Town {number}" for number in range(2, 15))]
@@ -170,6 +173,7 @@ def test_the_forms_give_any_event_and_any_command(room, visit):
     )
 
 
+@pytest.mark.long
 def test_any_run_opens_and_its_diagram_pans_zooms_and_picks(room, visit):
     run = testbed.run({"grid": "ieee118", "duration": 3}, report=False)
     page = visit(room(run.folder)[0].trainee)

@@ -162,6 +162,7 @@ def test_what_cannot_be_played_is_refused():
     assert not Path("runs").exists()
 
 
+@pytest.mark.long
 def test_the_command_prints_two_links_and_keeps_the_run_when_it_is_stopped():
     need(sys.platform != "win32", "a system with POSIX signals")
     command = [sys.executable, "-m", "testbed", "console", "exercise-ramp", "--out", "shift"]

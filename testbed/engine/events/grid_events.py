@@ -20,15 +20,13 @@ from testbed.declarations.values import (
     choice,
 )
 from testbed.engine.events.base import EventContext, GridEvent, Lasting, PlannedEvent
-from testbed.engine.events.plants import (
-    name_generation,
-    plant_units,
-    profile_columns,
-    reference_outputs,
-)
 from testbed.engine.process.demand import Fluctuation, Profile
-from testbed.errors import InputError
+from testbed.errors import InputError, listing, name_buses
+from testbed.grid.arrays import Floats, Ints
+from testbed.grid.capacities import states_capacity
 from testbed.grid.changes import load_buses, name_loads
+from testbed.grid.model import Grid
+from testbed.grid.resources import PV, WIND
 from testbed.scenario.profiles import read_profile
 from testbed.scenario.sections.events import OnLoads
 
@@ -36,6 +34,9 @@ if TYPE_CHECKING:
     PlantBase = str
 else:
     PlantBase = choice("what a factor can refer to", ["output", "capacity"])
+
+_RESOURCES = {"wind": WIND, "pv": PV, "solar": PV}
+"""The words that stand for all plants of one resource."""
 
 
 class OnLoadsOrPlants(GridEvent, OnLoads):
@@ -61,6 +62,15 @@ class OnLoadsOrPlants(GridEvent, OnLoads):
     def plants(self) -> list[str]:
         return [self.generator] if self.generator is not None else self.generators or []
 
+    @property
+    def target(self) -> str:
+        """How the log names the loads or plants that the event moves."""
+        if not self.plants:
+            return name_loads(self.listed)
+        if set(map(str.lower, self.plants)) <= set(_RESOURCES):
+            return f"the {' and '.join(self.plants)} generation"
+        return f"the generation at {listing(self.plants)}"
+
 
 class StepEvent(OnLoadsOrPlants, title="Load step"):
     """Set loads' P and Q at once to a factor on their base values.
@@ -77,21 +87,19 @@ class StepEvent(OnLoadsOrPlants, title="Load step"):
     def _move(self, context: EventContext, over: float) -> PlannedEvent:
         grid, true_grid, at = context.grid, context.field.true_grid, context.at
         if self.plants:
-            units = plant_units(grid, self.plants)
-            references = reference_outputs(grid, units, self.of)
+            units = _plant_units(grid, self.plants)
+            references = _reference_outputs(grid, units, self.of)
             move = partial(true_grid.demand.ramp_plants, units, references, self.to, at, over)
         else:
-            move = partial(
-                true_grid.demand.ramps.move, load_buses(grid, self.listed), self.to, at, over
-            )
+            places = load_buses(grid, self.listed)
+            move = partial(true_grid.demand.ramps.move, places, self.to, at, over)
 
         def begin() -> None:
             move()
             true_grid.solve_at([at + over])
 
-        what = name_generation(self.plants) if self.plants else name_loads(self.listed)
-        target = f"{what} to {self.to:g} × {self.of or 'base'}"
-        text = f"Ramp {target} over {over:g} s" if over else f"Step {target}"
+        what = f"{self.target} to {self.to:g} × {self.of or 'base'}"
+        text = f"Ramp {what} over {over:g} s" if over else f"Step {what}"
         return PlannedEvent(text, partial(true_grid.alter, begin))
 
 
@@ -125,10 +133,10 @@ class ProfileEvent(OnLoadsOrPlants, title="Load profile"):
         table = read_profile(path)
         times, factors = context.at + np.array(table.times), np.array(table.factors)
         if self.plants:
-            units, what = plant_units(grid, self.plants), name_generation(self.plants)
-            references = reference_outputs(grid, units, self.of)
+            units, what = _plant_units(grid, self.plants), self.target
+            references = _reference_outputs(grid, units, self.of)
             if table.buses is not None:
-                factors = factors[:, profile_columns(grid, units, table.buses)]
+                factors = factors[:, _profile_columns(grid, units, table.buses)]
             profile = Profile(units, times, factors)
             start = partial(true_grid.demand.profile_plants, profile, references, context.at)
         else:
@@ -168,3 +176,45 @@ class FluctuationEvent(GridEvent, OnLoads, Lasting, title="Load fluctuation"):
             begin=lambda: true_grid.alter(lambda: active.append(fluctuation)),
             end=lambda: true_grid.alter(lambda: active.remove(fluctuation)),
         )
+
+
+def _plant_units(grid: Grid, names: list[str]) -> Ints:
+    """Return the indices of the generating units that some names stand for, without the slack."""
+    generators, found = grid.generators, []
+    units: Ints
+    for name in names:
+        if resource := _RESOURCES.get(name.strip().lower()):
+            units = np.flatnonzero(generators.machine & (generators.resource == resource))
+            if not len(units):
+                fix = "List the generators by their buses instead."
+                raise InputError(f"{grid.name} marks no plant as {name}", fix)
+        else:
+            units = grid.names.generators(name)
+            if not len(units := units[~generators.slack[units]]):
+                raise InputError(f"generator {name} is the slack, whose output the others decide")
+        found.append(units)
+    return np.unique(np.concatenate(found))
+
+
+def _reference_outputs(grid: Grid, units: Ints, of: str | None) -> Floats:
+    """Return each unit's output at a factor of 1, in pu: its base output, or its capacity."""
+    generators = grid.generators
+    if of != "capacity":
+        if not generators.p[units].any():
+            fix = "Add 'of: capacity', so that the factor refers to that."
+            raise InputError("these plants give nothing in the base case, whatever the factor", fix)
+        return generators.p[units]
+    is_sized = states_capacity(grid, generators.p) & (generators.capacity > 0)
+    if len(unsized := np.unique(generators.bus[units[~is_sized[units]]])):
+        fix = "State max_p_mw or sn_mva, or use 'redispatch'."
+        cause = f"the plants at {name_buses(unsized)} have no capacity, or a placeholder"
+        raise InputError(cause, fix)
+    return generators.capacity[units]
+
+
+def _profile_columns(grid: Grid, units: Ints, buses: list[int]) -> list[int]:
+    """Return each unit's column in a profile that has one column for each of ``buses``."""
+    at = grid.generators.bus[units].tolist()
+    if missing := sorted(set(at) - set(buses)):
+        raise InputError(f"the profile has no column for the plants at {name_buses(missing)}")
+    return [buses.index(bus) for bus in at]

@@ -175,9 +175,8 @@ class Demand:
         change = order.by_mw / self._grid.base_mva
         if order.to_mw is not None:
             change += order.to_mw / self._grid.base_mva - self.at(now)[0].generation[units].sum()
-        self._offsets.move(
-            units, self._offsets.at(now)[units] + change / len(units), now, order.over
-        )
+        offsets = self._offsets.at(now)[units] + change / len(units)
+        self._offsets.move(units, offsets, now, order.over)
 
 
 def _profiled(values: Floats, profiles: list[Shape], time: float) -> Floats:

@@ -55,8 +55,7 @@ def make_dynamics(
         made.undervoltage = UndervoltageRelays(base, **dict(section.undervoltage))
         notices += made.undervoltage.notices
     if section.frequency:
-        made.frequency = IslandFrequency(
-            base, scenario.pickup == "slack", **dict(section.frequency)
-        )
+        slack_only = scenario.pickup == "slack"
+        made.frequency = IslandFrequency(base, slack_only, **dict(section.frequency))
         notices += made.frequency.notices
     return made

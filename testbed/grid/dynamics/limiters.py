@@ -60,15 +60,13 @@ class OverexcitationLimiters:
         """Find each node's limit and headroom from the generators that are running."""
         units, size = self._grid.generators, self._grid.size
         holding = network.running & (units.setpoint > 0)
-        low, high = (
-            np.bincount(units.node[holding], q[holding], size) for q in (units.q_min, units.q_max)
-        )
+        low = np.bincount(units.node[holding], units.q_min[holding], size)
+        high = np.bincount(units.node[holding], units.q_max[holding], size)
         self._has_limit = np.isfinite(high) & (high > low)
         self._has_limit[units.node[holding & units.slack]] = False
         self._limit = np.where(self._has_limit, high, 1.0)
         span = self._limit - np.where(np.isfinite(low), low, 0)
         self._scale = np.maximum(np.maximum(self._limit, LEAST_SCALE * span), AT_LIMIT)
-        self._headroom: Floats = (
-            (self._ceiling - 1) * self._scale * (self._has_limit & ~self._limiting)
-        )
+        may_exceed = self._has_limit & ~self._limiting
+        self._headroom: Floats = (self._ceiling - 1) * self._scale * may_exceed
         self._network = network

@@ -47,10 +47,9 @@ class TapChangers:
         self._loads, self._step, self._most_steps = loads, step, int(range / step + 1e-9)
         self._branches = np.array([each.branch for each in controls], int)
         held = np.array([each.node for each in controls], int)
-        self._gain, self._stride, self._target = (
-            np.array([getattr(each, key) for each in controls], float)
-            for key in ("gain", "stride", "target")
-        )
+        self._gain = np.array([each.gain for each in controls], float)
+        self._stride = np.array([each.stride for each in controls], float)
+        self._target = np.array([each.target for each in controls], float)
         if loads is None or not grid.load.any() or (feeders is not None and not len(feeders)):
             self._buses: Ints = np.zeros(0, int)
         else:

@@ -35,10 +35,8 @@ _ON = (True, None, "on", "yes", "true", "all")
 
 
 def _is(given: Any, words: tuple[Any, ...]) -> bool:
-    return (
-        isinstance(given, bool | str | None)
-        and (given.lower() if isinstance(given, str) else given) in words
-    )
+    word = given.lower() if isinstance(given, str) else given
+    return isinstance(word, bool | str | None) and word in words
 
 
 def switched(given: Any) -> Any:

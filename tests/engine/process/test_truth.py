@@ -65,7 +65,7 @@ SUBSTATION_EVENTS = [
 ]
 
 
-@pytest.mark.parametrize("slow_path", [False, True])
+@pytest.mark.parametrize("slow_path", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_every_kind_of_event_on_switches_and_a_three_winding_transformer(simulate, slow_path):
     net = substation_network()
     net.load["const_i_p_percent"] = 1e-7 * slow_path
