@@ -169,3 +169,4 @@ def test_the_site_shows_the_options_and_loads_nothing_from_other_hosts(tmp_path)
     loads = re.compile(r"<(?:script|link|img|iframe)\b[^>]*(?:src|href)=\"(?:https?:)?//")
     assert [name for name, html in pages.items() if loads.search(html)] == []
     assert "max_iterations" in pages["testbed.estimation.html"]
+    assert "link_cost" in pages["testbed.placement.html"]
