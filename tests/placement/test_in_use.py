@@ -1,13 +1,15 @@
 import json
+import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from scipy.optimize import milp
 
 import testbed
 from testbed.grid import load_grid
-from testbed.placement import place
+from testbed.placement import place, program
 from tests.support import IDEAL
 
 STREAM = {"stream": {"method": "linear", "zero_injection": False}}
@@ -25,11 +27,21 @@ def after_each_trip(simulate, group):
         yield whole(simulate(pmus=[group], estimators=STREAM, events=events, duration=1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("limit", [{}, {"channels": 2}])
 def test_a_placement_that_survives_a_line_keeps_the_estimate_whole(simulate, limit):
     group = {"buses": {"survive": "line"}, "rate": 5, **IDEAL, **limit}
     assert all(after_each_trip(simulate, group))
     assert not all(after_each_trip(simulate, group | {"buses": {}}))
+
+
+def test_a_placement_that_survives_a_line_outlasts_a_trip_that_the_cheapest_does_not(simulate):
+    def after_the_trip(options):
+        group, events = {"buses": options, "rate": 5, **IDEAL}, [{"at": 0.3, "trip": {"branch": "6-12"}}]
+        return whole(simulate(pmus=[group], estimators=STREAM, events=events, duration=1))
+
+    assert after_the_trip({"survive": "line"})
+    assert not after_the_trip({})
 
 
 @pytest.mark.parametrize("zero_injection", [False, True])
@@ -60,6 +72,18 @@ def test_a_scenario_names_a_bad_option(refusal):
     assert "observes bus 8" in refusal(pmus=[{"buses": {"forbidden": [7, 8]}}])
 
 
+def test_what_the_solver_writes_to_standard_output_is_dropped(monkeypatch, capfd):
+    def talkative(*arguments, **options):
+        os.write(1, b"a stray line\n")
+        return milp(*arguments, **options)
+
+    monkeypatch.setattr(program, "milp", talkative)
+    assert place("ieee14").count == 4
+    os.write(1, b"afterwards")
+    assert capfd.readouterr().out == "afterwards"
+
+
+@pytest.mark.long
 def test_the_solver_prints_nothing_into_the_json():
     command = [sys.executable, "-m", "testbed", "place", "pegase2869", "--zero-injection", "--json"]
     assert json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["optimal"]

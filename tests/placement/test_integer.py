@@ -28,10 +28,12 @@ MINIMA = {
     "depth-3": ({"depth": 3}, [2, 2, 3, 5, 7, 10, 32, 28]),
     "zero-injection-pmu": ({"zero_injection": True, "survive": "pmu"}, [4, 7]),
 }
+SLOW = {"ieee300-2-channels", "ieee300-depth-2", "ieee300-depth-3"}
 CASES = [
-    pytest.param(name, options, count, id=f"{name}-{row}")
+    pytest.param(name, options, count, id=case, marks=[pytest.mark.long] * (case in SLOW))
     for row, (options, counts) in MINIMA.items()
     for name, count in zip(GRIDS, counts, strict=False)
+    for case in [f"{name}-{row}"]
 ]
 
 
@@ -55,7 +57,7 @@ def test_reaches_each_proven_minimum(name, options, count):
 
 @pytest.mark.parametrize(
     ("name", "plain", "helped"),
-    [("pegase1354", 397, 271), ("pegase2869", 802, 539), ("pegase9241", 2580, 1672)],
+    [("pegase1354", 397, 271), pytest.param("pegase2869", 802, 539, marks=pytest.mark.long), pytest.param("pegase9241", 2580, 1672, marks=pytest.mark.long)],
 )
 def test_large_grids_are_proven(name, plain, helped):
     grid = load_grid(name)
