@@ -37,7 +37,10 @@ def test_a_placement_that_survives_a_line_keeps_the_estimate_whole(simulate, lim
 
 def test_a_placement_that_survives_a_line_outlasts_a_trip_that_the_cheapest_does_not(simulate):
     def after_the_trip(options):
-        group, events = {"buses": options, "rate": 5, **IDEAL}, [{"at": 0.3, "trip": {"branch": "6-12"}}]
+        group, events = (
+            {"buses": options, "rate": 5, **IDEAL},
+            [{"at": 0.3, "trip": {"branch": "6-12"}}],
+        )
         return whole(simulate(pmus=[group], estimators=STREAM, events=events, duration=1))
 
     assert after_the_trip({"survive": "line"})

@@ -57,7 +57,11 @@ def test_reaches_each_proven_minimum(name, options, count):
 
 @pytest.mark.parametrize(
     ("name", "plain", "helped"),
-    [("pegase1354", 397, 271), pytest.param("pegase2869", 802, 539, marks=pytest.mark.long), pytest.param("pegase9241", 2580, 1672, marks=pytest.mark.long)],
+    [
+        ("pegase1354", 397, 271),
+        pytest.param("pegase2869", 802, 539, marks=pytest.mark.long),
+        pytest.param("pegase9241", 2580, 1672, marks=pytest.mark.long),
+    ],
 )
 def test_large_grids_are_proven(name, plain, helped):
     grid = load_grid(name)

@@ -21,7 +21,10 @@ def parts(name):
     return grid.buses.tolist(), grid.branches.buses.tolist(), grid.buses_at(grid.zero_injection)
 
 
-@pytest.mark.parametrize(("name", "most"), [("ieee14", 3), ("ieee57", 11), pytest.param("ieee118", 29, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [("ieee14", 3), ("ieee57", 11), pytest.param("ieee118", 29, marks=pytest.mark.long)],
+)
 def test_randomised_greedy_reaches_the_published_counts(name, most):
     placed = place(name, "greedy", zero_injection=True)
     buses, lines, passive = parts(name)

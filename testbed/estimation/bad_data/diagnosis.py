@@ -53,6 +53,7 @@ class Diagnosis:
         rounds = min(MOST_ROUNDS, max(3, first.degrees_of_freedom // 3))
         for done in range(rounds):
             fit, failed = trial.fit, failed + bool(trial.fit.failure)
+            # A pass by the kept redundancies is confirmed with fresh ones.
             if tests.passes(fit, trial.degrees_of_freedom):
                 tests.renew(fit)
                 if tests.passes(fit, trial.degrees_of_freedom):
@@ -61,11 +62,10 @@ class Diagnosis:
             if better is None or failed > MOST_FAILED_ROUNDS:
                 break
             gain, trial = fit.objective - better.fit.objective, better
+            excess = trial.fit.objective - tests.limit(trial.degrees_of_freedom)
             if trial.fit.objective < DECISIVE * fit.objective or fit.failure:
                 decisive = decisive if trial.fit.failure else trial
-            elif trial.fit.objective - tests.limit(trial.degrees_of_freedom) > gain * (
-                rounds - done
-            ):
+            elif excess > gain * (rounds - done):
                 return decisive
         # A few sigmas too tight may leave the objective high with every bad point found.
         is_close = trial.fit.objective < 1.5 * tests.limit(trial.degrees_of_freedom)

@@ -7,9 +7,9 @@ S = I − W^½ H G⁻¹ Hᵀ W^½ is a projection, so on good data:
     rᵢ / √Sᵢᵢ     follows the standard normal distribution
 
 A fit must pass a test of each. Sᵢᵢ is the row's *redundancy*, and rᵢ / √Sᵢᵢ its *normalised
-residual*. After one gross error, no row has a larger normalised residual than the bad one. A row
-with no redundancy is *critical*, and its error cannot be detected. Rows whose columns of S are
-parallel form a *critical set*: an error among them is detected, but cannot be pinned on one.
+residual*. A single gross error gives its own row the largest normalised residual, noise aside. A
+row with no redundancy is *critical*, and its error cannot be detected. Rows whose columns of S
+are parallel form a *critical set*: an error among them is detected, but cannot be pinned on one.
 """
 
 from __future__ import annotations

@@ -192,6 +192,7 @@ class _Lagrange(GaussNewton):
         identity = sparse.eye_array(len(nodes), format="csr")
         injected = injection_matrix(model.ends, nodes, np.ones(len(nodes), bool))[node]
         is_injection = sparse.diags_array(rows.is_injection[first] * 1.0)
+        # A constraint is a difference of two nodes in the decoupled model, or else an injection.
         matrix = identity[node] - identity[model.far[first]] + is_injection @ injected
         return pairs[~dependent_rows(matrix)].ravel()
 
@@ -203,6 +204,7 @@ class _StepEquations:
         self, problem: FitProblem, voltage: Complexes, exact: Ints, augmented: bool, alpha: float
     ) -> None:
         model, self._free, self._augmented = problem.equations.model, problem.part.free, augmented
+        # H is by ln|V| and θ. Dividing each node's first column by |V| makes it by |V| and θ.
         self._per_unknown = 1 / (np.abs(voltage) + 1j).view(float)[self._free]
         jacobian = model.jacobian(problem.equations.entries(voltage), self._free)
         jacobian = jacobian[:, self._free] @ sparse.diags_array(self._per_unknown)

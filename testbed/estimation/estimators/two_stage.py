@@ -120,13 +120,14 @@ class _DiagonalStage:
 
     def __init__(self, rows: Rows, network: Network) -> None:
         grid, self._kept = rows.grid, rows.source == PMU
-        pmus = rows.points[np.flatnonzero(self._kept)[::2]]
+        pmus = rows.points[self._kept][::2]
         pmus = replace(pmus, kind=np.where(pmus.kind == VM, VOLTAGE, CURRENT))
         self._points = Points.joined([Points.at_nodes(grid, VOLTAGE, np.arange(grid.size)), pmus])
         self._intake = Intake(grid, zero_injection=False)
         self._fitter = LinearFitter(self._intake.rows(None, self._points), network)
 
     def solve(self, first: Fit, mixed: Fit) -> Fit:
+        """Replace the ``mixed`` fit's voltages by those of the first stage and the phasors."""
         problem, readings = mixed.problem, mixed.problem.readings
         aligned = np.exp(starting_point(problem, first.known_voltage()))
         sigma = np.sqrt(np.abs(linearised(first).gain.variances()[0]))

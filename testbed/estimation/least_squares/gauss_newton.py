@@ -190,12 +190,12 @@ class GaussNewton:
                 return x, iteration, ""
             for share in SHARES_OF_STEP if renew else SHARES_OF_STEP[:1]:
                 if plausible(trial := x + share * step):
-                    found = problem.descent(ahead := np.exp(trial))
+                    new_gradient, new_objective = problem.descent(ahead := np.exp(trial))
                     # The last steps change the objective by less than its rounding error.
-                    if found[1] < objective or length < min(previous, 1e-6):
+                    if new_objective < objective or length < min(previous, 1e-6):
                         if length < NEAR:
-                            secants.append((share * step.view(float), gradient - found[0]))
-                        x, voltage, (gradient, objective) = trial, ahead, found
+                            secants.append((share * step.view(float), gradient - new_gradient))
+                        x, voltage, gradient, objective = trial, ahead, new_gradient, new_objective
                         slow = SLOW_WITH_SECANTS if 0 < len(secants) <= MOST_SECANTS else SLOW
                         renew, previous = length > min(slow * previous, 0.1), length
                         break

@@ -208,14 +208,17 @@ def random_admittances(count: int) -> Floats:
 def injection_matrix(ties: Ints, group: Ints, metered: Bools) -> Sparse:
     """Return each metered node's injection, in terms of one value for each group of nodes."""
     admittance = np.tile(random_admittances(len(ties)), 2)
-    near, far = ties.T.ravel(), ties[:, ::-1].T.ravel()
+    near, far = np.r_[ties[:, 0], ties[:, 1]], np.r_[ties[:, 1], ties[:, 0]]
     entries = np.r_[admittance, -admittance] * np.tile(metered[near], 2)
     places = np.tile(near, 2), np.r_[group[near], group[far]]
     return sparse.csr_array((entries, places), (len(group), int(group.max()) + 1))
 
 
 def null_vectors(matrix: Sparse, count: int, seed: int) -> Floats:
-    """Return random vectors of a matrix's null space, as columns, by inverse iteration."""
+    """Return random vectors of a matrix's null space, as columns, by inverse iteration.
+
+    Multiplying by ε (Aᵀ A + ε I)⁻¹ keeps a vector's part in the null space and shrinks the rest.
+    """
     shift, size = 1e-9, matrix.shape[1]
     solver = qdldl.Solver(sparse.csc_matrix(matrix.T @ matrix + shift * sparse.eye_array(size)))
     vectors = np.random.default_rng(seed + 1).uniform(-1, 1, (count, size))

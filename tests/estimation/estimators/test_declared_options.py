@@ -38,6 +38,9 @@ def test_only_the_hybrid_reads_scans_beside_its_frames_and_says_when_there_are_n
     grid = base("ieee14").network.grid
     linear, hybrid = LinearEstimator(grid), HybridEstimator(grid)
     assert (linear.reads, hybrid.reads) == ("pmu", "both")
-    assert not [*linear.metering_notices("a", ["pmu"]), *hybrid.metering_notices("a", ["pmu", "rtu"])]
+    assert not [
+        *linear.metering_notices("a", ["pmu"]),
+        *hybrid.metering_notices("a", ["pmu", "rtu"]),
+    ]
     (notice,) = hybrid.metering_notices("a", ["pmu"])
     assert notice == "With no RTUs, a keeps the base case's coefficients."

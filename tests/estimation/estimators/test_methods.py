@@ -180,7 +180,10 @@ def test_health_agrees_with_a_dense_gain_matrix():
     assert analysis.redundancy == pytest.approx(1 - (h @ covariance @ h.T).diagonal(), abs=1e-5)
 
 
-@pytest.mark.parametrize("method", ["wls", "mixed", "linear", "two-stage", pytest.param("constrained", marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "method",
+    ["wls", "mixed", "linear", "two-stage", pytest.param("constrained", marks=pytest.mark.long)],
+)
 def test_over_500_draws_the_objective_and_the_errors_follow_their_laws(method):
     truth, random = base("ieee30"), np.random.default_rng(5)
     # An angle's error is several times a magnitude's, which a round covariance would get wrong.

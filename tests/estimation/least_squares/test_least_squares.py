@@ -50,7 +50,14 @@ def test_wls_equals_pandapowers_estimator_on_noisy_measurements(case):
     assert abs(wls(Network(grid), rows, zero_injection=False).voltage - theirs).max() < 1e-7
 
 
-@pytest.mark.parametrize("name", [pytest.param("pegase9241", marks=pytest.mark.long), pytest.param("pandapower:case3120sp", marks=pytest.mark.long), "pandapower:mv_oberrhein"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("pegase9241", marks=pytest.mark.long),
+        pytest.param("pandapower:case3120sp", marks=pytest.mark.long),
+        "pandapower:mv_oberrhein",
+    ],
+)
 def test_wls_finds_its_way_from_a_flat_start_on_hard_grids(simulate, name):
     run = simulate(grid=name, duration=1, rtus=[{"buses": "all"}], estimators={"scada": "wls"})
     assert run.summary["estimators"]["scada"]["vm_rmse"] < 0.002
