@@ -6,7 +6,7 @@ READY := .venv/.ready
 PACED := $(addprefix tests/,console devices firmware lab/test_devices.py) \
 	$(addprefix tests/engine/,hardware time replay/test_live.py)
 
-.PHONY: demo test test-long test-paced test-unhurried lint docs bench clean
+.PHONY: demo test test-long test-paced test-unhurried lint generate docs bench clean
 
 demo: $(READY)
 	$(BIN)/testbed run new-england-unprotected --out runs/demo-unprotected --overwrite
@@ -33,8 +33,11 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: $(READY)
+generate: $(READY)
 	$(BIN)/python docs/generate.py
+	$(BIN)/python -m tests.promises.surface
+
+docs: $(READY)
 	$(BIN)/python -m mkdocs build --strict
 
 bench: $(READY)

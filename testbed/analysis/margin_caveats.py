@@ -12,7 +12,7 @@ from testbed.estimation.reference import islands_with_slack
 from testbed.grid import Margin, Network
 from testbed.grid.margins.growth import LoadGrowth
 from testbed.grid.margins.margin import with_outages
-from testbed.security.stress import substitute_slack_caveat, substitute_slacks
+from testbed.security.margin_finder import substitute_slack_caveat, substitute_slacks
 
 Ranking = list[dict[str, Any]]
 

@@ -26,7 +26,7 @@ from testbed.grid import Grid, Network, Trip, load_grid
 from testbed.grid.loading import GridSource
 from testbed.methods.loading import describe
 from testbed.methods.plug_ins import DerivedEstimator
-from testbed.methods.validation import checked
+from testbed.methods.validation import validated_estimate
 from testbed.scenario.messages import problems_of
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections.methods import AnyEstimator, EstimatorSection
@@ -174,7 +174,7 @@ def _used(
 
 def _attempt(estimator: Any, snapshot: Snapshot) -> Estimate | EstimationFailed:
     try:
-        return checked(estimator.estimate(snapshot), snapshot)
+        return validated_estimate(estimator.estimate(snapshot), snapshot)
     except EstimationFailed as failure:
         return failure
     except Exception as error:

@@ -118,7 +118,7 @@ class TreeMonitor(_TreeReader):
         if (share := self._read(estimate)) is None:
             return None
         return Assessment(
-            share, self._alarm.passed(share), f"{100 * share:.0f} % of like cases are insecure"
+            share, self._alarm.update(share), f"{100 * share:.0f} % of like cases are insecure"
         )
 
 
@@ -161,7 +161,7 @@ class RegressionTreeMonitor(_TreeReader):
         """
         if (margin := self._read(estimate)) is None:
             return None
-        return Assessment(margin, self._alarm.passed(margin), f"margin about {100 * margin:.1f} %")
+        return Assessment(margin, self._alarm.update(margin), f"margin about {100 * margin:.1f} %")
 
 
 @declares_options

@@ -94,7 +94,7 @@ class _EstimatorGuard(_Guard):
         with self._calling():
             own = self._copies.snapshot(snapshot)
             try:
-                estimate = validation.checked(self._plug_in.estimate(own), own)
+                estimate = validation.validated_estimate(self._plug_in.estimate(own), own)
             except EstimationFailed as failure:
                 raise validation.validated_failure(failure) from None
             network = self._copies.original(estimate.network)

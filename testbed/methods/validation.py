@@ -41,7 +41,7 @@ def plain_text(given: object) -> str:
     return str(given)[:LONGEST_TEXT].encode(errors="backslashreplace").decode()
 
 
-def checked(result: object, snapshot: Snapshot) -> Estimate:
+def validated_estimate(result: object, snapshot: Snapshot) -> Estimate:
     """Check an estimator's result, and return a copy that has the snapshot's time."""
     size = snapshot.network.grid.size
     if not isinstance(result, State) or np.shape(result.voltage) != (size,):

@@ -10,8 +10,8 @@ import numpy as np
 from testbed.grid.changes import BlockTaps, Change, Redispatch, Shed, Switching, unhandled
 from testbed.grid.network import State
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
+from testbed.security.margin_finder import MarginFinder
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import MarginFinder
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from testbed.engine.time.clock import Clock, ticks
 from testbed.engine.time.executors import Executor, at_once
 from testbed.estimation import Estimate, EstimationFailed, Estimator, Snapshot
 from testbed.methods.loading import describe
-from testbed.methods.validation import checked
+from testbed.methods.validation import validated_estimate
 from testbed.results.recording.recorder import Recorder
 
 EstimateListener = Callable[[int, Estimate | EstimationFailed], None]
@@ -33,7 +33,7 @@ class Estimating:
 
     def run(self, stamp: int, snapshot: Snapshot) -> None:
         self.executor(
-            lambda: checked(self.estimator.estimate(snapshot), snapshot),
+            lambda: validated_estimate(self.estimator.estimate(snapshot), snapshot),
             partial(self._computed, stamp, snapshot),
         )
 

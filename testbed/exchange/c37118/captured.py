@@ -17,7 +17,7 @@ from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.c37118.stream_reader import StreamReader
 from testbed.engine.hardware.channel_scaling import ChannelScaling
 from testbed.errors import InputError, listing
-from testbed.exchange.field_data.feed import Feed, Reading
+from testbed.exchange.field_data.field_stream import FieldStream, Reading
 from testbed.grid.arrays import Floats
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.channel_map import ChannelMap
@@ -58,7 +58,7 @@ class CapturedStreams:
             sentences.append(f"Stream {idcode} has {listing(names, 24)}.")
         return " ".join([*sentences, "'testbed decode' shows them all."])
 
-    def feed(self, channels: ChannelMap) -> Feed:
+    def feed(self, channels: ChannelMap) -> FieldStream:
         fitting = [stream for stream in self._first if channels.id in (None, stream[1])]
         if len(fitting) != 1:
             idcodes = sorted({idcode for _, idcode in self._first})
@@ -74,7 +74,7 @@ class CapturedStreams:
             raise InputError(f"stream {stream[1]} has no PMU, or no rate that can be replayed")
         stamps, nominal = np.array(self._stamps[stream], int), str(configuration.pmus[0].nominal)
         read = partial(self._read, stream, channels)
-        return Feed(stamps, float(configuration.rate), nominal, self._capture.losses(), read)
+        return FieldStream(stamps, float(configuration.rate), nominal, self._capture.losses(), read)
 
     def _read(
         self,

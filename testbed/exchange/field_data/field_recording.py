@@ -21,7 +21,7 @@ from testbed.engine.hardware.plausibility import first_impressions
 from testbed.engine.replay.recording import Recording, Row
 from testbed.engine.time.clock import SECOND, Cadence, ticks
 from testbed.errors import InputError
-from testbed.exchange.field_data.feed import Feed
+from testbed.exchange.field_data.field_stream import FieldStream
 from testbed.exchange.field_data.sheet import Sheet
 from testbed.exchange.registry import CAPTURE_MODULES
 from testbed.grid.arrays import Bools, Floats, Ints
@@ -48,7 +48,7 @@ class FieldSource(Protocol):
     def contents(self) -> str:
         """Say what channels there are to choose from."""
 
-    def feed(self, channels: ChannelMap) -> Feed:
+    def feed(self, channels: ChannelMap) -> FieldStream:
         """Return the stream that a group's ``recorded`` section names."""
 
 
@@ -73,7 +73,7 @@ class FieldRecording(Recording):
     """Field data as a recording. Its ``scenario`` has the data's rates, duration and frequency."""
 
     def __init__(self, title: str, source: FieldSource, scenario: Scenario) -> None:
-        problems, self._feeds = ProblemList(scenario.origin), dict[str, Feed]()
+        problems, self._feeds = ProblemList(scenario.origin), dict[str, FieldStream]()
         maps = [_channel_map(group) for group in scenario.pmus]
         for index, channels in enumerate(maps):
             with problems.at("pmus", index):

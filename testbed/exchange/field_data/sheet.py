@@ -15,7 +15,7 @@ from devices.pmu_status import INVALID
 from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.channel_scaling import ROTATION, ChannelScaling
 from testbed.errors import InputError, listing, name_buses, suggest
-from testbed.exchange.field_data.feed import Feed, Reading
+from testbed.exchange.field_data.field_stream import FieldStream, Reading
 from testbed.exchange.field_data.headings import Heading, is_time, plain, read_heading
 from testbed.exchange.field_data.sheet_times import read_times
 from testbed.files.table import CsvTable
@@ -53,13 +53,13 @@ class Sheet:
         kind = "phasors" if self._pairs else "columns"
         return f"Its {kind} are {listing(map(repr, self._pairs or self._table.columns), 24)}."
 
-    def feed(self, channels: ChannelMap) -> Feed:
+    def feed(self, channels: ChannelMap) -> FieldStream:
         named = [self._column(name) for name in channels.frequencies.values()]
         columns = named or [h for h in self._headings if h.role == "frequency"]
         hertz = np.concatenate([self._numbers(heading) for heading in columns[:5]] or [np.zeros(0)])
         at_50, at_60 = ((np.abs(hertz - nominal) < 5).sum() for nominal in (50, 60))
         nominal = None if at_50 == at_60 else "50" if at_50 > at_60 else "60"
-        return Feed(self._stamps, self._rate, nominal, [], partial(self._read, channels))
+        return FieldStream(self._stamps, self._rate, nominal, [], partial(self._read, channels))
 
     def _read(
         self, channels: ChannelMap, sites: Sites, scaling: ChannelScaling, settings: Floats

@@ -92,6 +92,9 @@ class PowerFlow:
         """The indices of the generators that balanced their islands in the last solution."""
         return self.newton.supply.island_slacks if self.newton else np.zeros(0, int)
 
+    leaders = island_slacks
+    """Another name for `island_slacks`."""
+
     def start_from(self, voltage: Complexes) -> None:
         """Start the next solution from given voltages, and forget the factors.
 

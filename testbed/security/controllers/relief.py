@@ -20,9 +20,9 @@ from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.changes import Change, Redispatch, Shed
 from testbed.security.controllers.repeating import TOO_LITTLE_SEEN, RepeatingController
 from testbed.security.interface import Situation
+from testbed.security.margin_finder import MarginFinder
 from testbed.security.monitors.margins import Margin
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import MarginFinder
 
 SHORTLIST = 8
 """This many buses are tried in each round of shedding. Each costs a continuation power flow."""

@@ -16,8 +16,8 @@ from testbed.estimation.interface import Estimate
 from testbed.grid.changes import BlockTaps, Change, SetVoltage, SwitchShunt
 from testbed.security.controllers.repeating import TOO_LITTLE_SEEN, RepeatingController
 from testbed.security.interface import Situation
+from testbed.security.margin_finder import ReactiveOutput
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import ReactiveOutput
 from testbed.security.traits import RunConditions
 
 _BankSteps = Annotated[

@@ -16,9 +16,13 @@ from testbed.grid.network import State
 from testbed.grid.solvers.choice import base_state
 from testbed.grid.solvers.jacobian import Jacobian
 from testbed.security.interface import Assessment
+from testbed.security.margin_finder import (
+    ReactiveOutput,
+    substitute_slack_caveat,
+    substitute_slacks,
+)
 from testbed.security.monitors.threshold import ceiling, floor
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import ReactiveOutput, substitute_slack_caveat, substitute_slacks
 from testbed.security.traits import BuiltInMethod
 
 
@@ -76,7 +80,7 @@ class SingularValueMonitor(BuiltInMethod):
         if (smallest := self._smallest(estimate)) is None or not self._base:
             return None
         share = smallest / self._base
-        return Assessment(share, self._alarm.passed(share), f"singular value {smallest:.3g}")
+        return Assessment(share, self._alarm.update(share), f"singular value {smallest:.3g}")
 
     def _smallest(self, state: State) -> float | None:
         if not (reactive := self._limits.of(state)):
@@ -151,7 +155,7 @@ class LIndexMonitor(BuiltInMethod):
         index = np.abs(1 - unloaded / voltage[loads]) * is_loaded
         worst = float(index.max())
         detail = f"L is {worst:.3f} at bus {grid.node_numbers[loads[index.argmax()]]}"
-        return Assessment(worst, self._alarm.passed(worst), detail)
+        return Assessment(worst, self._alarm.update(worst), detail)
 
 
 @declares_options
@@ -209,7 +213,7 @@ class ReserveMonitor(BuiltInMethod):
         )
         self.remark = caveat and f"The reserve may be too large: {caveat}"
         share, mvar = reserve / self._base, reserve * estimate.network.grid.base_mva
-        return Assessment(share, self._alarm.passed(share), f"{mvar:,.0f} Mvar in reserve")
+        return Assessment(share, self._alarm.update(share), f"{mvar:,.0f} Mvar in reserve")
 
     def _reserve(self, state: State) -> float | None:
         if not (point := OperatingPoint.of(state)):

@@ -16,10 +16,10 @@ from testbed.estimation.interface import Estimate
 from testbed.grid.model import Grid
 from testbed.grid.network import State
 from testbed.security.interface import Assessment
+from testbed.security.margin_finder import NO_SOLUTION, RELIEFS, MarginFinder
 from testbed.security.monitors.threshold import Threshold, check_floor
 from testbed.security.monitors.voltage import VOLTAGE_HYSTERESIS
 from testbed.security.operating_point import OperatingPoint
-from testbed.security.stress import NO_SOLUTION, RELIEFS, MarginFinder
 from testbed.security.traits import BuiltInMethod, RunConditions
 
 TOLERATED_ERROR = 0.03
@@ -102,15 +102,15 @@ class LoadabilityMonitor(BuiltInMethod):
     def _assessment(self, margin: float, sigma: float, detail: str) -> Assessment | None:
         """Withhold a margin that may be far off, but alarm if even its best case is too narrow."""
         if ERROR_IN_SIGMAS * sigma <= max(TOLERATED_ERROR, TOLERATED_SHARE * abs(margin)):
-            return Assessment(margin, self._alarm.passed(margin), detail)
+            return Assessment(margin, self._alarm.update(margin), detail)
         self.remark = (
             "Cannot tell the margin: the measurements leave the injections too uncertain. "
             "Meter more branches, or take a source that has the RTUs' injections."
         )
-        if not self._alarm.would_pass(widest := margin + ERROR_IN_SIGMAS * sigma):
+        if not self._alarm.would_alarm(widest := margin + ERROR_IN_SIGMAS * sigma):
             return None
         detail = f"margin uncertain, but under {100 * widest:.0f} %"
-        return Assessment(math.nan, self._alarm.passed(widest), detail)
+        return Assessment(math.nan, self._alarm.update(widest), detail)
 
 
 def describe_margin(margin: float, of_what: str = "") -> str:
@@ -187,7 +187,7 @@ class CriterionMonitor(LoadabilityMonitor):
             return None
         margin, sigma = (of_present_load * point.level for of_present_load in self._margin(point))
         room, place = self._floors.nearest(estimate)
-        is_low = self._sagging.passed(room)
+        is_low = self._sagging.update(room)
         bus, vm = estimate.network.grid.buses[place], estimate.vm[place]
         lowest = f"bus {bus} at {vm:.3f} pu"
         found = self._assessment(margin, sigma, describe_margin(margin, "of the base load"))

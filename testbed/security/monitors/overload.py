@@ -86,7 +86,7 @@ class OverloadMonitor(BuiltInMethod):
             return None
         loading = np.nan_to_num(self._seen.bridged(found, estimate.time))
         highest, highest_known = float(loading.max()), float(np.nanmax(self._seen.values))
-        if self._alarm.would_pass(highest_known) and not self._alarm.would_pass(highest):
+        if self._alarm.would_alarm(highest_known) and not self._alarm.would_alarm(highest):
             return None
         worst = np.argsort(-loading, kind="stable")
         worst = worst[: max(1, np.count_nonzero(loading > self.threshold))]
@@ -96,7 +96,7 @@ class OverloadMonitor(BuiltInMethod):
         ]
         more = f", and {len(worst) - len(parts)} more overloaded" * (len(worst) > len(parts))
         detail = f"branch {', '.join(parts)} of its rating{more}"
-        return Assessment(highest, self._alarm.passed(highest), detail)
+        return Assessment(highest, self._alarm.update(highest), detail)
 
 
 def _as_measured(frame: Estimate) -> Floats:

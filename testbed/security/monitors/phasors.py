@@ -119,7 +119,7 @@ class TheveninMonitor(BuiltInMethod):
         self._currents.append(self._samples[-1][2])
         if math.isnan(index := self._impedance * self._admittance):
             return None
-        return Assessment(index, self._alarm.passed(index), f"impedance ratio {index:.2f}")
+        return Assessment(index, self._alarm.update(index), f"impedance ratio {index:.2f}")
 
     def _is_same_grid(self, network: Network) -> bool:
         before, self._network = self._network, network
@@ -249,9 +249,9 @@ class AngleMonitor(BuiltInMethod):
         worst, widest = across.argmax(), float(across.max())
         ends = self.needs[first[worst]], self.needs[second[worst]]
         detail = "{:.1f}° between buses {} and {}".format(widest, *ends)
-        if not self._alarm.would_pass(widest) and self._alarm_places.are_unseen(voltage):
+        if not self._alarm.would_alarm(widest) and self._alarm_places.are_unseen(voltage):
             return None
-        alarm = self._alarm.passed(widest)
+        alarm = self._alarm.update(widest)
         self._alarm_places.places = [first[worst], second[worst]] * alarm
         return Assessment(widest, alarm, detail)
 
@@ -302,8 +302,8 @@ class FrequencyMonitor(BuiltInMethod):
         worst = live[np.abs(hertz[live] - self._nominal).argmax()]
         furthest, off = float(hertz[worst]), abs(hertz[worst] - self._nominal)
         unseen = self._alarm_places.are_unseen(np.where(estimate.voltage == 0, 0, hertz))
-        if unseen and not self._alarm.would_pass(off):
+        if unseen and not self._alarm.would_alarm(off):
             return None
-        alarm = self._alarm.passed(off)
+        alarm = self._alarm.update(off)
         self._alarm_places.places = [worst] * alarm
         return Assessment(furthest, alarm, f"{furthest:.3f} Hz")

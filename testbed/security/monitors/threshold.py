@@ -12,13 +12,13 @@ class Threshold:
         self._limit, self._hysteresis, self._sign = limit, hysteresis, -1 if is_floor else 1
         self._alarm = False
 
-    def would_pass(self, value: float) -> bool:
+    def would_alarm(self, value: float) -> bool:
         """Say whether a value would be in alarm, and leave the alarm's state as it is."""
         return bool(self._sign * (value - self._limit) > -self._hysteresis * self._alarm)
 
-    def passed(self, value: float) -> bool:
+    def update(self, value: float) -> bool:
         """Update the alarm's state with a new value, and return that state."""
-        self._alarm = self.would_pass(value)
+        self._alarm = self.would_alarm(value)
         return self._alarm
 
 

@@ -15,7 +15,7 @@ Reading = tuple[list[str], Callable[[], Iterator[DeviceReport | None]]]
 
 
 @dataclass(frozen=True)
-class Feed:
+class FieldStream:
     """One stream of field data, which feeds one group of PMUs."""
 
     stamps: Ints
