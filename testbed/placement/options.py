@@ -1,19 +1,16 @@
 """The options of a placement, each with its type, default and meaning.
 
 `place`, `compare`, the command line and a scenario's section all take their defaults from here. The
-module imports no numerical library, so that the last two can read it at once.
+module imports neither NumPy nor pydantic, so that ``testbed --help`` can read it at once.
 """
 
 from __future__ import annotations
 
-import inspect
-import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any
 
-from testbed.declarations.options import meanings_of
 from testbed.errors import InputError, name_buses, suggest
 
 DEFAULT_METHOD = "integer"
@@ -32,8 +29,6 @@ LEAST_AMOUNT = 1e-9
 """The smallest cost, weight, budget or time limit. The solver would take less for zero."""
 MOST_AMOUNT = 1e9
 """The largest such amount."""
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,19 +130,6 @@ class PlacementOptions:
             is_usable = isinstance(amount, Real) and LEAST_AMOUNT <= float(amount) <= MOST_AMOUNT
             if amount is not None and not is_usable:
                 raise InputError(f"the {name} is {amount}", "Give one from 1e-9 to 1e9.")
-
-
-def takes_options(function: Function) -> Function:
-    """Spell out a function's ``**options`` in its signature and in its docstring."""
-    signature, meanings = inspect.signature(function), meanings_of(PlacementOptions)
-    *own, _ = signature.parameters.values()
-    options = inspect.signature(PlacementOptions).parameters.values()
-    function.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
-    entries = (f"{option.name}: {meanings[option.name]}" for option in options)
-    listing = "\n".join(textwrap.fill(entry, 92, subsequent_indent="    ") for entry in entries)
-    arguments, heading, rest = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
-    function.__doc__ = f"{arguments}\n{textwrap.indent(listing, '    ')}{heading}{rest}"
-    return function
 
 
 def check_word(word: str, refusal: str, known: Iterable[str]) -> None:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
+import textwrap
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
+from testbed.declarations.options import meanings_of
 from testbed.errors import InputError
 from testbed.grid.loading import GridSource
 from testbed.placement import heuristics
@@ -16,7 +19,7 @@ from testbed.placement.graph import Graph, load_graph
 from testbed.placement.integer import by_integer_program
 from testbed.placement.observability import Coverage
 from testbed.placement.observation import depth, dou
-from testbed.placement.options import DEFAULT_METHOD, PlacementOptions, check_word, takes_options
+from testbed.placement.options import DEFAULT_METHOD, PlacementOptions, check_word
 from testbed.placement.phases import by_depth, by_dou
 from testbed.placement.problem import PlacementProblem, Solution
 from testbed.placement.reduction import reduced
@@ -34,6 +37,7 @@ _HEURISTICS: dict[str, tuple[Callable[[PlacementProblem], set[int]], set[str]]] 
 METHODS = ("integer", *_HEURISTICS)
 """The names of the methods that `place` takes."""
 _SCHEDULES = {"depth": by_depth, "dou": by_dou}
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,20 @@ class Placement:
     timed_out: bool = False
 
 
-@takes_options
+def _takes_options(function: Function) -> Function:
+    """Spell out a function's ``**options`` in its signature and in its docstring."""
+    signature, meanings = inspect.signature(function), meanings_of(PlacementOptions)
+    *own, _ = signature.parameters.values()
+    options = inspect.signature(PlacementOptions).parameters.values()
+    function.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
+    entries = (f"{option.name}: {meanings[option.name]}" for option in options)
+    listing = "\n".join(textwrap.fill(entry, 92, subsequent_indent="    ") for entry in entries)
+    arguments, heading, rest = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
+    function.__doc__ = f"{arguments}\n{textwrap.indent(listing, '    ')}{heading}{rest}"
+    return function
+
+
+@_takes_options
 def place(grid: Graph | GridSource, method: str = DEFAULT_METHOD, **options: Any) -> Placement:
     """Find the buses at which PMUs should go, and the order in which to install them.
 
@@ -155,7 +172,7 @@ def place(grid: Graph | GridSource, method: str = DEFAULT_METHOD, **options: Any
     return _described(problem, method, solution, steps, time.perf_counter() - started)
 
 
-@takes_options
+@_takes_options
 def compare(grid: Graph | GridSource, **options: Any) -> dict[str, Placement | str]:
     """Place PMUs by every one of `METHODS`, with the same options.
 
