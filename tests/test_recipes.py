@@ -37,4 +37,4 @@ def test_the_monitor_and_the_event_run_in_a_copy_of_the_source():
     # In MATPOWER's solution, the voltages of this grid lie between 1.01 and 1.09 pu.
     assert summary["monitors"]["apart"]["lowest"] == pytest.approx(0.08, abs=1e-3)
     assert (summary["monitors"]["apart"]["alarms"], summary["errors"]) == (1, 0)
-    assert summary["load"]["lost_mw"] == pytest.approx(14.9)
+    assert summary["energy_lost_mwh"] == pytest.approx(14.9 / 3600, rel=0.01)
