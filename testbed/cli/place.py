@@ -11,9 +11,11 @@ import typer
 from testbed.cli import arguments, output, siting_options as siting
 from testbed.errors import InputError, listing
 from testbed.files.targets import check_file
+from testbed.placement.options import DEFAULT_METHOD, DEFAULTS, REDUCTION_RULES
 
 METHODS = "depth-first, graph-theoretic, recursive, spanning-tree, annealing, greedy or accuracy"
-RULES = "transformers, substations, shunts, series-capacitors, dummy, isolated, or all"
+"""The heuristics, for the help. Importing `placement.METHODS` would load NumPy."""
+RULES = f"{', '.join(REDUCTION_RULES)}, or all"
 
 
 def _option(metavar: str, text: str, panel: str) -> Any:
@@ -22,7 +24,7 @@ def _option(metavar: str, text: str, panel: str) -> Any:
 
 def command(
     grid: siting.GridOrLines,
-    method: Annotated[str, typer.Option(metavar="M", help=f"integer, {METHODS}.")] = "integer",
+    method: Annotated[str, typer.Option(metavar="M", help=f"integer, {METHODS}.")] = DEFAULT_METHOD,
     compare: Annotated[bool, typer.Option("--compare", help="Run every method.")] = False,
     zero_injection: siting.ZeroInjection = False,
     flows: siting.Flows = None,
@@ -39,7 +41,9 @@ def command(
     channels: Annotated[
         int | None, _option("L", "Branches that a PMU measures.", "Demands")
     ] = None,
-    depth: Annotated[int, _option("N", "Leave groups of up to N buses unseen.", "Demands")] = 0,
+    depth: Annotated[
+        int, _option("N", "Leave groups of up to N buses unseen.", "Demands")
+    ] = DEFAULTS.depth,
     budget: Annotated[float | None, _option("COST", "See most for so much.", "Demands")] = None,
     costs: Annotated[
         list[str] | None, _option("4:2.5|FILE", "Of a PMU; 1 elsewhere.", "Sites")
@@ -59,10 +63,14 @@ def command(
     ] = None,
     reduce: Annotated[list[str] | None, _option("RULES", f"{RULES}.", "Sites")] = None,
     unmeasurable: Annotated[list[str] | None, _option("BUSES", "Leave these out.", "Sites")] = None,
-    phases: Annotated[int, typer.Option(metavar="N", help="Install in so many phases.")] = 1,
-    by: Annotated[str, typer.Option(metavar="depth|dou", help="How to phase.")] = "depth",
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For a search.")] = 120.0,
-    seed: Annotated[int, typer.Option(help="For the heuristics.")] = 0,
+    phases: Annotated[
+        int, typer.Option(metavar="N", help="Install in so many phases.")
+    ] = DEFAULTS.phases,
+    by: Annotated[str, typer.Option(metavar="depth|dou", help="How to phase.")] = DEFAULTS.by,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For a search.")
+    ] = DEFAULTS.time_limit,
+    seed: Annotated[int, typer.Option(help="For the heuristics.")] = DEFAULTS.seed,
     out: Annotated[
         list[Path] | None,
         typer.Option(
@@ -75,7 +83,7 @@ def command(
     """Find where to put PMUs, and in which order."""
     for file in out or ():
         check_file(file, overwrite, ".csv", ".json", ".html", ".yaml", ".yml")
-    if compare and (out or method != "integer"):
+    if compare and (out or method != DEFAULT_METHOD):
         raise InputError("--compare runs every method, and writes no file", "Leave one out.")
     options: dict[str, Any] = {
         "zero_injection": zero_injection,

@@ -1,6 +1,8 @@
+import inspect
 import io
 import json
 import os
+import pydoc
 import subprocess
 import sys
 from contextlib import suppress
@@ -8,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from testbed.cli import main
+import testbed
+from testbed.cli import main, place
 from testbed.scenario.shipped_files import shipped_scenarios
 
 
@@ -91,3 +94,30 @@ def test_a_terminal_shows_a_progress_bar():
                 shown += chunk
         assert json.load(process.stdout)["outcome"] == "completed"
     assert b" of 60 s" in shown
+
+
+@pytest.mark.parametrize(
+    ("command", "function"),
+    [
+        ("margin", "grid.find_margin"),
+        ("place", "placement.place"),
+        ("observe", "placement.observe"),
+        ("console", "console.Console"),
+        ("sweep", "studies.sweep"),
+        ("study", "studies.study"),
+        ("estimate", "studies.estimate"),
+    ],
+)
+def test_a_command_has_the_defaults_of_its_function(command, function):
+    def defaults(name):
+        parameters = inspect.signature(pydoc.locate(f"testbed.{name}")).parameters
+        unset = None, inspect.Parameter.empty
+        return {key: each.default for key, each in parameters.items() if each.default not in unset}
+
+    flags, arguments = defaults(f"cli.{command}.command"), defaults(function)
+    assert (shared := flags.keys() & arguments.keys())
+    assert {key: flags[key] for key in shared} == {key: arguments[key] for key in shared}
+
+
+def test_the_help_of_place_names_every_method():
+    assert place.METHODS.replace(" or", ",").split(", ") == list(testbed.placement.METHODS[1:])
