@@ -18,9 +18,9 @@ TRAININGS = [
 
 if __name__ == "__main__":
     for kind, grid, options in TRAININGS:
-        portrait = ModelSummary(train(kind, grid, **options))
-        print(f"\n## {kind} on {grid}, {options or 'defaults'}\n", *portrait.facts, sep="\n")
-        for header, *rows in portrait.tables:
+        summary = ModelSummary(train(kind, grid, **options))
+        print(f"\n## {kind} on {grid}, {options or 'defaults'}\n", *summary.facts, sep="\n")
+        for header, *rows in summary.tables:
             lines = (
                 "| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows)
             )

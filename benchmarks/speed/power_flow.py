@@ -10,6 +10,7 @@ from benchmarks.speed.branches import pi_model
 from benchmarks.speed.race import Row, agreeing, race, timed
 from devices.emulated.streams import RandomStreams
 from testbed.engine.process.demand import Demand, Fluctuation
+from testbed.engine.process.pickup import pickup_by
 from testbed.grid import Dispatch, Network, PowerFlow, find_margin, load_grid, to_pandapower
 
 RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
@@ -19,7 +20,8 @@ WORK = "Power-flow step"
 
 def ramp(grid):
     """Return a run's dispatches: 3 % more a minute, and 0.5 % of fluctuation at each load."""
-    demand, loads = Demand(grid, generators_follow=True), np.flatnonzero(grid.load)
+    demand = Demand(grid, pickup_by("proportional", PowerFlow(grid).solve()))
+    loads = np.flatnonzero(grid.load)
     demand.ramps.move(loads, 1.03, 0, 60)
     demand.fluctuations.append(
         Fluctuation(loads, RandomStreams(0, map(str, loads), ""), 0, 0.005, 10)
