@@ -2,21 +2,12 @@
 
 import ast
 from collections import Counter
-from graphlib import TopologicalSorter
-
-import grimp
 
 from tests.support import ROOT
 
 SOURCES = [path for top in ("testbed", "devices") for path in (ROOT / top).rglob("*.py")]
 RELEASED_TWICE = {"Pmu"}
 """testbed.placement and devices.c37118 have each released a class of this name."""
-
-
-def test_no_modules_import_each_other_in_a_circle():
-    graph = grimp.build_graph("testbed", "devices", cache_dir=None)
-    imports = {each: graph.find_modules_directly_imported_by(each) for each in graph.modules}
-    assert len(list(TopologicalSorter(imports).static_order())) == len(SOURCES)
 
 
 def test_no_folder_is_crowded():

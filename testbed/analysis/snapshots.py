@@ -20,8 +20,8 @@ from testbed.engine.centre.method_factory import MethodFactory
 from testbed.engine.centre.trained_models import ModelCache, Untrained
 from testbed.errors import InputError, listing, name_buses
 from testbed.estimation import Estimate, EstimationFailed, Finding, Meter, Snapshot, observability
-from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT
 from testbed.estimation.estimators.base import BaseEstimator
+from testbed.estimation.findings import BREAKER, CLOCK, POINT
 from testbed.grid import Grid, Network, Trip, load_grid
 from testbed.grid.loading import GridSource
 from testbed.methods.loading import describe

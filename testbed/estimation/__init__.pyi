@@ -1,5 +1,4 @@
 from .analysis import Analysis as Analysis
-from .bad_data.findings import Finding as Finding, Meter as Meter
 from .estimators.constrained import (
     ConstrainedEstimator as ConstrainedEstimator,
     HachtelEstimator as HachtelEstimator,
@@ -9,6 +8,7 @@ from .estimators.lav import LavEstimator as LavEstimator
 from .estimators.linear import LinearEstimator as LinearEstimator
 from .estimators.two_stage import TwoStageEstimator as TwoStageEstimator
 from .estimators.wls import WlsEstimator as WlsEstimator
+from .findings import Finding as Finding, Meter as Meter
 from .interface import (
     Estimate as Estimate,
     EstimationFailed as EstimationFailed,

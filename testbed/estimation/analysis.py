@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from testbed.estimation.bad_data.findings import Meter
 from testbed.estimation.bad_data.residuals import CRITICAL_REDUNDANCY
+from testbed.estimation.findings import Meter
 from testbed.estimation.least_squares.fit import Fit, Linearisation
 from testbed.estimation.measurement_model import Equations
 from testbed.estimation.reference import islands_with_slack

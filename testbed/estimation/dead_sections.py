@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.estimation.bad_data.findings import BREAKER, Finding
 from testbed.estimation.bad_data.topology import metered_flows, switched
+from testbed.estimation.findings import BREAKER, Finding
 from testbed.estimation.measurements import DEAD_BELOW
 from testbed.estimation.rows import RowReadings
 from testbed.grid.arrays import Bools, components

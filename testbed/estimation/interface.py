@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from testbed.errors import name_buses
-from testbed.estimation.bad_data.findings import Finding, Meter
+from testbed.estimation.findings import Finding, Meter
 from testbed.estimation.measurements import Measurements, Phasors
 from testbed.grid.arrays import Floats, Sparse
 from testbed.grid.network import Network, State

@@ -26,7 +26,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from testbed.estimation.least_squares.gain import Gain
+from testbed.estimation.gain_matrix.gain import Gain
 from testbed.estimation.measurements import IA, NO_ROW, VA, P, Q
 from testbed.estimation.rows import Rows, first_of_each
 from testbed.grid.arrays import Bools, Complexes, Floats, Sparse, sum_at

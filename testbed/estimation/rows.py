@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.estimation.bad_data.findings import ZERO_INJECTION, Meter
+from testbed.estimation.findings import ZERO_INJECTION, Meter
 from testbed.estimation.measurements import CURRENT, IA, IM, VA, VM, VOLTAGE, Points
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.model import Grid

@@ -10,6 +10,7 @@ from .changes import (
     Trip as Trip,
 )
 from .conversion.from_pandapower import from_pandapower as from_pandapower
+from .conversion.runpp_flow import to_pandapower as to_pandapower
 from .drawing import coordinates as coordinates
 from .loading import load_grid as load_grid, solve_base_case as solve_base_case
 from .margins.margin import (
@@ -22,4 +23,3 @@ from .margins.outages import rank_outages as rank_outages
 from .model import Grid as Grid
 from .network import Dispatch as Dispatch, Network as Network, State as State
 from .solvers.power_flow import Collapse as Collapse, PowerFlow as PowerFlow
-from .solvers.runpp_flow import to_pandapower as to_pandapower

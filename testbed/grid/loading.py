@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 from testbed.errors import InputError, suggest
 from testbed.grid.model import Grid
 from testbed.grid.network import State
-from testbed.grid.solvers.choice import solve_as_given
+from testbed.grid.solver_choice import solve_as_given
 from testbed.grid_names import NAMED_GRIDS, is_file, is_grid_object
 
 GridSource: TypeAlias = Grid | str | os.PathLike[str] | Mapping[str, Any]

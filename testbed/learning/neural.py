@@ -9,7 +9,7 @@ import numpy as np
 from testbed.declarations.options import declares_options
 from testbed.declarations.values import Seconds
 from testbed.errors import InputError, listing
-from testbed.estimation.bad_data.findings import UNFAMILIAR, Finding, meters_of
+from testbed.estimation.findings import UNFAMILIAR, Finding, meters_of
 from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
 from testbed.estimation.measurements import VM, Points, Q
 from testbed.grid.arrays import Bools, Floats, Ints

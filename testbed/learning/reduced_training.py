@@ -12,7 +12,7 @@ from sklearn.neural_network import MLPRegressor
 
 from devices.emulated import RtuModel
 from testbed.errors import InputError
-from testbed.estimation.bad_data.findings import meters_of
+from testbed.estimation.findings import meters_of
 from testbed.estimation.measurements import VM
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.model import Grid

@@ -17,7 +17,7 @@ from testbed.grid.margins.outages import single_outages
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.ratings import typical_ratings
-from testbed.grid.solvers.choice import base_state
+from testbed.grid.solver_choice import base_state
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.learning.cases import FIT, UNSEEN, USES, scattered
 from testbed.learning.instruments import by_pmus

@@ -6,7 +6,7 @@ import pytest
 from testbed.estimation import Snapshot, TwoStageEstimator, WlsEstimator
 from testbed.estimation.measurements import VM, P
 from testbed.grid import State, load_grid
-from testbed.grid.solvers.choice import base_state
+from testbed.grid.solver_choice import base_state
 from testbed.published.nuqui import trials
 from testbed.studies import study
 from tests.support import shared_file

@@ -6,7 +6,7 @@ import pytest
 import testbed
 from testbed.estimation import Estimate, Health
 from testbed.grid import load_grid
-from testbed.grid.solvers.choice import base_state
+from testbed.grid.solver_choice import base_state
 from testbed.security import (
     AngleMonitor,
     FrequencyMonitor,

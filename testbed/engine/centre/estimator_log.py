@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.errors import listing, name_buses
 from testbed.estimation import Estimate, EstimationFailed, Finding, Meter
-from testbed.estimation.bad_data.findings import MISFIT
+from testbed.estimation.findings import MISFIT
 from testbed.results.recording.alarm_list import HIGH, LOW
 from testbed.results.recording.recorder import Recorder
 

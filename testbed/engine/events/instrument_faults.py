@@ -14,7 +14,7 @@ from testbed.declarations.values import Buses, Drift, Number, Refusal, Text, cho
 from testbed.engine.events.base import EventContext, InjectedFault, InstrumentFault, PlannedEvent
 from testbed.engine.process.false_status import FalseStatus
 from testbed.errors import InputError, name_buses, suggest
-from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT, Meter, clock_name
+from testbed.estimation.findings import BREAKER, CLOCK, POINT, Meter, clock_name
 from testbed.estimation.measurements import CURRENT, IA, IM, VA, VM, VOLTAGE, P, Points, Q
 from testbed.grid.arrays import Bools, Ints
 from testbed.grid.model import Grid

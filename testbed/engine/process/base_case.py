@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from testbed.errors import InputError, listing
+from testbed.grid.conversion.runpp_flow import with_constant_power_loads
 from testbed.grid.conversion.runpp_options import asks_for_q_limits
 from testbed.grid.loading import load_grid, solve_base_case
 from testbed.grid.model import Grid
@@ -19,7 +20,6 @@ from testbed.grid.ratings import (
     typical_ratings,
     with_ratings,
 )
-from testbed.grid.solvers.runpp_flow import with_constant_power_loads
 from testbed.grid.tap_control import tapped_branch, with_tap_ranges
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario

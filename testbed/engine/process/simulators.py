@@ -14,7 +14,7 @@ from testbed.grid.changes import BlockTaps, Change, unhandled
 from testbed.grid.dynamics.system import SlowDynamics
 from testbed.grid.dynamics.timing import AutomaticAction
 from testbed.grid.network import Dispatch, Network, State
-from testbed.grid.solvers.choice import Solver, solver_for
+from testbed.grid.solver_choice import Solver, solver_for
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario
 

@@ -16,10 +16,10 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.estimation.bad_data.clocks import clock_suspects
-from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT
 from testbed.estimation.bad_data.remedies import TIE, Cause, Remedies, TrialFit, cause_name
 from testbed.estimation.bad_data.residuals import ResidualTests, Suspect, largest
 from testbed.estimation.bad_data.topology import breaker_suspects
+from testbed.estimation.findings import BREAKER, CLOCK, POINT
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.least_squares.fit import Fit
 from testbed.estimation.least_squares.starting import starting_point

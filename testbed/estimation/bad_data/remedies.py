@@ -15,8 +15,8 @@ from functools import lru_cache
 import numpy as np
 
 from testbed.estimation.bad_data.clocks import further_rotations
-from testbed.estimation.bad_data.findings import BREAKER, CLOCK, POINT, Finding, clock_name
 from testbed.estimation.bad_data.topology import switched
+from testbed.estimation.findings import BREAKER, CLOCK, POINT, Finding, clock_name
 from testbed.estimation.least_squares.fit import Fit, Fitter
 from testbed.estimation.measurements import IA, VA, user_unit
 from testbed.estimation.rows import ZERO, RowReadings, Rows

@@ -21,7 +21,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from testbed.estimation.bad_data.findings import Meter
+from testbed.estimation.findings import Meter
 from testbed.estimation.least_squares.fit import Fit, Fitter, Linearisation
 from testbed.estimation.rows import PSEUDO
 from testbed.grid.arrays import Floats, Ints

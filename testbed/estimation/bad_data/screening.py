@@ -15,9 +15,9 @@ from dataclasses import replace
 from functools import partial
 
 from testbed.estimation.bad_data.diagnosis import Diagnosis, Refit
-from testbed.estimation.bad_data.findings import MISFIT, Finding
 from testbed.estimation.bad_data.remedies import Refitter, Remedies, TrialFit
 from testbed.estimation.bad_data.residuals import ResidualTests
+from testbed.estimation.findings import MISFIT, Finding
 from testbed.estimation.least_squares.fit import Fitter
 from testbed.estimation.rows import ZERO, RowReadings
 from testbed.grid.arrays import Complexes

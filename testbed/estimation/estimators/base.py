@@ -22,10 +22,10 @@ from testbed.declarations.values import Share, choice
 from testbed.errors import InputError, suggest
 from testbed.estimation.analysis import Analysis, analyse, precision_of
 from testbed.estimation.bad_data.diagnosis import HIGHEST_VOLTAGE
-from testbed.estimation.bad_data.findings import PSEUDO as ASSUMED, Finding
 from testbed.estimation.bad_data.remedies import TrialFit
 from testbed.estimation.bad_data.screening import Screening
 from testbed.estimation.dead_sections import DeadSections
+from testbed.estimation.findings import PSEUDO as ASSUMED, Finding
 from testbed.estimation.intake import Intake
 from testbed.estimation.interface import Estimate, EstimationFailed, Health, Snapshot
 from testbed.estimation.least_squares.condition import Spectrum

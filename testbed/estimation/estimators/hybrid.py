@@ -22,17 +22,17 @@ from scipy.sparse.linalg import splu
 
 from testbed.declarations.options import declares_options
 from testbed.declarations.values import choice
-from testbed.estimation.bad_data.findings import Finding
 from testbed.estimation.estimators.base import BaseEstimator, check_choice
 from testbed.estimation.estimators.linear import LinearEstimator
 from testbed.estimation.estimators.wls import WlsEstimator
+from testbed.estimation.findings import Finding
 from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
 from testbed.estimation.least_squares.fit import Fit
 from testbed.estimation.measurements import Measurements, Points
 from testbed.estimation.observability_analysis.numerical import ObservablePart
 from testbed.grid.arrays import Bools, Complexes
 from testbed.grid.network import Network, State
-from testbed.grid.solvers.choice import base_state
+from testbed.grid.solver_choice import base_state
 
 COEFFICIENTS = ("constant", "updated", "recomputed")
 if TYPE_CHECKING:

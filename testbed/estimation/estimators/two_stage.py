@@ -9,7 +9,7 @@ G₁ knows nothing of a common phase rotation, so the step also aligns the two r
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,7 @@ from testbed.declarations.values import choice
 from testbed.estimation.analysis import linearised
 from testbed.estimation.estimators.base import check_choice
 from testbed.estimation.estimators.linear import LinearFitter
-from testbed.estimation.estimators.wls import IterativeEstimator
+from testbed.estimation.estimators.wls import WlsEstimator
 from testbed.estimation.intake import Intake
 from testbed.estimation.interface import EstimationFailed
 from testbed.estimation.least_squares.fit import Fit, Fitter
@@ -41,7 +41,7 @@ else:
 
 
 @declares_options
-class TwoStageEstimator(IterativeEstimator):
+class TwoStageEstimator(WlsEstimator):
     """Estimates from each SCADA scan alone, and then adds the scan's phasors in one linear step.
 
     Attributes:
@@ -56,7 +56,10 @@ class TwoStageEstimator(IterativeEstimator):
     """The second stage weighs the first by its whole covariance (`full`), or by its variances
     alone (`diagonal`), as in Nuqui §5.2, which is less accurate."""
 
-    feed = "both"
+    phasors: bool = field(default=True, init=False)
+    """It always uses the phasors, so this is no option."""
+
+    _polar = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

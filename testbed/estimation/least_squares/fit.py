@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
+from testbed.estimation.gain_matrix.gain import Gain
 from testbed.estimation.least_squares.condition import Spectrum
-from testbed.estimation.least_squares.gain import Gain
 from testbed.estimation.measurement_model import Equations, MeasurementModel
 from testbed.estimation.observability_analysis.numerical import ObservablePart
 from testbed.estimation.rows import RowReadings

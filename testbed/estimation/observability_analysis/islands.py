@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from testbed.estimation.bad_data.findings import Meter, meters_of
+from testbed.estimation.findings import Meter, meters_of
 from testbed.estimation.intake import Intake
 from testbed.estimation.interface import Snapshot
 from testbed.estimation.measurement_model import MeasurementModel

@@ -25,7 +25,7 @@ from testbed.estimation.observability_analysis.numerical import (
 from testbed.estimation.rows import PSEUDO, RowReadings, Rows, first_of_each
 from testbed.grid.arrays import Bools, Ints, components
 from testbed.grid.network import Network, State
-from testbed.grid.solvers.choice import base_state
+from testbed.grid.solver_choice import base_state
 
 PROBES = 64
 """The number of random vectors in one round, and so the most injections that it can pick."""

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.estimation.least_squares.blocks import both_halves
-from testbed.estimation.least_squares.gain import Gain
+from testbed.estimation.gain_matrix.blocks import both_halves
+from testbed.estimation.gain_matrix.gain import Gain
 from testbed.estimation.observability_analysis.numerical import ObservablePart
 from testbed.grid.arrays import Floats
 

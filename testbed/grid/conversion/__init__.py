@@ -1,1 +1,1 @@
-"""Converting a pandapower network into a `Grid`. Start reading at `from_pandapower`."""
+"""Between pandapower and a `Grid`: converting a network, and solving it by ``runpp`` if need be."""

@@ -21,7 +21,7 @@ from testbed.grid.formats.raw_devices import devices, unknown_devices
 from testbed.grid.formats.raw_records import RawFile
 from testbed.grid.model import Grid
 from testbed.grid.network import Network
-from testbed.grid.solvers.choice import solve_as_given
+from testbed.grid.solver_choice import solve_as_given
 from testbed.grid.solvers.first_guess import BALANCED_SHARE, stated_voltages
 
 BALANCED_MISMATCH = 1e-4

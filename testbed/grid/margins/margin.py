@@ -16,7 +16,7 @@ from testbed.grid.loading import GridSource, load_grid
 from testbed.grid.margins.continuation import find_nose
 from testbed.grid.margins.growth import GrowingLoads, LoadGrowth
 from testbed.grid.network import Network, Settings, State
-from testbed.grid.solvers.choice import Solver, solver_for
+from testbed.grid.solver_choice import Solver, solver_for
 from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.grid_names import DEFAULT_PICKUP
 

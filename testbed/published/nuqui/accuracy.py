@@ -10,7 +10,7 @@ import numpy as np
 from testbed.estimation import Snapshot, TwoStageEstimator, WlsEstimator
 from testbed.grid import load_grid
 from testbed.grid.arrays import Floats
-from testbed.grid.solvers.choice import base_state
+from testbed.grid.solver_choice import base_state
 from testbed.published.experiment import Compared, Results, Series, Setup
 from testbed.published.nuqui.trials import errors, frames, metering, scans
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.estimation.bad_data.findings import meters_of
+from testbed.estimation.findings import meters_of
 from testbed.estimation.measurements import VM, P, Points, Q
 from testbed.grid import Dispatch, Grid, Network, PowerFlow, State, Trip
 from testbed.grid.arrays import Floats, Ints

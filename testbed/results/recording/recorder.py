@@ -21,7 +21,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from testbed.errors import InputError, listing
-from testbed.estimation.bad_data.findings import Meter
+from testbed.estimation.findings import Meter
 from testbed.estimation.interface import Estimate, EstimationFailed, Health
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.changes import Change, as_data

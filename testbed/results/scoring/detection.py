@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.estimation.bad_data.findings import BREAKER, MISFIT, UNFAMILIAR
+from testbed.estimation.findings import BREAKER, MISFIT, UNFAMILIAR
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.model import Grid
 from testbed.grid.network import Settings

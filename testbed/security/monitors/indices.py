@@ -13,7 +13,7 @@ from testbed.estimation.interface import Estimate
 from testbed.estimation.least_squares.condition import Spectrum
 from testbed.estimation.reference import islands_with_slack
 from testbed.grid.network import State
-from testbed.grid.solvers.choice import base_state
+from testbed.grid.solver_choice import base_state
 from testbed.grid.solvers.jacobian import Jacobian
 from testbed.security.interface import Assessment
 from testbed.security.margin_finder import (

@@ -19,10 +19,10 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
+from testbed.estimation.gain_matrix.augmented import AugmentedFactors
+from testbed.estimation.gain_matrix.blocks import Blocks
+from testbed.estimation.gain_matrix.sparse_inverse import SelectedInverse
 from testbed.estimation.interface import EstimationFailed
-from testbed.estimation.least_squares.augmented import AugmentedFactors
-from testbed.estimation.least_squares.blocks import Blocks
-from testbed.estimation.least_squares.sparse_inverse import SelectedInverse
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, spans
 from testbed.grid.solvers.substitution import Triangle
 

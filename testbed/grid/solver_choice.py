@@ -37,7 +37,7 @@ def solver_for(grid: Grid, q_limits: bool) -> Solver:
     """Return a new solver that models all of a grid's equipment."""
     if grid.source.needs_runpp:
         # Importing pandapower takes seconds, so only a grid that needs it does so.
-        from testbed.grid.solvers.runpp_flow import RunppFlow
+        from testbed.grid.conversion.runpp_flow import RunppFlow
 
         return RunppFlow(grid, q_limits)
     return PowerFlow(grid, q_limits=q_limits)

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, strategies as st
 from scipy import sparse
 
-from testbed.estimation.least_squares import gain as module
-from testbed.estimation.least_squares.gain import Gain
+from testbed.estimation.gain_matrix import gain as module
+from testbed.estimation.gain_matrix.gain import Gain
 
 
 def random_gain(random, nodes):
