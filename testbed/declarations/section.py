@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler, TypeAdapter, model_validator
 from pydantic.fields import FieldInfo
+from pydantic_core import CoreSchema, core_schema
 
 from testbed.declarations.values import Refusal
 
@@ -61,6 +63,22 @@ class Section(BaseModel):
             cause = f"{' and '.join(given)} exclude each other" if given else "something is missing"
             raise Refusal(cause, f"Give one of: {', '.join(keys)}.")
         return given[0]
+
+
+@dataclass(frozen=True)
+class ReadOnDemand:
+    """Marks an ``Annotated`` key whose section is imported only when a scenario uses it."""
+
+    read: Callable[[Any], Section]
+    """Checks the key's value, and returns it as a section."""
+    sections: Callable[[], Iterable[type[Section]]]
+    """Lists every section that ``read`` can return. Only the JSON Schema asks for them."""
+
+    def __get_pydantic_core_schema__(self, *_: object) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(self.read)
+
+    def __get_pydantic_json_schema__(self, _: object, handler: GetJsonSchemaHandler) -> Any:
+        return {"anyOf": [handler(TypeAdapter(each).core_schema) for each in self.sections()]}
 
 
 def normal_key(key: object) -> str:

@@ -2,7 +2,7 @@
 
 The fields of a command are also its keys in a scenario, and are declared only here. The annotation
 gives a key's type, unit and range, and the docstring its meaning. A new command that derives from
-`Switching` needs only its class, its line in `KINDS`, and its line in the scenario's ``EVENTS``.
+`Switching` needs only its class, here or in a module of its own, and its line in `COMMANDS`.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -28,6 +30,7 @@ from testbed.declarations.values import (
 )
 from testbed.errors import InputError, name_buses, suggest
 from testbed.grid.arrays import Ints
+from testbed.grid.command_registry import COMMANDS
 from testbed.grid.model import Grid
 from testbed.grid.network import Network, Settings
 
@@ -340,42 +343,43 @@ class BlockTaps(Change):
         return f"{'Release' if self.release else 'Block'} {which}"
 
 
-KINDS: dict[str, type[Change]] = {
-    "trip": Trip,
-    "reclose": Reclose,
-    "shunt": SwitchShunt,
-    "tap": MoveTap,
-    "setpoint": SetVoltage,
-    "redispatch": Redispatch,
-    "shed": Shed,
-    "block_taps": BlockTaps,
-}
-"""The commands by their keys in a scenario and in a run's ``actions`` table."""
+@cache
+def _command_keys() -> dict[type, str]:
+    return {resolve_name(path): key for key, path in COMMANDS.items()}
+
+
+def registered_class(change: object) -> type | None:
+    """Return the nearest class of an object that is in `COMMANDS`, or None if it is no command."""
+    return next((base for base in type(change).__mro__ if base in _command_keys()), None)
 
 
 def unhandled(change: object) -> InputError:
     """Return the error to raise for a command that the caller has no way to carry out."""
-    fix = f"The commands are {', '.join(kind.__name__ for kind in KINDS.values())}."
+    fix = f"The commands are {', '.join(kind.__name__ for kind in _command_keys())}."
     return InputError(f"nothing can carry out a command of the kind {type(change).__name__}", fix)
 
 
 def as_data(change: Change) -> dict[str, Any]:
     """Return ``{kind: fields}``. For a breaker, a shunt or shedding, that is a scenario's event."""
-    for kind, declared in KINDS.items():
-        if isinstance(change, declared):
-            return {kind: {key: value for key, value in vars(change).items() if value is not None}}
-    raise unhandled(change)
+    if not (declared := registered_class(change)):
+        raise unhandled(change)
+    given = {key: value for key, value in vars(change).items() if value is not None}
+    return {_command_keys()[declared]: given}
 
 
 def from_data(data: dict[str, Any]) -> Change:
     """Return the command that `as_data` described. An unknown kind or key is an `InputError`."""
     kind = " and ".join(data)
-    if kind not in KINDS:
-        raise InputError(f"'{kind}' is no kind of command", suggest(kind, KINDS))
+    if kind not in COMMANDS:
+        raise InputError(f"'{kind}' is no kind of command", suggest(kind, COMMANDS))
+    declared: type[Change] = resolve_name(COMMANDS[kind])
     try:
-        return KINDS[kind](**data[kind])
+        return declared(**data[kind])
     except TypeError:
         raise InputError(f"{data[kind]} are not the keys of the command '{kind}'") from None
+
+
+KINDS = {key: declared for declared, key in _command_keys().items()}
 
 
 def name_loads(buses: Sequence[int] | None) -> str:

@@ -8,6 +8,7 @@ from testbed.console.api import STATIC
 from testbed.console.forms import event_form
 from testbed.console.log_entries import LogEntry
 from testbed.scenario.sections.events import EVENTS, event_class
+from tests.engine import random_events
 
 
 def test_a_form_has_the_keys_of_its_event():
@@ -28,7 +29,8 @@ def test_a_form_has_the_keys_of_its_event():
 
 
 def test_the_form_in_the_page_names_no_kind_of_event():
-    assert set(re.findall(r"\w+", (STATIC / "inject.js").read_text())) & set(EVENTS) == set()
+    words = set(re.findall(r"\w+", (STATIC / "inject.js").read_text()))
+    assert words & set(random_events.EVENTS) == set()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import testbed
 from testbed.grid import load_grid
-from testbed.grid.changes import KINDS
+from testbed.grid.command_registry import COMMANDS
 from tests.console.scenes import SHIFT
 from tests.support import tool
 
@@ -162,7 +162,7 @@ def test_the_forms_give_any_event_and_any_command(room, visit):
     expect(page.locator("#log")).to_contain_text("Step the generation at 2, 3 to 0.9 × base")
 
     page.get_by_role("button", name="Other command…").click()
-    expect(page.locator("#inject-kind option")).to_have_count(len(KINDS))
+    expect(page.locator("#inject-kind option")).to_have_count(len(COMMANDS))
     page.locator("#inject-kind").select_option("redispatch")
     page.locator("[name=generator]").fill("2")
     page.locator("[name=to_mw]").fill("20")

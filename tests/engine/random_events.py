@@ -1,4 +1,8 @@
-"""The events of a random scenario, drawn to fit its grid and its instruments."""
+"""The events of a random scenario, drawn to fit its grid and its instruments.
+
+Only the kinds listed here are drawn, and not all in the registry. A new kind of event therefore
+leaves each seed's scenario as it is, and need not be added.
+"""
 
 from functools import cache
 from random import Random
@@ -6,10 +10,10 @@ from random import Random
 import numpy as np
 
 from testbed.grid import Network, load_grid
-from testbed.scenario.sections.events import Action, Event
 
-EVENTS = [key for key in Event.model_fields if key not in ("at", "by")]
-COMMANDS = list(Action.declared_keys())
+COMMANDS = ("trip", "reclose", "shed", "shunt", "tap", "setpoint", "redispatch", "block_taps")
+FAULTS = ("outage", "link_outage", "gross_error", "freeze", "gps_loss", "wrong_status")
+EVENTS = (*COMMANDS, "ramp", "step", "profile", "fluctuation", *FAULTS, "acknowledge")
 DISASTERS = ("cut_off", "split", "no_slack", "no_generators", "no_devices", "no_load", "overload")
 
 

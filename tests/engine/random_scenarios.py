@@ -1,21 +1,23 @@
 """Scenarios drawn from a seed: valid, short, and hard on the grid and its control centre."""
 
-from testbed.methods.registry import CONTROLLERS, ESTIMATORS, MONITORS
 from testbed.scenario.sections.dynamics import PARTS
-from testbed.scenario.sections.methods import LearnedSection, section_of
 from tests.engine.random_events import COMMANDS, DISASTERS, EVENTS, Dice, EventAuthor
 
 SMALL_GRIDS = ("ieee9", "ieee14", "ieee30", "ieee39")
 NETWORKS = ("example_simple", "example_multivoltage", "create_cigre_network_mv", "case24_ieee_rts")
 GRIDS = (*SMALL_GRIDS * 3, "ieee57", "ieee118", *(f"pandapower:{name}" for name in NETWORKS))
 METHODS = {
-    kind: [name for name in known if not issubclass(section_of(name), LearnedSection)]
-    for kind, known in (
-        ("estimators", ESTIMATORS),
-        ("monitors", MONITORS),
-        ("controllers", CONTROLLERS),
-    )
+    "estimators": ("wls", "linear", "two-stage", "hybrid", "constrained", "hachtel", "lav"),
+    "monitors": (
+        *("voltage", "loadability", "criterion", "contingency", "overload", "singular-value"),
+        *("l-index", "reserve", "thevenin", "angle", "frequency", "health"),
+    ),
+    "controllers": (
+        *("shed", "switch", "undervoltage", "underfrequency", "least-shed", "capacitors"),
+        *("block-taps", "raise-voltage", "redispatch"),
+    ),
 }
+"""The methods whose keys and needs `Author` knows. A new method need not be added."""
 
 
 def random_scenario(seed, folder, grids=GRIDS):

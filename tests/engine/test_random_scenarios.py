@@ -11,7 +11,7 @@ from tests.engine.random_scenarios import METHODS, random_scenario
 QUICK_GRIDS = ("ieee9", "ieee14")
 
 
-def test_the_generator_draws_every_event_and_method(tmp_path):
+def test_the_generator_draws_every_event_and_method_that_it_lists(tmp_path):
     drawn = [load_scenario(random_scenario(seed, tmp_path, ["ieee14"])) for seed in range(60)]
     assert {event.kind for each in drawn for event in each.events} == set(EVENTS)
     for kind, methods in METHODS.items():

@@ -1,37 +1,25 @@
 """The ``events:`` of a scenario, and the registry of the kinds of event.
 
 Each kind is one class, which declares its keys and what it does. A grid event or an instrument
-fault is a class in `testbed.engine.events`, and a command is a class in `testbed.grid.changes`.
-A class is imported only when a scenario uses its key, so a scenario without events is checked
-without loading NumPy.
+fault is a class in `testbed.engine.events`, and is listed here. A command is a `Change`, and is
+listed in `COMMANDS`. A class is imported only when a scenario uses its key, so a scenario without
+events is checked without loading NumPy.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from functools import cache
 from pkgutil import resolve_name
-from typing import (
-    TYPE_CHECKING,
-    Annotated,
-    Any,
-    ClassVar,
-    Literal,
-    Self,
-    cast,
-    get_args,
-    get_type_hints,
-)
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast, get_args, get_type_hints
 
-from pydantic import GetJsonSchemaHandler, TypeAdapter, create_model, model_validator
-from pydantic.fields import FieldInfo
-from pydantic_core import CoreSchema, PydanticOmit, core_schema
+from pydantic import create_model, model_validator
 
 from testbed.declarations.options import keys_of
-from testbed.declarations.section import ONE_OF, Section
+from testbed.declarations.section import ONE_OF, ReadOnDemand, Section
 from testbed.declarations.values import Bus, Buses, Refusal, Seconds, Text, choice
 from testbed.errors import InputError, suggest
+from testbed.grid.command_registry import COMMANDS
 from testbed.scenario.sections import senders
 
 if TYPE_CHECKING:
@@ -41,15 +29,7 @@ if TYPE_CHECKING:
 else:
     Sender = choice("a sender", [senders.OPERATOR, *senders.MASTERS, senders.INSTRUCTOR])
 
-EVENTS = {
-    "trip": "testbed.grid.changes:Trip",
-    "reclose": "testbed.grid.changes:Reclose",
-    "shed": "testbed.grid.changes:Shed",
-    "shunt": "testbed.grid.changes:SwitchShunt",
-    "tap": "testbed.grid.changes:MoveTap",
-    "setpoint": "testbed.grid.changes:SetVoltage",
-    "redispatch": "testbed.grid.changes:Redispatch",
-    "block_taps": "testbed.grid.changes:BlockTaps",
+EVENTS = COMMANDS | {
     "ramp": "testbed.engine.events.grid_events:RampEvent",
     "step": "testbed.engine.events.grid_events:StepEvent",
     "profile": "testbed.engine.events.grid_events:ProfileEvent",
@@ -67,8 +47,8 @@ EVENTS = {
 class EventSection(Section):
     """The keys of one kind of event. The first paragraph of its docstring says what it does."""
 
-    category: ClassVar[Literal["command", "grid event", "instrument fault"]]
-    """Only a command can be sent by a controller or an operator."""
+    category: ClassVar[str]
+    """The heading under which the manual and the console list it."""
     file_keys: ClassVar[dict[str, str]] = {}
     """The keys that name a file to read, each with the suffix for its copy in a run's folder."""
 
@@ -125,7 +105,7 @@ def event_class(key: str) -> type[EventSection]:
     if key not in EVENTS:
         raise InputError(f"'{key}' is no kind of event", suggest(key, EVENTS))
     declared: type = resolve_name(EVENTS[key])
-    return declared if issubclass(declared, EventSection) else _command_section(declared)
+    return _command_section(declared) if key in COMMANDS else declared
 
 
 def _command_section(change_class: type) -> type[CommandSection]:
@@ -142,27 +122,21 @@ def _command_section(change_class: type) -> type[CommandSection]:
     return section
 
 
-@dataclass(frozen=True)
-class _ReadOnDemand:
-    """Has pydantic check a key's value against `event_class`, without importing that before."""
-
-    key: str
-    commands_only: bool
-
-    def __get_pydantic_core_schema__(self, *_: object) -> CoreSchema:
-        return core_schema.no_info_plain_validator_function(
-            lambda given: None if given is None else event_class(self.key).model_validate(given)
-        )
-
-    def __get_pydantic_json_schema__(self, _: object, handler: GetJsonSchemaHandler) -> Any:
-        if self.commands_only and not is_command(self.key):
-            raise PydanticOmit
-        section = TypeAdapter(event_class(self.key)).core_schema
-        return handler(core_schema.nullable_schema(section))
-
-
 def is_command(key: str) -> bool:
-    return key in EVENTS and event_class(key).category == "command"
+    return key in COMMANDS
+
+
+def _with_keys(kinds: Iterable[str]) -> Callable[[Any], Any]:
+    """Return a class decorator that gives a section one key for each of some kinds of event."""
+
+    def field_for(kind: str) -> Any:
+        on_demand = ReadOnDemand(
+            lambda given: event_class(kind).model_validate(given), lambda: [event_class(kind)]
+        )
+        return Annotated[object, on_demand] | None, None
+
+    keys = {kind: field_for(kind) for kind in kinds}
+    return lambda base: create_model(base.__name__, __base__=base, __doc__=base.__doc__, **keys)
 
 
 class _OneKind(Section):
@@ -190,47 +164,27 @@ class _OneKind(Section):
         return details.change()
 
 
-class _Timed(_OneKind):
-    """The keys that every event has."""
+@_with_keys(COMMANDS)
+class Action(_OneKind):
+    """One command, as a controller's section or an operator's request writes it."""
+
+
+@_with_keys(EVENTS)
+class Event(_OneKind):
+    """One event: its time, and one key of `EVENTS` or ``acknowledge``."""
 
     at: Seconds = 0.0
     """When the event happens. An event at or after the run's ``duration`` does not happen."""
     by: Sender | None = None
     """Who does it. An ``operator``'s command is sent at that time over a link, and can be lost.
     The other senders only say in the log who did it."""
-
-
-if TYPE_CHECKING:
-    _AnyCommand = _OneKind
-    _AnyEvent = _Timed
-else:
-
-    def _with_a_key_for_each_kind(base: type[_OneKind], commands_only: bool) -> type[_OneKind]:
-        keys = {key: (Annotated[Any, _ReadOnDemand(key, commands_only)], None) for key in EVENTS}
-        return create_model(base.__name__, __base__=base, **keys)
-
-    _AnyCommand = _with_a_key_for_each_kind(_OneKind, commands_only=True)
-    _AnyEvent = _with_a_key_for_each_kind(_Timed, commands_only=False)
-
-
-class Action(_AnyCommand):
-    """One command, as a controller's section or an operator's request writes it."""
-
-    @classmethod
-    def declared_keys(cls) -> dict[str, FieldInfo]:
-        return {key: field for key, field in cls.model_fields.items() if is_command(key)}
-
-
-class Event(_AnyEvent):
-    """One event: its time, and one key of `EVENTS` or ``acknowledge``."""
-
     acknowledge: Text | None = None
     """Acknowledges the alarm of this name, or ``all`` alarms."""
 
     @model_validator(mode="after")
     def _check_sender(self) -> Self:
         sends_commands_only = self.by not in (None, senders.INSTRUCTOR)
-        if sends_commands_only and not (self.kind == "acknowledge" or is_command(self.kind)):
+        if sends_commands_only and self.kind not in (*COMMANDS, "acknowledge"):
             raise Refusal(f"'{self.kind}' is no command", "Leave out 'by'.", "by")
         return self
 

@@ -5,6 +5,7 @@ import sys
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import ClassVar
 
 import pytest
@@ -14,15 +15,14 @@ from testbed.declarations.values import Text
 from testbed.engine.events.base import GridEvent, Lasting, PlannedEvent
 from testbed.errors import InputError
 from testbed.grid import Change, MoveTap, Reclose, Shed, Trip, changes
+from testbed.grid.command_registry import COMMANDS
 from testbed.scenario.loading import load_scenario
-from testbed.scenario.sections.events import (
-    EVENTS,
-    Action,
-    Event,
-    EventSection,
-    event_class,
-    is_command,
-)
+from testbed.scenario.sections.events import EVENTS, Action, Event, EventSection, event_class
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lockout(Trip):
+    """Trip a branch for good."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,28 @@ def register(monkeypatch):
 
     yield put
     event_class.cache_clear()
+
+
+@pytest.fixture
+def lockout_registered(monkeypatch):
+    """Put `Lockout` in the registry, in the place of the command 'reclose'."""
+    for registry in (COMMANDS, EVENTS):  # EVENTS copies COMMANDS when it is imported.
+        monkeypatch.setitem(registry, "reclose", f"{__name__}:Lockout")
+    event_class.cache_clear(), changes._command_keys.cache_clear()
+    yield
+    event_class.cache_clear(), changes._command_keys.cache_clear()
+
+
+def test_one_class_and_its_registry_line_make_a_command(lockout_registered, simulate):
+    run = simulate(events=[{"at": 0.5, "by": "operator", "reclose": {"branch": "2-3"}}])
+    assert list(run.log.text[run.log.kind == "action"]) == ["Lockout branch 2-3"]
+    stored = changes.as_data(Lockout(branch="2-3"))
+    assert stored == {"reclose": {"branch": "2-3"}}
+    assert changes.from_data(stored) == Lockout(branch="2-3")
+
+
+def test_a_subclass_of_a_command_that_is_not_registered_is_stored_as_that_command():
+    assert changes.as_data(Lockout(branch="2-3")) == {"trip": {"branch": "2-3"}}
 
 
 def test_one_class_and_its_registry_line_make_an_event(register, simulate):
@@ -123,11 +145,8 @@ def test_every_kind_says_what_it_is_and_what_its_keys_mean(key):
 
 
 def test_the_keys_of_a_command_are_the_fields_of_its_class():
-    assert {
-        key: event_class(key).change_class for key in EVENTS if is_command(key)
-    } == changes.KINDS
-    for key, change in changes.KINDS.items():
-        names = {field.name for field in fields(change)}
+    for key in COMMANDS:
+        names = {field.name for field in fields(resolve_name(COMMANDS[key]))}
         assert set(event_class(key).model_fields) == names | (
             {"bus"} if "buses" in names else set()
         )
@@ -155,7 +174,7 @@ def test_an_unknown_event_is_refused():
 
 
 def test_only_a_command_can_be_commanded():
-    assert set(Action.model_json_schema()["properties"]) == set(changes.KINDS)
+    assert set(Action.model_json_schema()["properties"]) == set(COMMANDS)
     with pytest.raises(ValueError, match="step"):
         Action.model_validate({"step": {"to": 2}})
     with pytest.raises(InputError, match="'step' is no command"):
