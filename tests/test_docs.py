@@ -35,7 +35,7 @@ SURROUNDINGS = {
     "monitors": {"margin": {"method": "loadability", "source": "scada"}},
     "controllers": {"relief": {"method": "shed", "when": "margin"}},
 }
-QUICK_PAGES = {"tutorial", "tutorial-bad-data", "scenarios", "dynamics", "grids", "estimation"}
+QUICK_PAGES = {"tutorial", "tutorial-bad-data", "scenarios"}
 """The examples of the other pages take longer, and run under ``make test-long``."""
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
 NUMBER = re.compile(r"(\d+\.\d+)")
