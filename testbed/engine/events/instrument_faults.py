@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from devices.emulated.faults import Fault, Freeze, GpsLoss, GrossError, Outage
 from testbed.declarations.values import Buses, Drift, Number, Refusal, Text, choice
 from testbed.engine.events.base import EventContext, InjectedFault, InstrumentFault, PlannedEvent
 from testbed.engine.process.false_status import FalseStatus
-from testbed.errors import InputError, name_buses, suggest
+from testbed.errors import InputError, listing, name_buses, suggest
 from testbed.estimation.findings import BREAKER, CLOCK, POINT, Meter, clock_name
 from testbed.estimation.measurements import CURRENT, IA, IM, VA, VM, VOLTAGE, P, Points, Q
 from testbed.grid.arrays import Bools, Ints
@@ -61,8 +61,8 @@ class OutageEvent(DeviceFault, title="Device outage"):
 
     def plan(self, context: EventContext) -> PlannedEvent:
         who, chosen = self.find_devices(context)
-        faults = ((group.fleet.faults, Outage(devices)) for group, devices in chosen)
-        return _while_listed(f"Outage of {who}", faults)
+        faults = {group: Outage(devices) for group, devices in chosen}
+        return _in_devices(context, f"Outage of {who}", faults)
 
 
 class LinkOutageEvent(DeviceFault, title="Link outage"):
@@ -109,9 +109,9 @@ class ChannelFault(DeviceFault):
         names = [
             name for group, marks in marked for name in _meter_names(group.points[marks], grid)
         ]
-        faults = ((group.fleet.faults, fault_on(group.channels[marks])) for group, marks in marked)
+        faults = {group: fault_on(group.channels[marks]) for group, marks in marked if marks.any()}
         injected = InjectedFault(POINT, names, self.device_kind)
-        return _while_listed(f"{opening} {what} in {who}", faults, injected)
+        return _in_devices(context, f"{opening} {what} in {who}", faults, injected)
 
     def _mark_points(self, group: DeviceGroup, devices: Ints, grid: Grid) -> Bools:
         """Mark the group's measurement points that the fault is in."""
@@ -179,16 +179,17 @@ class GpsLossEvent(InstrumentFault, title="Loss of GPS"):
 
     def plan(self, context: EventContext) -> PlannedEvent:
         who, chosen = _find_devices(context, "pmu", self.pmu)
-        faults = (
-            (group.fleet.faults, GpsLoss(devices, context.at, self.drift, self.flagged))
+        faults = {
+            group: GpsLoss(devices, context.at, self.drift, self.flagged)
             for group, devices in chosen
-        )
+            if len(devices)
+        }
         buses = [bus for group, devices in chosen for bus in group.sites.buses[devices].tolist()]
         # An estimator has nothing to find in frames that the concentrator throws away.
         is_discarded = self.flagged and context.scenario.concentrator.unsynchronised == "discard"
         injected = None if is_discarded else InjectedFault(CLOCK, [*map(clock_name, buses)], "pmu")
         text = f"Loss of GPS in {who}, drifting {self.drift * 1e6:g} µs/s"
-        return _while_listed(text, faults, injected)
+        return _in_devices(context, text, faults, injected)
 
 
 class WrongStatusEvent(InstrumentFault, title="Wrong breaker status"):
@@ -209,6 +210,21 @@ class WrongStatusEvent(InstrumentFault, title="Wrong breaker status"):
             end=lambda: true_grid.alter(lambda: true_grid.false_statuses.remove(status)),
             injected=InjectedFault(BREAKER, [names.branch_labels[each] for each in branches]),
         )
+
+
+def _in_devices(
+    context: EventContext,
+    text: str,
+    faults: Mapping[DeviceGroup, Fault],
+    injected: InjectedFault | None = None,
+) -> PlannedEvent:
+    """Plan a fault in the devices of some groups, and warn of each group that does not feel it."""
+    if unaffected := [group.name for group, fault in faults.items() if not group.feels(fault)]:
+        # The log's entry says it too, as an instructor's fault comes after the notices are shown.
+        text += f" (no effect on the values of {listing(unaffected)}, which a real device measures)"
+        context.field.notices.append(f"{text}.")
+    placed = ((group.fleet.faults, fault) for group, fault in faults.items())
+    return _while_listed(text, placed, injected)
 
 
 def _while_listed(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.emulated import LinkQuality, Links, PmuFleet, PmuModel, RtuFleet, RtuModel
-from devices.emulated.faults import silenced
+from devices.emulated.faults import Fault, silenced
 from devices.emulated.rtu import SKEW_SLOTS
 from testbed.engine.field.meter_layout import Sites
 from testbed.engine.process.true_grid import TrueGrid
@@ -77,6 +77,10 @@ class DeviceGroup(ABC):
     def sizes(self, values: NDArray[Any]) -> Floats:
         """Return the magnitude, in pu, that each value's drift is in proportion to."""
         return np.asarray(np.abs(values), float)
+
+    def feels(self, fault: Fault) -> bool:
+        """Tell whether an injected fault takes its full effect on the group's reports."""
+        return True
 
     def unreachable(self) -> Bools:
         """Mark the devices that are out of service, or whose links are."""

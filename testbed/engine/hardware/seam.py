@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices import firmware, stimulus
+from devices.emulated.faults import Fault, Outage
 from devices.wire import Address, Counts
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.hardware.channel_scaling import ChannelScaling
@@ -41,6 +42,10 @@ class AttachedGroup(DeviceGroup):
     @abstractmethod
     def wire_counts(self) -> Counts:
         """Return what has happened on the connection."""
+
+    def feels(self, fault: Fault) -> bool:
+        """An outage holds a real device's reports back, but its values are the device's own."""
+        return isinstance(fault, Outage)
 
     def counts(self) -> Counts:
         """Return the connection's counts, with the answers that came too late to be used."""

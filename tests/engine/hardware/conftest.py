@@ -12,7 +12,7 @@ def clock(monkeypatch):
 
     def make_and_tell(collector, group, *others):
         make(collector, group, *others)
-        patient.groups.append(group)
+        patient.wait_for(group)
 
     monkeypatch.setattr(Collector, "__init__", make_and_tell)
     return patient

@@ -12,10 +12,15 @@ PATIENCE = 60
 
 
 class PatientClock:
-    """It runs as fast as the devices answer; ``on_utc``, never ahead of the system's clock."""
+    """It runs as fast as the devices answer; ``on_utc``, with the system's clock.
+
+    Once a run on UTC has started, this clock is ``ahead`` of the system's by so many seconds. Our
+    firmware keeps to the system's clock, and so gets each stimulus that much earlier.
+    """
 
     def __init__(self):
         self.on_utc, self.groups, self.on_advance = False, [], []
+        self.ahead = 0
         self._system = SystemClock()
         self._time = self._system.now()
         self._held_since = None
@@ -25,6 +30,11 @@ class PatientClock:
     def seconds(self):
         """The simulated time, which is negative before the run."""
         return Pace(self.pacer).tick_now() / SECOND if self.groups else -1
+
+    def wait_for(self, group):
+        self.groups.append(group)
+        if self.ahead:
+            self._time = self._system.now() + self.ahead * SECOND
 
     def now(self):
         if self.on_utc and not self.groups:
@@ -45,7 +55,7 @@ class PatientClock:
             alarm.wait(0.05)
             return
         if self.on_utc:
-            time.sleep(max(target - self._system.now(), 0) / SECOND)
+            time.sleep(max((target - self._system.now()) / SECOND - self.ahead, 0))
         elif self.on_advance and not self.groups:
             time.sleep(seconds)  # A device's first frame has no time stamp to wait for.
         self._time, self._held_since = max(target, self._time + 1), None
@@ -56,4 +66,4 @@ class PatientClock:
         for group in self.groups:
             if group.kind == "pmu" and (waiting := group.collector.waiting):
                 stamp = Pace(self.pacer).epoch + group.cadence.at(waiting.start)
-                yield stamp + round((group.skew + GRACE) * SECOND)
+                yield stamp + round((group.skew + self.ahead + GRACE) * SECOND)

@@ -8,6 +8,7 @@ import testbed
 from devices.c37118 import Configuration, Phasor, Pmu, Readings, Server
 from devices.firmware import reachable
 from devices.modbus import Outstation, Point
+from devices.pmu_status import UNSYNCHRONISED
 from testbed.engine.time import real_time
 from tests.engine.hardware.test_served import ANY_PORT, RTUS, running
 from tests.support import IDEAL, tool
@@ -45,13 +46,17 @@ def test_the_loop_closes_through_both_firmwares(board, clock):
     assert (seen - truth).abs().median() < 0.003
 
 
-def beside_an_emulated_one(patiently, kind, attach, duration, **group):
+def beside_an_emulated_one(patiently, kind, attach, duration, faults=(), **group):
     """Return the error of each report of our firmware, all of which must come in time."""
     tool("cc")
     group |= {"buses": [4], **IDEAL}
     attach |= {"pt_ratio": 1200, "ct_ratio": 40}
     events = [{"ramp": {"to": 1.2, "over": 2}}, {"at": 0.5, "trip": {"branch": "4-5"}}]
-    run = patiently(duration=duration, events=events, **{kind: [group, group | {"attach": attach}]})
+    groups = {kind: [group, group | {"attach": attach}]}
+    run = patiently(
+        duration=duration, events=[*events, *faults], concentrator={"wait": 2}, **groups
+    )
+    assert not run.summary["notices"]
     (emulated, _), (real, fate) = (recorded(run, f"{kind}-{n}") for n in (0, 1))
     assert not fate.any()
     return np.abs(real - emulated[: len(real)]).max(axis=1)
@@ -64,13 +69,18 @@ def test_the_rtu_firmware_reports_what_an_emulated_rtu_does(patiently):
     assert errors.max() < 1e-5
 
 
-def test_the_pmu_firmware_reports_what_an_emulated_pmu_does(patiently, clock):
-    clock.on_utc = True
-    errors = beside_an_emulated_one(patiently, "pmus", {"url": "firmware:pmu", "lead": 0.4}, 1.5)
-    # The frames of the last half second, the lead and the clock's grace, may still be on their way.
+def test_the_pmu_firmware_reports_what_an_emulated_pmu_does_faults_and_all(patiently, clock):
+    clock.on_utc, clock.ahead = True, 1
+    faults = [
+        {"at": 0.2, "gross_error": {"pmu": 4, "quantity": "vm", "offset": 0.1, "for": 0.2}},
+        {"at": 0.4, "freeze": {"pmu": 4, "for": 0.2}},
+        {"at": 0.6, "gps_loss": {"pmu": 4, "drift": "100 us/s"}},
+    ]
+    attach = {"url": "firmware:pmu", "lead": 0.4}
+    errors = beside_an_emulated_one(patiently, "pmus", attach, 2.5, faults)
+    # The frames of the last 1.5 s (the lead, the clock's advance and its grace) are still to come.
     assert len(errors) >= 30
-    # The firmware keeps to the system's clock, so a stalled machine can send it a stimulus late.
-    assert np.median(errors) < 1e-5
+    assert errors.max() < 1e-5
 
 
 def test_an_attached_device_tells_the_centre_of_its_breakers(patiently):
@@ -171,6 +181,44 @@ def test_a_listen_only_pmu_is_followed_through_a_new_configuration(patiently, cl
     assert phasors == pytest.approx(np.tile([1, 100 * 3 * VOLTS / 1e8], (len(fate), 1)), rel=1e-5)
     assert run.summary["hardware"]["pmus-0"]["reconfigurations"] == 1
     assert "changed its configuration" in run.log.text.iloc[-1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "attach", "unfelt"),
+    [
+        ("rtu", "firmware:rtu", ["freeze", "gross_error"]),
+        ("rtu", "COM1", ["freeze", "gross_error"]),
+        ("pmu", "COM1", ["freeze", "gross_error", "gps_loss"]),
+        ("pmu", {"url": "COM1", "stimulus": True}, []),
+    ],
+)
+def test_a_fault_that_a_real_device_cannot_feel_gets_a_notice(kind, attach, unfelt):
+    def notices(fault, bus):
+        size = {"quantity": "vm", "offset": 0.1} if fault == "gross_error" else {}
+        groups = {f"{kind}s": [{"buses": [2]}, {"buses": [1], "attach": attach}]}
+        events = [{fault: {kind: bus, **size}}]
+        said = testbed.check({"grid": "ieee14", "duration": 1, "events": events, **groups})
+        return [text for text in said["notices"] if f"no effect on the values of {kind}s-1" in text]
+
+    faults = ["outage", "link_outage", "freeze", "gross_error", *["gps_loss"] * (kind == "pmu")]
+    assert [fault for fault in faults if notices(fault, 1)] == unfelt
+    assert not any(notices(fault, 2) for fault in faults)
+
+
+def test_a_listen_only_pmu_feels_outages_and_is_flagged_but_keeps_its_values(patiently, clock):
+    events = [
+        {"gross_error": {"pmu": 1, "quantity": "vm", "factor": 2}},
+        {"gps_loss": {"pmu": 1, "drift": "100 us/s"}},
+        {"at": 0.5, "outage": {"pmu": 1}},
+    ]
+    with lab_pmu(clock, layout("V1")) as server:
+        run = patiently(duration=1, events=events, **listening(server))
+    phasors, fate = recorded(run, "pmus-0")
+    assert phasors[:25, 0] == pytest.approx([1] * 25)
+    assert (np.stack(run.table("pmus-0")["flags"])[:25] & UNSYNCHRONISED).all()
+    assert (set(fate[:25]), set(fate[25:45])) == ({0}, {3})
+    for said in (run.summary["notices"], run.log.text):
+        assert sum("no effect on the values of pmus-0" in text for text in said) == 2
 
 
 def test_a_pmu_with_a_wrong_clock_is_refused(patiently, clock):

@@ -16,6 +16,7 @@ from devices import firmware
 from devices.c37118 import Client, Configuration, Data
 from devices.c37118.client import ANSWER_SECONDS
 from devices.c37118.stimulator import Stimulator, command_size
+from devices.emulated.faults import Fault
 from devices.pmu_status import BY_ARRIVAL
 from devices.stimulus import Stimulus
 from devices.wire import Counts, DeviceError
@@ -71,6 +72,10 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
 
     def wire_counts(self) -> Counts:
         return self._client.counts
+
+    def feels(self, fault: Fault) -> bool:
+        """A stimulus is made from the emulated frame, and so carries that frame's faults."""
+        return self._section.is_stimulated or super().feels(fault)
 
     def sigma(self, values: NDArray[Any]) -> Complexes:
         return self._nameplate.sigma(values)
