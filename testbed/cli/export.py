@@ -8,14 +8,14 @@ from typing import Annotated
 import typer
 
 from testbed.cli import output
-from testbed.exchange.registry import EXPORT_FORMATS
+from testbed.exchange.registry import DEFAULT_FORMAT, EXPORT_FORMATS
 
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")],
     format: Annotated[
         str, typer.Option("--format", metavar="FORMAT", help=f"One of {', '.join(EXPORT_FORMATS)}.")
-    ] = "csv",
+    ] = DEFAULT_FORMAT,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write, in place of RUN/export.")
     ] = None,

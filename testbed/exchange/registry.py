@@ -10,6 +10,7 @@ EXPORT_FORMATS = {
     "c37118": "testbed.exchange.c37118.frames:stream_jobs",
 }
 """Each function takes an `ExportSource`, and returns an `ExportJob` for each set of files."""
+DEFAULT_FORMAT = "csv"
 
 CAPTURE_MODULES = ["testbed.exchange.c37118.captured"]
 """Each module has ``is_capture``, a test of a file's first four bytes, and ``CapturedStreams``, the

@@ -50,7 +50,7 @@ _NO_METER_ERRORS = {"noise": 0, "bits": None, "deadband": 0, "skew": 0}
 
 
 class AttachedRtus(AttachedGroup, EmulatedRtus):
-    """A protocol implements `find_points`, `connect`, `scan`, `switch` and `wire_counts`.
+    """A protocol implements `find_points`, `connect`, `scan` and `switch`.
 
     `scan` and `switch` may block: they run one at a time, on the thread of the RTU's line.
     """
@@ -80,10 +80,8 @@ class AttachedRtus(AttachedGroup, EmulatedRtus):
         self._status_places = np.array([point.setting for point in statuses], int)
         ratios = section.pt_ratio * np.where(self.points.kind == VM, 1, section.ct_ratio)
         self._to_per_unit = ratios / [point.base for point in meters]
-        size = len(self.inputs)
-        self._latest = PointValues(
-            np.zeros(size), np.full(size, Quality.OFFLINE), np.zeros(size, int)
-        )
+        offline = np.full(len(self.inputs), Quality.OFFLINE)
+        self._latest = PointValues(np.zeros(len(offline)), offline, np.zeros_like(offline))
         self._is_scanning, self._commands = False, 0
 
     @abstractmethod
@@ -92,7 +90,7 @@ class AttachedRtus(AttachedGroup, EmulatedRtus):
 
     @abstractmethod
     def connect(self, stack: ExitStack, shared: Shared) -> tuple[Hashable, Iterable[PointUpdate]]:
-        """Reach the RTU, or raise `DeviceError`.
+        """Reach the RTU and set `wire_counts`, or raise `DeviceError`.
 
         Return a key that is equal for all groups on one line, and the updates of a first scan.
         """
@@ -127,12 +125,13 @@ class AttachedRtus(AttachedGroup, EmulatedRtus):
         is_voltage = self.points.kind == VM
         buses = self._grid.node_numbers[self.points.node[is_voltage]].tolist()
         voltages = self._per_unit(self._latest.usable())[is_voltage]
-        return [f"{self.name}: {text}" for text in voltage_notices(voltages, buses)]
+        return voltage_notices(voltages, buses)
 
     def start(
         self, clock: Clock, true_grid: TrueGrid, deliver: Callable[[DeviceReport], None]
     ) -> None:
         collector = self.collector = Collector(self, clock, true_grid.recorder, deliver)
+        is_stimulated = self.section.is_stimulated
 
         def begin_scan(count: int) -> None:
             phasors = self.fleet.secondary(count, self.phasors_of(true_grid.state()))
@@ -140,13 +139,11 @@ class AttachedRtus(AttachedGroup, EmulatedRtus):
             blank = DeviceReport(np.zeros(len(self.points)), settings, self._delays(count))
             self._emit(blank, collector.expect)
             if self._is_scanning:
-                self.wire_counts().dropped += 1
+                self.wire_counts.dropped += 1
                 return
             self._is_scanning = True
             hertz = float(true_grid.frequency_state.frequency[self.sites.nodes[0]])
-            stimulus = (
-                self._stimulus(phasors, settings, hertz) if self.section.is_stimulated else None
-            )
+            stimulus = self._stimulus(phasors, settings, hertz) if is_stimulated else None
             self._thread.submit(self._run_scan, count, self._live.pace.epoch + clock.tick, stimulus)
 
         clock.repeat(self.cadence, begin_scan)
@@ -177,11 +174,10 @@ class AttachedRtus(AttachedGroup, EmulatedRtus):
         """Run on the line's thread. The collector misses a scan that fails."""
         try:
             self._keep(self.scan(stimulus), utc)
+            inputs, age = self._latest.usable(), (utc - self._latest.time) / SECOND
         except OSError:
             self._latest.quality[:] = Quality.OFFLINE
             return
-        else:
-            inputs, age = self._latest.usable(), (utc - self._latest.time) / SECOND
         finally:
             self._is_scanning = False
         self._live.post(partial(self._answer, count, inputs, age))

@@ -51,14 +51,13 @@ class Collector:
         """The counts of the time stamps that have passed and are still open."""
         return range(self._first, self._first + len(self._expected))
 
-    def expect(self, emulated: DeviceReport) -> int:
-        """Open the present time stamp, and return its count."""
+    def expect(self, emulated: DeviceReport) -> None:
+        """Open the present time stamp. The emulated report gives it the link's delay and flags."""
         count = self.waiting.stop
         self._expected.append(emulated)
         deadline = self._clock.tick + ticks(self._group.window)
         self._clock.call_at(deadline, partial(self._pass_on, count))
         self._pass_on()
-        return count
 
     def answer(self, count: int, report: DeviceReport) -> None:
         """Take a report whose delay is 0 for each device, or NaN for one that has no data."""
@@ -81,11 +80,11 @@ class Collector:
             if real is None:
                 nothing, lost = np.full_like(emulated.values, np.nan), emulated.delay + np.inf
                 self._deliver(replace(emulated, values=nothing, delay=lost))
-                continue
-            flags = real.flags
-            if flags is not None and emulated.flags is not None:
-                flags = flags | emulated.flags
-            self._deliver(replace(real, delay=real.delay + emulated.delay, flags=flags))
+            else:
+                flags = real.flags
+                if flags is not None and emulated.flags is not None:
+                    flags = flags | emulated.flags
+                self._deliver(replace(real, delay=real.delay + emulated.delay, flags=flags))
 
     def _note(self, answered: bool) -> None:
         if answered and self._missed >= SILENCE_WORTH_LOGGING:

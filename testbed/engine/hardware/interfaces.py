@@ -58,7 +58,7 @@ class HardwareInterfaces:
         problems, notices, shared = ProblemList(self._scenario.origin), [], Shared()
         for name, group in self._attached.items():
             with problems.at(*name.split("-"), "attach"):
-                notices += group.open(stack, live, shared)
+                notices += [f"{name}: {text}" for text in group.open(stack, live, shared)]
         problems.refuse_if_any()
         return notices
 
@@ -85,7 +85,6 @@ class HardwareInterfaces:
     def _add_service(self, name: str, service: Service) -> None:
         for other in self._services.values():
             if any(at.port != 0 and at in other.addresses for at in service.addresses):
-                raise InputError(
-                    f"the {other.kind.upper()}s are served there", "Choose another port."
-                )
+                cause = f"the {other.kind.upper()}s are served there"
+                raise InputError(cause, "Choose another port.")
         self._services[name] = service

@@ -80,9 +80,8 @@ class PointValues(NamedTuple):
 
     def usable(self) -> Floats:
         """Return a copy of the values, with NaN for each that is not good."""
-        return np.where(
-            (self.quality == Quality.GOOD) & np.isfinite(self.value), self.value, np.nan
-        )
+        is_good = (self.quality == Quality.GOOD) & np.isfinite(self.value)
+        return np.where(is_good, self.value, np.nan)
 
 
 class PointList:

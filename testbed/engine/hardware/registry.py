@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.field.meter_layout import Sites
-from testbed.engine.hardware import c37118, modbus
+from testbed.engine.hardware.c37118.attached import AttachedPmus
+from testbed.engine.hardware.c37118.served import PmuService
+from testbed.engine.hardware.modbus.attached import ModbusRtus
+from testbed.engine.hardware.modbus.served import ModbusService
 from testbed.engine.hardware.seam import FieldProtocol
 from testbed.grid.network import State
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections.instruments import PmuGroup, RtuGroup
 
 PROTOCOLS = {
-    "c37118": FieldProtocol(c37118.AttachedPmus, c37118.PmuService),
-    "modbus": FieldProtocol(modbus.ModbusRtus, modbus.ModbusService),
+    "c37118": FieldProtocol(AttachedPmus, PmuService),
+    "modbus": FieldProtocol(ModbusRtus, ModbusService),
 }
 """Each goes by the ``protocol`` of its sections in the scenario's schema."""
 

@@ -10,8 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from devices import firmware, stimulus
+from devices import firmware
 from devices.emulated.faults import Fault, Outage
+from devices.stimulus import MOST_CURRENTS, Stimulus
 from devices.wire import Address, Counts
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.hardware.channel_scaling import ChannelScaling
@@ -34,14 +35,12 @@ class AttachedGroup(DeviceGroup):
 
     collector: Collector | None = None
     """Matches the device's answers with time stamps, once the group has started."""
+    wire_counts: Counts
+    """What has happened on the connection, once the group is open."""
 
     @abstractmethod
     def open(self, stack: ExitStack, live: RealTime, shared: Shared) -> list[str]:
         """Reach the device and check it, or raise. Return notices for the user."""
-
-    @abstractmethod
-    def wire_counts(self) -> Counts:
-        """Return what has happened on the connection."""
 
     def feels(self, fault: Fault) -> bool:
         """An outage holds a real device's reports back, but its values are the device's own."""
@@ -49,11 +48,12 @@ class AttachedGroup(DeviceGroup):
 
     def counts(self) -> Counts:
         """Return the connection's counts, with the answers that came too late to be used."""
-        return self.wire_counts() + Counts(late=self.collector.late if self.collector else 0)
+        return self.wire_counts + Counts(late=self.collector.late if self.collector else 0)
 
     def _wire_up(self, section: Attachment, base: State) -> None:
         """Work out what is on the device's terminals in the base case."""
-        _check_inputs(section, self.sites.buses, len(self.sites.rows))
+        if section.is_stimulated or section.is_firmware:
+            self._check_inputs(firmware.MOST_CURRENTS if section.is_firmware else MOST_CURRENTS)
         self._grid = base.network.grid
         self._scaling = ChannelScaling(self._grid, self.sites)
         self._wire_units = self._scaling.wire_units(section.pt_ratio, section.ct_ratio)
@@ -61,13 +61,23 @@ class AttachedGroup(DeviceGroup):
         self._settings: Floats = base.network.settings.vector[self.sites.setting_slots]
         self._at_rest = self._stimulus(self.phasors_of(base), self._settings, self._grid.frequency)
 
+    def _check_inputs(self, most_currents: int) -> None:
+        """Refuse a group that has more channels than one stimulus can drive."""
+        buses, currents = self.sites.buses, len(self.sites.rows)
+        if len(buses) != 1:
+            cause = f"a device with a stimulus measures one bus, and this group has {len(buses)}"
+            raise InputError(cause, "Give it a group of its own.")
+        if currents > most_currents:
+            cause = f"bus {buses[0]} has {currents} currents, and the device takes {most_currents}"
+            raise InputError(cause, "Choose some under 'branches'.")
+
     def _stimulus(
         self, phasors: Complexes, settings: Floats, hertz: float, rocof: float = 0.0
-    ) -> stimulus.Stimulus:
+    ) -> Stimulus:
         """Turn per-unit phasors and the group's settings into what the device is sent."""
-        closed = np.flatnonzero(settings[self._breakers[: stimulus.MOST_CURRENTS]])
+        closed = np.flatnonzero(settings[self._breakers[:MOST_CURRENTS]])
         breakers = sum(1 << bit for bit in closed.tolist())
-        return stimulus.Stimulus((phasors * self._wire_units).tolist(), hertz, rocof, breakers)
+        return Stimulus((phasors * self._wire_units).tolist(), hertz, rocof, breakers)
 
     def _note_breakers(self, places: Ints, closed: NDArray[Any]) -> None:
         """Make new settings only if a breaker has moved; the topology processor skips old ones."""
@@ -116,20 +126,3 @@ class FieldProtocol(NamedTuple):
     attached: Callable[..., AttachedGroup]
     """Takes the group's name, its section, its sites, the base case, the seed and the origin."""
     service: type[Service]
-
-
-def _check_inputs(section: Attachment, buses: Ints, currents: int) -> None:
-    """Refuse a group that has more channels than one stimulus can drive."""
-    if not (section.is_stimulated or section.is_firmware):
-        return
-    if len(buses) != 1:
-        raise InputError(
-            f"a device with a stimulus measures one bus, and this group has {len(buses)}",
-            "Give it a group of its own.",
-        )
-    most = firmware.MOST_CURRENTS if section.is_firmware else stimulus.MOST_CURRENTS
-    if currents > most:
-        raise InputError(
-            f"bus {buses[0]} has {currents} currents, and the device takes {most}",
-            "Choose some under 'branches'.",
-        )

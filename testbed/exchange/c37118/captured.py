@@ -13,13 +13,10 @@ from devices.c37118 import BadCapture, Configuration, Data, read_capture
 from devices.c37118.frames import SYNC
 from devices.c37118.packets import PCAP_MARKS, PCAPNG_MARK
 from testbed.declarations.values import FASTEST_RATE
-from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.c37118.stream_reader import StreamReader
 from testbed.engine.hardware.channel_scaling import ChannelScaling
 from testbed.errors import InputError, listing
-from testbed.exchange.field_data.field_stream import FieldStream, Reading
-from testbed.grid.arrays import Floats
-from testbed.results.recording.device_reports import DeviceReport
+from testbed.exchange.field_data.field_stream import FieldStream, Reading, Reports
 from testbed.scenario.sections.channel_map import ChannelMap
 
 LATEST = 2**62
@@ -37,12 +34,11 @@ class CapturedStreams:
     """The streams of a capture, as a source of field data for a replay."""
 
     def __init__(self, file: Path) -> None:
-        self._capture = capture = read_capture(file)
-        self._file = file
+        self._file, self._capture = file, read_capture(file)
         self._stamps: dict[Stream, array[int]] = {}
         self._first: dict[Stream, Configuration] = {}
         try:
-            for stream, data in _data(capture):
+            for stream, data in _data(self._capture):
                 self._first.setdefault(stream, data.configuration)
                 self._stamps.setdefault(stream, array("q")).append(min(data.utc, LATEST))
         except BadCapture as error:
@@ -76,25 +72,18 @@ class CapturedStreams:
         read = partial(self._read, stream, channels)
         return FieldStream(stamps, float(configuration.rate), nominal, self._capture.losses(), read)
 
-    def _read(
-        self,
-        stream: Stream,
-        channels: ChannelMap,
-        sites: Sites,
-        scaling: ChannelScaling,
-        settings: Floats,
-    ) -> Reading:
+    def _read(self, stream: Stream, channels: ChannelMap, scaling: ChannelScaling) -> Reading:
         named = channels.phasors or {}
         phasors = {key: [n for n in names if isinstance(n, str)] for key, names in named.items()}
         if phasors != named or channels.frequencies or channels.angles:
             raise InputError("a capture has no columns", "Give each phasor's name alone.")
         units = scaling.wire_units(channels.pt_ratio, channels.ct_ratio)
-        reader = StreamReader(sites, scaling, phasors, units, by_order=False)
+        reader = StreamReader(scaling, phasors, units, by_order=False)
 
-        def reports() -> Iterator[DeviceReport | None]:
+        def reports() -> Reports:
             for other, data in _data(read_capture(self._file)):
                 if other == stream:
-                    yield reader.report(data, settings)
+                    yield reader.report(data)
 
         return reader.fit(self._first[stream]), reports
 

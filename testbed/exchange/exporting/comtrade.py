@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.exchange.exporting.feeds import AnalogChannel
-from testbed.exchange.exporting.source import SECOND, create_text
+from testbed.exchange.exporting.source import SECOND
 from testbed.files.dates import utc_moment
 from testbed.grid.arrays import Bools, Floats
 
@@ -103,14 +103,12 @@ def write_record(record: ComtradeRecord, encoding: str, configuration: Path, dat
         half = (extent.high - extent.low) / 2
         gain, offset = np.where(half > 1e-20, half / form.largest, 1.0), extent.low + half
     lines = _configuration(record, encoding, extent, gain, offset)
-    create_text(configuration, "".join(",".join(map(str, line)) + "\n" for line in lines))
+    write_lines(configuration, (",".join(map(str, line)) for line in lines))
     written = 0
     with data.open("wb") as file:
         for time, analogs, statuses in record.samples():
-            left = (
-                extent.count - written
-            )  # A run that is still going has grown since the first pass.
-            if not left:
+            # A run that is still going has grown since the first pass.
+            if not (left := extent.count - written):
                 break
             time, analogs, statuses = time[:left], analogs[:left], statuses[:left]
             counts = (analogs - offset) / gain
@@ -119,20 +117,23 @@ def write_record(record: ComtradeRecord, encoding: str, configuration: Path, dat
             counts = np.where(np.isfinite(analogs), counts, form.missing).astype(form.dtype)
             stamps = np.rint((time - extent.first) * 1e6 / extent.multiplier)
             heads = np.column_stack([written + 1 + np.arange(len(time)), stamps]).astype("<u4")
-            (_write_text if encoding == "ascii" else _write_binary)(file, heads, counts, statuses)
+            if encoding == "ascii":
+                np.savetxt(file, np.hstack([heads, counts, statuses], dtype=int), "%d", ",", "\r\n")
+            else:
+                file.write(_binary_rows(heads, counts, statuses))
             written += len(time)
     return written
 
 
-def _write_text(file: BinaryIO, *blocks: NDArray[Any]) -> None:
-    np.savetxt(file, np.hstack(blocks, dtype=np.int64), "%d", ",", "\r\n")
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    """Write a text file with the line ends that COMTRADE requires."""
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", newline="\r\n")
 
 
-def _write_binary(file: BinaryIO, *blocks: NDArray[Any]) -> None:
-    heads, counts, statuses = blocks
+def _binary_rows(heads: NDArray[Any], counts: NDArray[Any], statuses: Bools) -> bytes:
     words = np.pad(statuses, ((0, 0), (0, -statuses.shape[1] % 16)))
     parts = heads, counts, np.packbits(words, axis=1, bitorder="little")
-    file.write(np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts]).tobytes())
+    return np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts]).tobytes()
 
 
 def _configuration(

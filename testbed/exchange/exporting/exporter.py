@@ -14,7 +14,7 @@ from testbed.declarations.values import read_time_option
 from testbed.errors import InputError, listing, suggest
 from testbed.exchange.exporting.comtrade import DEFAULT_ENCODING, ENCODINGS
 from testbed.exchange.exporting.source import SECOND, ExportSource
-from testbed.exchange.registry import EXPORT_FORMATS
+from testbed.exchange.registry import DEFAULT_FORMAT, EXPORT_FORMATS
 from testbed.files.dates import iso_time, unix_nanoseconds
 from testbed.files.replacing import move_all
 from testbed.results.recording import layout
@@ -29,7 +29,7 @@ def export(
     run: RunSource,
     out: str | os.PathLike[str] | None = None,
     *,
-    format: str = "csv",
+    format: str = DEFAULT_FORMAT,
     start: float | str | None = None,
     end: float | str | None = None,
     epoch: datetime | str | None = None,

@@ -8,14 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from testbed.engine.hardware.channel_scaling import terminal_label
 from testbed.exchange.exporting.source import ExportSource
 from testbed.grid.arrays import Floats, Ints
 from testbed.results.recording.layout import Fate
 from testbed.results.recording.schemas import schema_of
 from testbed.results.recording.tables import Columns, rows_of
 
-_OF_DEVICES = {"frequency": ("Hz", "F"), "rocof": ("Hz/s", "dF")}
-"""The unit and the COMTRADE kind of each quantity that a device has one of."""
+_UNITS = {"v": "V", "i": "A", "vm": "kV", "p": "MW", "q": "Mvar"}
+"""The unit that each kind of channel is exported in."""
+_MEASURED = ("real", "imag", "value")
+"""The columns of the measured values, which are in pu."""
 
 
 @dataclass(frozen=True)
@@ -48,24 +51,21 @@ class ExportedGroup:
         self.buses = source.buses_of(name)
         self.stations = [f"BUS {bus}" for bus in self.buses]
         self.nodes = grid.nodes(self.buses)
-        self._of_devices = [key for key in _OF_DEVICES if key in schema_of(name).by_name]
+        self.other_columns = [c for c in schema_of(name).columns if c.name not in _MEASURED]
+        """The declared columns of its table, apart from those that `parts` joins in ``value``."""
         nodes = grid.nodes(channels["bus"].tolist())
         index = {label: branch for branch, label in enumerate(grid.names.branch_labels)}
         self.terminals: Ints = np.full(len(nodes), -1)
-        self.labels = [""] * len(nodes)
-        """Each channel's branch, with the near bus first."""
         for place, label in enumerate(channels["branch"]):
             if label:
                 end = int(grid.branches.nodes[index[label], 0] != nodes[place])
-                near, far = grid.branches.buses[index[label], [end, 1 - end]]
                 self.terminals[place] = 2 * index[label] + end
-                self.labels[place] = f"{near}-{far}" + "".join(label.partition("/")[1:])
+        self.labels = [terminal_label(grid, int(at)) if at >= 0 else "" for at in self.terminals]
+        """Each channel's branch, with the near bus first."""
         kv, kind = grid.base_kv[nodes], channels["kind"]
         volts = 1000 * kv / math.sqrt(3)
         bases = {"v": volts, "i": 1e6 * grid.base_mva / (3 * volts), "vm": kv}
-        self._bases: Floats = np.select(
-            [kind == k for k in bases], [*bases.values()], grid.base_mva
-        )
+        self._bases = np.select([kind == k for k in bases], [*bases.values()], grid.base_mva)
         """What 1 pu is on each channel: V to neutral, A, kV between lines, or else MW or Mvar."""
 
     @property
@@ -79,49 +79,45 @@ class ExportedGroup:
         time = self._source.tables.whole(self.name, ["time"])["time"]
         return 1 / float(f"{1 / np.median(np.diff(time)):.6g}") if len(time) > 1 else 1.0
 
-    @property
-    def signals(self) -> list[AnalogChannel]:
-        """The name and the unit of each column of `values`."""
-        signals = []
+    def channels(self) -> Iterator[AnalogChannel]:
+        """Yield the station, the name and the unit of each channel."""
         for device, kind, label in zip(self.owner.tolist(), self.kinds, self.labels, strict=True):
-            station = self.stations[device]
+            name = "V" if kind in ("v", "vm") else f"{kind.upper()} {label or 'injection'}"
+            yield AnalogChannel(self.stations[device], name, _UNITS[kind])
+
+    def signals(self) -> Iterator[AnalogChannel]:
+        """Yield the same for each column of `values`."""
+        for each in self.channels():
             if self.is_pmu:
-                name, unit = (f"I {label}", "A") if kind == "i" else ("V", "V")
-                signals.append(AnalogChannel(station, f"{name} magnitude", unit, "Pm"))
-                signals.append(AnalogChannel(station, f"{name} angle", "deg", "Pa"))
-            elif kind == "vm":
-                signals.append(AnalogChannel(station, "V", "kV"))
+                yield AnalogChannel(each.station, f"{each.name} magnitude", each.unit, "Pm")
+                yield AnalogChannel(each.station, f"{each.name} angle", "deg", "Pa")
             else:
-                unit = "MW" if kind == "p" else "Mvar"
-                signals.append(
-                    AnalogChannel(station, f"{kind.upper()} {label or 'injection'}", unit)
-                )
-        for key in self._of_devices:
-            signals += [AnalogChannel(station, key, *_OF_DEVICES[key]) for station in self.stations]
-        return signals
+                yield each
 
     def parts(self) -> Iterator[Columns]:
-        """Yield reports with ``value`` in its unit. All is NaN where a device is ``absent``."""
+        """Yield reports with ``value`` in its unit, and with a mask of the ``absent`` devices.
+
+        Of an absent device, all is NaN but its fate.
+        """
         for part in self._source.parts(self.name):
             absent = part["fate"] >= Fate.LOST
             value = part["real"] + 1j * part["imag"] if self.is_pmu else part["value"]
             value = value[:, self._order] * self._bases
             value[absent[:, self.owner]] = complex(np.nan, np.nan) if self.is_pmu else np.nan
-            of_devices = "delay", *self._of_devices
-            yield {
-                **{key: part[key] for key in ("time", "fate", "flags") if key in part},
-                **{key: np.where(absent, np.nan, part[key]) for key in of_devices},
-                "absent": absent,
-                "value": value,
-            }
+            for key, places in ((column.name, column.places) for column in self.other_columns):
+                if places == "channel":
+                    part[key] = np.where(absent[:, self.owner], np.nan, part[key][:, self._order])
+                elif places == "device" and key != "fate":
+                    part[key] = np.where(absent, np.nan, part[key].astype(float))
+            yield part | {"absent": absent, "value": value}
 
     def values(self, part: Columns) -> Floats:
-        """Return one of `parts` as real columns, with a phasor as its magnitude and its angle."""
+        """Return a part's ``value`` as real columns, with a phasor as its magnitude and angle."""
         value = part["value"]
         if self.is_pmu:
             polar = np.stack([np.abs(value), np.angle(value, deg=True)], axis=2)
-            value = polar.reshape(len(value), -1)
-        return np.hstack([value, *(part[key] for key in self._of_devices)])
+            return polar.reshape(len(value), -1)
+        return value
 
 
 def groups_of(source: ExportSource) -> list[ExportedGroup]:

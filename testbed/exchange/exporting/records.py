@@ -12,10 +12,11 @@ import numpy as np
 
 from devices.pmu_status import DISCARD
 from testbed.errors import InputError
-from testbed.exchange.exporting.comtrade import ComtradeRecord, StatusChannel, write_record
+from testbed.exchange.exporting import comtrade
+from testbed.exchange.exporting.comtrade import ComtradeRecord, StatusChannel
 from testbed.exchange.exporting.feeds import AnalogChannel, ExportedGroup, groups_of
 from testbed.exchange.exporting.settings import Breakers
-from testbed.exchange.exporting.source import ExportJob, ExportSource, create_text
+from testbed.exchange.exporting.source import ExportJob, ExportSource
 from testbed.grid.arrays import Bools, Floats
 from testbed.results.recording.layout import Fate
 
@@ -31,6 +32,8 @@ _STAT = (
     *("TRG1", "TRG2", "TRG3", "TRG4", "UNLK1", "UNLK2", "SEC1", "SEC2", "SEC3", "SEC4"),
     *("CFGCH", "PMUTR", "SORT", "SYNC", "PMUERR", "DTVLD"),
 )
+_OF_DEVICES = {"frequency": "F", "rocof": "dF"}
+"""The columns by device that a record has, with what the schema for phasor data calls each."""
 _SUFFIXES = ("cfg", "dat", "hdr")
 _TRIGGERS = ("event", "protection", "collapse")
 """The first log entry of one of these kinds is a record's trigger time."""
@@ -38,14 +41,14 @@ _TRIGGERS = ("event", "protection", "collapse")
 
 def comtrade_jobs(source: ExportSource) -> list[ExportJob]:
     """Return a job for each record, which writes its configuration, its data and its header."""
-    log = source.whole("log", ["time", "kind"])
-    trigger = min(log["time"][[kind in _TRIGGERS for kind in log["kind"]]], default=None)
-    of_run = source.manifest["name"], source.frequency, source.epoch, trigger
+    log = source.parts("log", ["time", "kind"])
+    times = (time for part in log for time in part["time"][np.isin(part["kind"], _TRIGGERS)])
+    of_run = source.manifest["name"], source.frequency, source.epoch, min(times, default=None)
     records = []
     for group in groups_of(source):
         if source.has_rows(group.name):
             breakers = Breakers(source, group)
-            channels = group.signals, _statuses(group, breakers)
+            channels = _analogs(group), _statuses(group, breakers)
             samples = partial(_reports, group, breakers)
             records.append(ComtradeRecord(*of_run, group.name, *channels, group.period, samples))
     if source.has_rows("truth"):
@@ -70,8 +73,16 @@ def _write(source: ExportSource, record: ComtradeRecord, *paths: Path) -> int:
         "Values are primary and rms. Volts are line to neutral; kilovolts are between lines.",
         "Times are UTC." if source.is_dated else "The run has no date; this one is arbitrary.",
     )
-    create_text(header, "".join(f"{line}\n" for line in lines if line))
-    return write_record(record, source.encoding, configuration, data)
+    comtrade.write_lines(header, filter(None, lines))
+    return comtrade.write_record(record, source.encoding, configuration, data)
+
+
+def _analogs(group: ExportedGroup) -> list[AnalogChannel]:
+    columns = [column for column in group.other_columns if column.name in _OF_DEVICES]
+    return [*group.signals()] + [
+        AnalogChannel(station, column.name, column.unit, _OF_DEVICES[column.name])
+        for column, station in product(columns, group.stations)
+    ]
 
 
 def _statuses(group: ExportedGroup, breakers: Breakers) -> list[StatusChannel]:
@@ -94,7 +105,8 @@ def _reports(group: ExportedGroup, breakers: Breakers) -> Samples:
             statuses = np.unpackbits(octets, axis=1, bitorder="little").astype(bool)
         else:
             statuses = np.hstack([part["absent"], part["fate"] == Fate.LATE])
-        yield part["time"], group.values(part), np.hstack([statuses, breakers.closed(part["time"])])
+        analogs = np.hstack([group.values(part), *(part[k] for k in part if k in _OF_DEVICES)])
+        yield part["time"], analogs, np.hstack([statuses, breakers.closed(part["time"])])
 
 
 def _true_signals(source: ExportSource) -> list[AnalogChannel]:

@@ -46,7 +46,7 @@ class Breakers:
 
     def __init__(self, source: ExportSource, group: ExportedGroup) -> None:
         table, ends = f"settings-{group.name}", source.grid.branches.nodes.ravel()
-        self.is_recorded = table in source.names
+        self.group, self.is_recorded = group, table in source.names
         check_settings(source.tables, table, len(setting_names(source.grid, group.nodes)))
         # An RTU has both a P and a Q channel on a branch, but only one breaker.
         chosen = (group.terminals >= 0) & (np.array(group.kinds) != "q") & self.is_recorded

@@ -28,6 +28,11 @@ _LIKE_A_DATE = re.compile(r"\d[\d\s./:-]*$")
 """A text that a spreadsheet would take for a date, as it would the branch 1-2."""
 _BARE_HEADINGS = ("time", "rating_mva")
 """The columns whose heading is their name alone, with no unit in brackets."""
+_NOT_OF_DEVICES = ("time", "taken", "order")
+"""Of these columns of a group's table, the time comes first, and the others only serve a replay."""
+_OF_THE_LINK = ("delay", "fate")
+"""These columns of a group's table come last."""
+_RENAMED = {"flags": "stat"}
 
 
 def csv_jobs(source: ExportSource) -> list[ExportJob]:
@@ -43,19 +48,29 @@ def _as_text(text: str) -> str:
 
 def _write_group(source: ExportSource, group: ExportedGroup, path: Path) -> int:
     """Write a group's reports in volts, amps and watts, under the names of its stations."""
-    of_devices = ["stat"] * group.is_pmu + ["delay (s)", "fate"]
-    headings = [
-        "time",
-        *(f"{signal.station}/{signal.name} ({signal.unit})" for signal in group.signals),
-        *(f"{station}/{name}" for name in of_devices for station in group.stations),
-    ]
+    declared = [column for column in group.other_columns if column.name not in _NOT_OF_DEVICES]
+    declared.sort(key=lambda column: column.name in _OF_THE_LINK)
+    prefixes = {
+        "": [""],
+        "device": [f"{station}/" for station in group.stations],
+        "channel": [f"{each.station}/{each.name} " for each in group.channels()],
+    }
+    headings = ["time", *(f"{each.station}/{each.name} ({each.unit})" for each in group.signals())]
+    for column in declared:
+        heading = _titled(_RENAMED.get(column.name, column.name), column.unit)
+        headings += [prefix + heading for prefix in prefixes[column.places]]
 
-    def columns(part: Columns) -> list[NDArray[Any]]:
-        stat = [np.where(part["absent"], np.nan, part["flags"])] if group.is_pmu else []
-        blocks = [group.values(part), *stat, part["delay"], part["fate"]]
-        return [part["time"], *(column for block in blocks for column in block.T)]
+    def columns(part: Columns) -> Iterator[NDArray[Any]]:
+        for block in (part["time"], group.values(part), *(part[each.name] for each in declared)):
+            yield from np.atleast_2d(block.T)
 
     return _write(source, path, headings, map(columns, group.parts()))
+
+
+def _titled(key: str, unit: str) -> str:
+    """Return a column's name with its unit in brackets: ``load (MW)`` for ``load_mw``."""
+    is_bare = not unit or key in _BARE_HEADINGS
+    return key if is_bare else f"{key.removesuffix('_' + unit.lower())} ({unit})"
 
 
 def _write_table(source: ExportSource, table: str, path: Path) -> int:
@@ -86,8 +101,7 @@ def _headings(source: ExportSource, table: str, key: str, column: NDArray[Any]) 
     """Return a column's heading, or one for each place of its lists; none if those are unknown."""
     schema, group = FAMILIES.get(family(table)), table.partition("-")[2]
     unit, places = (schema.by_name[key].unit, schema.by_name[key].places) if schema else ("", "")
-    unit = "" if key in _BARE_HEADINGS else unit
-    heading = f"{key.removesuffix('_' + unit.lower())} ({unit})" if unit else key
+    heading = _titled(key, unit)
     if column.ndim == 1:
         return [heading]
     names = []

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from testbed.grid.arrays import Floats, Ints
 from testbed.grid.model import Grid
 from testbed.results.recording import layout
 from testbed.results.recording.recorded_grid import read_recorded_grid
-from testbed.results.recording.tables import Columns, Tables, joined, rows_of
+from testbed.results.recording.tables import Columns, Tables, rows_of
 from testbed.results.run import Run
 from testbed.results.stored_runs import recorded_scenario
 
@@ -98,13 +97,5 @@ class ExportSource:
                 step = max(BATCH_VALUES // max(width, 1), LEAST_BATCH_ROWS)
                 yield from (rows_of(part, slice(at, at + step)) for at in range(0, length, step))
 
-    def whole(self, table: str, columns: Sequence[str]) -> Columns:
-        return joined(list(self.parts(table, columns)), columns)
-
     def has_rows(self, table: str) -> bool:
         return next(self.parts(table, ["time"]), None) is not None
-
-
-def create_text(path: Path, text: str) -> None:
-    """Write a text file with the line ends that COMTRADE requires."""
-    path.write_text(text, encoding="utf-8", newline="\r\n")

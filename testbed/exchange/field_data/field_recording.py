@@ -21,10 +21,10 @@ from testbed.engine.hardware.plausibility import first_impressions
 from testbed.engine.replay.recording import Recording, Row
 from testbed.engine.time.clock import SECOND, Cadence, ticks
 from testbed.errors import InputError
-from testbed.exchange.field_data.field_stream import FieldStream
+from testbed.exchange.field_data.field_stream import FieldStream, Reports
 from testbed.exchange.field_data.sheet import Sheet
 from testbed.exchange.registry import CAPTURE_MODULES
-from testbed.grid.arrays import Bools, Floats, Ints
+from testbed.grid.arrays import Floats, Ints
 from testbed.grid.changes import Switching
 from testbed.grid.network import Network
 from testbed.results.recording.device_reports import DeviceReport
@@ -40,6 +40,10 @@ LONGEST_GAP = 600 * SECOND
 """Frames beyond a gap this long are left out: a PMU that has just started may be years off."""
 EARLIEST_DATE = 10**8 * SECOND
 """Smaller time stamps count from the start of the data, not from 1970."""
+UNUSED = -1
+"""Stands for the count of a frame that is left out."""
+SwitchingLog = list[tuple[int, Floats]]
+"""The tick of each switching, and a group's settings from then on."""
 
 
 class FieldSource(Protocol):
@@ -107,11 +111,11 @@ class FieldRecording(Recording):
 
     def rows(self, group: DeviceGroup, field: Field, start: int) -> Iterator[Row]:
         feed, sites = self._feeds[group.name], group.sites
-        settings = field.base.network.settings.vector[sites.setting_slots]
         counts = np.rint((feed.stamps - self._zero) / SECOND * feed.rate).astype(int)
         is_inside = (feed.stamps >= self._span[0]) & (feed.stamps <= self._span[1])
-        is_used = _first_of_each(counts) & is_inside
-        said, reports = feed.read(sites, ChannelScaling(field.true_grid.grid, sites), settings)
+        _, first_of_each_count = np.unique(counts, return_index=True)
+        is_used = is_inside & np.isin(np.arange(len(counts)), first_of_each_count)
+        said, reports = feed.read(ChannelScaling(field.true_grid.grid, sites))
         if sample := next((r for r in reports() if r and np.isfinite(r.delay).any()), None):
             said += first_impressions(sample, sites.buses.tolist())
         for number, what in (
@@ -121,41 +125,38 @@ class FieldRecording(Recording):
             said += [f"{number} of the frames {what}, and are left out."] * bool(number)
         field.notices += [f"{group.name}: {text}" for text in said]
         first = group.cadence.first_from(start)
-        rows = _in_order(group, first, counts, is_used & (counts >= first), reports(), settings)
-        return _switched(rows, _switching_log(self.scenario, field.base.network, sites))
+        wanted = np.where(is_used & (counts >= first), counts, UNUSED)
+        log = _switching_log(self.scenario, field.base.network, sites)
+        return _in_order(group, first, wanted.tolist(), reports(), log)
 
 
 def _in_order(
-    group: DeviceGroup,
-    first: int,
-    counts: Ints,
-    is_used: Bools,
-    reports: Iterator[DeviceReport | None],
-    settings: Floats,
+    group: DeviceGroup, first: int, counts: list[int], reports: Reports, log: SwitchingLog
 ) -> Iterator[Row]:
     """Yield a row for each count of frames from ``first``. A frame that is not there is lost.
 
     Frames may be out of order in the file, so those that come early are held until their turn.
+    Each row gets the settings of the last switching up to its time stamp.
     """
     devices = len(group.sites.nodes)
     unknown = np.full(devices, np.nan, np.float32)
     nothing = np.full(len(group.points), np.nan, np.complex64)
     flags = np.zeros(devices, np.uint16)
-    lost = DeviceReport(nothing, settings, np.full(devices, np.inf), flags, unknown, unknown)
-    present, early = set(counts[is_used].tolist()), dict[int, DeviceReport | None]()
-    arriving = zip(counts.tolist(), is_used.tolist(), reports, strict=False)
+    lost = DeviceReport(nothing, np.zeros(0), np.full(devices, np.inf), flags, unknown, unknown)
+    present, early = set(counts), dict[int, DeviceReport | None]()
+    arriving = zip(counts, reports, strict=False)
     for number in count(first):
         while number in present and number not in early:
-            other, wanted, report = next(arriving)
-            if wanted:
-                early[other] = report
+            other, report = next(arriving)
+            early[other] = report
         stamp = group.cadence.at(number)
-        yield Row(stamp, stamp, stamp, early.pop(number, None) or lost)
+        _, settings = log[bisect_right(log, stamp, key=lambda entry: entry[0]) - 1]
+        yield Row(stamp, stamp, stamp, replace(early.pop(number, None) or lost, settings=settings))
 
 
-def _switching_log(scenario: Scenario, network: Network, sites: Sites) -> list[tuple[int, Floats]]:
-    """Return what a group reports of the switchgear after each of the scenario's events."""
-    log = []
+def _switching_log(scenario: Scenario, network: Network, sites: Sites) -> SwitchingLog:
+    """Return what a group reports of the switchgear at first, and after each event."""
+    log = [(0, network.settings.vector[sites.setting_slots])]
     for event in sorted(scenario.events, key=lambda event: event.at):
         network = _switching(event).applied_to(network)
         log.append((ticks(event.at), network.settings.vector[sites.setting_slots]))
@@ -170,27 +171,11 @@ def _switching(event: Event) -> Switching:
     return change
 
 
-def _switched(rows: Iterator[Row], log: list[tuple[int, Floats]]) -> Iterator[Row]:
-    """Give each row the settings of the last switching up to its time stamp."""
-    for row in rows:
-        if place := bisect_right(log, row.stamp, key=lambda entry: entry[0]):
-            yield row._replace(report=replace(row.report, settings=log[place - 1][1]))
-        else:
-            yield row
-
-
 def _channel_map(group: PmuGroup) -> ChannelMap:
     """Return a group's ``recorded`` section, or else the channels that its ``attach`` names."""
     if group.recorded or not group.attach:
         return group.recorded or ChannelMap()
     return ChannelMap(**group.attach.model_dump(include={"id", "phasors", "pt_ratio", "ct_ratio"}))
-
-
-def _first_of_each(counts: Ints) -> Bools:
-    """Mark the first frame of each count."""
-    marks = np.zeros(len(counts), bool)
-    marks[np.unique(counts, return_index=True)[1]] = True
-    return marks
 
 
 def _main_stretch(stamps: Ints) -> tuple[int, int]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.channel_scaling import ChannelScaling
-from testbed.grid.arrays import Floats, Ints
+from testbed.grid.arrays import Ints
 from testbed.results.recording.device_reports import DeviceReport
 
-Reading = tuple[list[str], Callable[[], Iterator[DeviceReport | None]]]
-"""Notices, and a way to go through the frames; None is one that cannot be read."""
+Reports = Iterator[DeviceReport | None]
+"""The report of each frame in the order of the file; None for one that cannot be read."""
+Reading = tuple[list[str], Callable[[], Reports]]
+"""Notices, and a way to go through the frames."""
 
 
 @dataclass(frozen=True)
@@ -25,5 +26,5 @@ class FieldStream:
     nominal: str | None
     """The nominal frequency, ``"50"`` or ``"60"``, if the data tell it."""
     notices: list[str]
-    read: Callable[[Sites, ChannelScaling, Floats], Reading]
-    """Finds a group's channels, or raises `InputError`. The reports carry the given settings."""
+    read: Callable[[ChannelScaling], Reading]
+    """Finds a group's channels, or raises `InputError`. The reports' settings are empty."""

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
 from functools import partial
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from devices.pmu_status import INVALID
-from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.channel_scaling import ROTATION, ChannelScaling
 from testbed.errors import InputError, listing, name_buses, suggest
 from testbed.exchange.field_data.field_stream import FieldStream, Reading
@@ -43,15 +42,14 @@ class Sheet:
         self._headings = [read_heading(*column) for column in enumerate(table.columns)]
         time = next(heading for heading in self._headings if is_time(heading.text))
         self._stamps, self._rate = read_times(table, time)
-        angles = {h.stem: h for h in self._headings if h.role == "angle"}
-        self._pairs: dict[str, list[Pair]] = {}
-        for heading in self._headings:
-            if heading.role == "magnitude" and heading.stem in angles:
-                self._pairs.setdefault(heading.stem, []).append((heading, angles[heading.stem]))
+        angles = {h.stem for h in self._headings if h.role == "angle"}
+        magnitudes = [h.stem for h in self._headings if h.role == "magnitude"]
+        self._phasors = dict.fromkeys(stem for stem in magnitudes if stem in angles)
+        """The stems that have both a magnitude and an angle, in the order of the file."""
 
     def contents(self) -> str:
-        kind = "phasors" if self._pairs else "columns"
-        return f"Its {kind} are {listing(map(repr, self._pairs or self._table.columns), 24)}."
+        kind = "phasors" if self._phasors else "columns"
+        return f"Its {kind} are {listing(map(repr, self._phasors or self._table.columns), 24)}."
 
     def feed(self, channels: ChannelMap) -> FieldStream:
         named = [self._column(name) for name in channels.frequencies.values()]
@@ -61,14 +59,9 @@ class Sheet:
         nominal = None if at_50 == at_60 else "50" if at_50 > at_60 else "60"
         return FieldStream(self._stamps, self._rate, nominal, [], partial(self._read, channels))
 
-    def _read(
-        self, channels: ChannelMap, sites: Sites, scaling: ChannelScaling, settings: Floats
-    ) -> Reading:
-        buses, said = sites.buses.tolist(), list[str]()
-        chosen = self._choose(channels, sites, scaling)
-        currents = zip(sites.rows, chosen[len(buses) :], strict=True)
-        if unread := [scaling.label(row) for row, pairs in currents if not pairs]:
-            said.append(f"no current is read for {listing(unread)}. Name them under 'phasors'.")
+    def _read(self, channels: ChannelMap, scaling: ChannelScaling) -> Reading:
+        buses, chosen = scaling.sites.buses.tolist(), self._choose(channels, scaling)
+        said = scaling.unread_notices(chosen)
         units = scaling.wire_units(channels.pt_ratio, channels.ct_ratio)
         values = np.full((len(self._stamps), len(chosen)), np.nan, np.complex64)
         for channel, pairs in enumerate(chosen):
@@ -93,29 +86,22 @@ class Sheet:
         delay[stat & INVALID != 0] = np.nan
         values[np.isnan(delay)[:, owner]] = np.nan
         of_devices = delay, stat, hertz.astype(np.float32), rocof.astype(np.float32)
+        return said, lambda: map(DeviceReport, values, repeat(np.zeros(0)), *of_devices)
 
-        def reports() -> Iterator[DeviceReport | None]:
-            for value, *rest in zip(values, *of_devices, strict=True):
-                yield DeviceReport(value, settings, *rest)
-
-        return said, reports
-
-    def _choose(
-        self, channels: ChannelMap, sites: Sites, scaling: ChannelScaling
-    ) -> list[list[Pair]]:
+    def _choose(self, channels: ChannelMap, scaling: ChannelScaling) -> list[list[Pair]]:
         """Return each channel's columns: one pair, three for the phases, or none if it is absent.
 
         A channel that the scenario does not name goes by the name that ``testbed export`` gives it.
         """
         named = {scaling.channel(key): names for key, names in (channels.phasors or {}).items()}
-        buses, chosen = sites.buses.tolist(), []
+        buses, chosen = scaling.sites.buses.tolist(), []
         usual = [f"BUS {bus}/V" for bus in buses]
         usual += [
             f"BUS {buses[device]}/I {scaling.label(row)}"
-            for device, row in zip(scaling.owner, sites.rows, strict=True)
+            for device, row in zip(scaling.owner, scaling.sites.rows, strict=True)
         ]
         for channel, name in enumerate(usual):
-            if channel in named or plain(name) in self._pairs:
+            if channel in named or plain(name) in self._phasors:
                 chosen.append([self._pair(each) for each in named.get(channel, [name])])
             elif channel < len(buses):
                 fix = f"Name it under 'recorded: phasors'. {self.contents()}"
@@ -127,13 +113,13 @@ class Sheet:
     def _pair(self, name: str | ColumnPair) -> Pair:
         if isinstance(name, ColumnPair):
             return self._column(name.magnitude), self._column(name.angle)
-        found = self._pairs.get(plain(name), [])
-        angles = [h for h in self._headings if (h.stem, h.role) == (plain(name), "angle")]
-        if len(found) != 1 or len(angles) != 1:
+        own = [heading for heading in self._headings if heading.stem == plain(name)]
+        sizes, angles = ([h for h in own if h.role == role] for role in ("magnitude", "angle"))
+        if len(sizes) != 1 or len(angles) != 1:
             fix = f"{self.contents()} Or write {{magnitude: COLUMN, angle: COLUMN}}."
-            count = "several phasors" if found else "no phasor"
+            count = "several phasors" if sizes and angles else "no phasor"
             raise InputError(f"the file has {count} '{name}'", fix)
-        return found[0]
+        return sizes[0], angles[0]
 
     def _column(self, name: str) -> Heading:
         if (text := name.strip().lower()) not in self._table.columns:

@@ -2,6 +2,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandapower.networks
 import pytest
 
 import testbed
@@ -350,3 +351,15 @@ def test_a_faulty_register_map_is_refused(text, words):
 )
 def test_what_cannot_be_attached_is_refused(refusal, scenario, words):
     assert words in refusal(**scenario)
+
+
+def test_a_branch_of_an_attached_device_may_go_by_its_buses_names():
+    network = pandapower.networks.case9()
+    network.bus.name = list("ABCDEFGHI")
+    pandapower.to_json(network, "named.json")
+    register = {"quantity": "p", "branch": "D-A", "address": 30001, "base": 30001, "type": "int16"}
+    groups = {
+        "pmus": [{"buses": ["D"], "attach": {"url": "COM1", "phasors": {"D-A": "I1"}}}],
+        "rtus": [{"buses": ["D"], "attach": {"url": "COM2", "registers": [register]}}],
+    }
+    assert not testbed.check({"grid": "named.json", "duration": 1, **groups})["notices"]

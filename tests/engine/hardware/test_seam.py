@@ -47,7 +47,7 @@ def memory(monkeypatch, clock):
 
     class MemoryRtus(AttachedRtus):
         def find_points(self, points, origin):
-            self._scans, self._counts = 0, Counts()
+            self._scans, self.wire_counts = 0, Counts()
             self._named = {
                 key: points.named(key[0], 1, key[1]) for key in (*BASE_CASE, ("breaker", "1-2"))
             }
@@ -60,15 +60,12 @@ def memory(monkeypatch, clock):
             sent, self._scans = line.script.get(self._scans, {}), self._scans + 1
             if isinstance(sent, OSError):
                 raise sent
-            self._counts.received += len(sent)
+            self.wire_counts.received += len(sent)
             return [PointUpdate(self._named[key], *rest(clock.now())) for key, rest in sent.items()]
 
         def switch(self, output, closed):
             line.switched.append((output.name, closed))
             return True
-
-        def wire_counts(self):
-            return self._counts
 
     class MemoryService(RtuService):
         listing_file, addresses = "points.csv", ()

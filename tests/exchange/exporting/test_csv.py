@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import testbed
+from testbed.exchange.registry import DEFAULT_FORMAT
+from testbed.results.recording import schemas
 from testbed.studies import export
 from tests.exchange.exporting.reading import expected_signals, read_record
 from tests.support import IDEAL, substation_network
@@ -40,6 +42,30 @@ def test_csv_has_units_and_is_blank_where_nothing_arrived(run, group):
         assert {1, 2} < set(fate[:, 0])
         for name in ("frequency (Hz)", "rocof (Hz/s)", "stat", "delay (s)"):
             assert sheet[f"BUS 2/{name}"].isna().tolist() == (fate[:, 0] == 2).tolist()
+
+
+def test_a_column_that_is_added_to_a_groups_declaration_is_exported(run, monkeypatch):
+    def row_of(key, value):
+        return lambda row: [value] * len(row[key])
+
+    added = (
+        schemas.Column("heat", schemas.FLOATS, "K", "", "device", row_of("fate", 300.0)),
+        schemas.Column("age", schemas.FLOATS, "s", "", "channel", row_of("value", 2.0)),
+        schemas.Column("round", schemas.INT, "", "", default=7),
+    )
+    declared = schemas.TableSchema("", *schemas.TABLES["rtus-N"].columns, *added)
+    monkeypatch.setitem(schemas.FAMILIES, "rtus-", declared)
+    export(run, "out")
+    sheet = pd.read_csv("out/rtus-0.csv")
+    arrived = sheet["BUS 2/fate"] < 2
+    for name, value in (("BUS 2/heat (K)", 300), ("BUS 2/P 2-4 age (s)", 2)):
+        assert sheet[name].fillna(0).tolist() == (value * arrived).tolist()
+    assert set(sheet["round"]) == {7}
+
+
+def test_the_command_and_the_function_have_one_default_format(copy, cli):
+    assert cli("export", copy, "--json").json["format"] == DEFAULT_FORMAT
+    assert export(copy, "out")["format"] == DEFAULT_FORMAT
 
 
 def test_units_agree_with_pandapower_on_a_grid_with_switches_and_star_points():

@@ -19,7 +19,7 @@ from devices.c37118.stimulator import Stimulator, command_size
 from devices.emulated.faults import Fault
 from devices.pmu_status import BY_ARRIVAL
 from devices.stimulus import Stimulus
-from devices.wire import Counts, DeviceError
+from devices.wire import DeviceError
 from testbed.engine.field.device_groups import EmulatedPmus
 from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.c37118.stream_reader import StreamReader
@@ -37,7 +37,7 @@ from testbed.scenario.origin import Origin
 from testbed.scenario.sections.instruments import PmuGroup
 
 FIRST_FRAME_SECONDS = 2.0
-"""How long, beyond two periods, it may then take to send a frame with a usable time stamp."""
+"""How long, beyond two periods, a device may take to send a frame with a usable time stamp."""
 SETTLING_SECONDS = 0.2
 """How long after a stimulus applies the device's filters are taken to have settled."""
 RESEND_SECONDS = 0.05
@@ -61,7 +61,7 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
         if section.is_firmware and group.rate not in firmware.RATES:
             raise InputError("the firmware reports 10 to 120 whole frames a second")
         self._reader = StreamReader(
-            sites, self._scaling, section.phasors or {}, self._wire_units, section.is_stimulated
+            self._scaling, section.phasors or {}, self._wire_units, section.is_stimulated
         )
         self._lead = ticks(section.lead) if section.is_stimulated else 0
         self._by_arrival = section.time == "arrival"
@@ -69,9 +69,6 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
         self._stimulator: Stimulator | None = None
         self._latest: tuple[int, Data] | None = None
         """The last frame, and when it arrived."""
-
-    def wire_counts(self) -> Counts:
-        return self._client.counts
 
     def feels(self, fault: Fault) -> bool:
         """A stimulus is made from the emulated frame, and so carries that frame's faults."""
@@ -86,6 +83,7 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
         settings |= {"idcode": section.id or 1, "currents": len(self.sites.rows)}
         address = stack.enter_context(firmware.reachable(section.url, **settings))
         self._client = client = stack.enter_context(Client(address, self._on_data, section.id))
+        self.wire_counts = client.counts
         configuration = client.wait_for_configuration(ANSWER_SECONDS)
         self._check_stream(configuration)
         notices = self._reader.fit(configuration)
@@ -93,7 +91,7 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
             self._stimulator = stack.enter_context(Stimulator(client, section.test_set))
         report = self._report(self._first_frame())
         notices += first_impressions(report, self.sites.buses.tolist()) if report else []
-        return [] if section.is_firmware else [f"{self.name}: {text}" for text in notices]
+        return [] if section.is_firmware else notices
 
     def start(
         self, clock: Clock, true_grid: TrueGrid, deliver: Callable[[DeviceReport], None]
@@ -130,9 +128,8 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
         if self._section.is_stimulated and nominal != {self._nominal}:
             cause = f"the device is not set for the grid's {self._nominal:g} Hz"
             raise InputError(cause, "Change its nominal frequency.")
-        size = max(
-            configuration.frame_size, command_size(self._at_rest) * self._section.is_stimulated
-        )
+        sent = command_size(self._at_rest) if self._section.is_stimulated else 0
+        size = max(configuration.frame_size, sent)
         if needed := address.baud_needed(size * rate):
             raise InputError(
                 f"{address.baud} baud is too low: {rate:g} frames of {size} bytes need {needed}",
@@ -151,19 +148,18 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
             wall_clock.sleep(RESEND_SECONDS, threading.Event())
             if now() > deadline:
                 self._client.wait_for_data(0)
-            if self._latest:
-                arrival, data = self._latest
-                behind = (arrival - data.utc) / SECOND
-                in_time = self._by_arrival or -1 < behind < self.window - self.skew
-                if in_time and (arrival > settled or now() > deadline):
-                    return data
-                if now() > deadline:
-                    raise DeviceError(
-                        self._section.url,
-                        f"its time stamps are {abs(behind):.3f} s "
-                        f"{'behind' if behind > 0 else 'ahead of'} this machine's clock",
-                        "Synchronise both, raise concentrator.wait, or set 'time: arrival'.",
-                    )
+            if not self._latest:
+                continue
+            arrival, data = self._latest
+            behind = (arrival - data.utc) / SECOND
+            in_time = self._by_arrival or -1 < behind < self.window - self.skew
+            if in_time and (arrival > settled or now() > deadline):
+                return data
+            if now() > deadline:
+                side = "behind" if behind > 0 else "ahead of"
+                cause = f"its time stamps are {abs(behind):.3f} s {side} this machine's clock"
+                fix = "Synchronise both, raise concentrator.wait, or set 'time: arrival'."
+                raise DeviceError(self._section.url, cause, fix)
 
     def _on_data(self, data: Data) -> None:
         """Pass a frame from the client's thread to the engine's."""
@@ -187,7 +183,7 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
                 self.collector.answer(count, report)
 
     def _report(self, data: Data) -> DeviceReport | None:
-        if not (report := self._reader.report(data, self._settings)):
+        if not (report := self._reader.report(data)):
             return None
         assert report.flags is not None
         if self._stimulator and len(data.readings.digitals) and not np.isnan(report.delay[0]):

@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from devices.c37118 import Digital, Phasor, Pmu
+from devices.c37118 import Configuration, Digital, Phasor, Pmu, Readings
 from devices.c37118.configuration import FLOAT_FREQUENCY, FLOAT_PHASORS, POLAR
 from devices.c37118.configuration_frames import UNITS_PER_VOLT, block_size
+from devices.c37118.data import Array
 from devices.c37118.frames import HIGHEST_IDCODE, LARGEST
 from testbed.errors import InputError
+from testbed.grid.arrays import Bools, Floats, Ints
 
 FULL_SCALE = {"V": 1.5, "I": 4.0}
 """The largest voltage and current that 16-bit numbers hold, as shares of the rated values."""
@@ -23,10 +25,9 @@ def served_pmu(
     device: int,
     labels: Sequence[str],
     frequency: float,
-    *,
     phases: str = "1",
     polar: bool = False,
-    rated: Sequence[float] | None = None,
+    rated: Floats | None = None,
 ) -> Pmu:
     """Lay out a PMU with a current and a breaker for each labelled branch.
 
@@ -53,6 +54,24 @@ def served_pmu(
     return Pmu(f"BUS {bus}", idcode, phasors, (), digitals, format_bits, nominal)
 
 
+class FleetStream:
+    """A stream with a share of the PMUs of one rate."""
+
+    def __init__(self, idcode: int, rate: int, pmus: Sequence[Pmu], share: slice) -> None:
+        self.configuration = Configuration(idcode, tuple(pmus[share]), rate)
+        phasors = np.cumsum([0, *(len(pmu.phasors) for pmu in pmus)])
+        words = np.cumsum([0, *(len(pmu.digitals) for pmu in pmus)])
+        self._devices = share
+        self._phasors = slice(phasors[share.start], phasors[share.stop])
+        self._words = slice(words[share.start], words[share.stop])
+
+    def readings(self, fleet: Sequence[Array]) -> Readings:
+        """Pick its share of all the PMUs' STAT words, phasors, frequencies, ROCOFs and digitals."""
+        stat, phasors, hertz, rocof, words = fleet
+        stat, hertz, rocof = (part[self._devices] for part in (stat, hertz, rocof))
+        return Readings(stat, phasors[self._phasors], hertz, rocof, np.zeros(0), words[self._words])
+
+
 def split_fleet(pmus: Sequence[Pmu], each: bool = False) -> Iterator[slice]:
     """Share PMUs out among streams, so that each stream's CFG-2 fits a frame."""
     first, size = 0, EMPTY_CFG2_BYTES
@@ -62,6 +81,14 @@ def split_fleet(pmus: Sequence[Pmu], each: bool = False) -> Iterator[slice]:
             first, size = place, EMPTY_CFG2_BYTES
         size += block_size(pmu)
     yield slice(first, len(pmus))
+
+
+def digital_words(owner: Ints, closed: Bools) -> Ints:
+    """Pack breakers, along the last axis, into 16-bit words. Each ``owner`` starts a new word."""
+    first_of_owner = np.searchsorted(owner, owner)
+    bit = (np.arange(len(owner)) - first_of_owner) % 16
+    bits = closed.astype(int) << bit
+    return np.add.reduceat(bits, np.flatnonzero(bit == 0), axis=-1) if len(bit) else bits
 
 
 def _integer_scale(full_scale: float) -> float:

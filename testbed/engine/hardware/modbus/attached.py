@@ -11,7 +11,7 @@ from devices.modbus import Master, Point, Refused
 from devices.modbus.layout import standard_point, write_stimulus
 from devices.modbus.points import plan_reads
 from devices.stimulus import Stimulus
-from devices.wire import Address, Counts, DeviceError
+from devices.wire import Address, DeviceError
 from testbed.engine.hardware.attached_rtus import AttachedRtus
 from testbed.engine.hardware.points import NOWHERE, PointList, PointUpdate, RtuPoint
 from testbed.engine.hardware.seam import Shared
@@ -29,6 +29,7 @@ WRITE_OVERHEAD_BYTES = 24
 
 class ModbusRtus(AttachedRtus):
     section: ModbusAttachment
+    _master: Master
 
     def find_points(self, points: PointList, origin: Origin) -> Iterable[RtuPoint]:
         section = self.section
@@ -44,18 +45,13 @@ class ModbusRtus(AttachedRtus):
 
     def connect(self, stack: ExitStack, shared: Shared) -> tuple[Master, list[PointUpdate]]:
         section = self.section
-
-        def master_at(address: Address) -> Master:
-            if address not in shared:
-                shared[address] = stack.enter_context(
-                    Master(address, section.timeout, section.echo)
-                )
-            master: Master = shared[address]
-            return master
-
         address = stack.enter_context(firmware.reachable(section.url, unit=section.id))
-        self._master = master_at(address)
-        self._test_set = master_at(Address.parse(section.test_set or address))
+        places = address, Address.parse(section.test_set or address)
+        for place in places:
+            if place not in shared:
+                shared[place] = stack.enter_context(Master(place, section.timeout, section.echo))
+        self._master, self._test_set = (shared[place] for place in places)
+        self.wire_counts = self._master.counts
         for _ in range(FIRST_TRIES):
             try:
                 return self._master, self.scan(self._at_rest if section.is_stimulated else None)
@@ -78,9 +74,6 @@ class ModbusRtus(AttachedRtus):
         coil = self._registers[output]
         self._master.write(coil, closed)
         return self._master.read([coil]) == [closed]
-
-    def wire_counts(self) -> Counts:
-        return self._master.counts
 
     def _mapped(self, points: PointList, origin: Origin) -> dict[RtuPoint, Point]:
         """Return where each point is, by the section's map or its list of registers."""
