@@ -23,6 +23,7 @@ from contextlib import suppress
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache, partial, wraps
 from itertools import pairwise
+from types import GenericAlias
 from typing import Annotated, Any, TypeVar, dataclass_transform, get_type_hints
 
 from pydantic import Field, create_model
@@ -111,6 +112,10 @@ def declares_options(declared: Declared) -> Declared:
 
     The class prepares its own state in ``__post_init__``. A subclass may declare more options in
     the same way, or write its own ``__init__`` and call ``super().__init__``.
+
+    Such a subclass may use an option's name for an attribute or a method of its own, which it gets
+    back once the constructor has run. The classes that users may have derived from in this way
+    keep a private copy of each option that they read after ``__post_init__``.
     """
     docstring = _DocstringWithFields(declared, "Args")
     made: Any = dataclass(eq=False, repr=False, kw_only=True)(declared)
@@ -121,7 +126,14 @@ def declares_options(declared: Declared) -> Declared:
         if self.__dataclass_fields__ is not made.__dataclass_fields__:
             # A user's dataclass calls this from its own __post_init__, which must not run again.
             self.__post_init__ = partial(made.__post_init__, self)
+        own = dict(vars(self))
         set_options(self, *args, **options)
+        subclasses = type(self).__mro__[: type(self).__mro__.index(made)]
+        for name in (option.name for option in fields(made) if subclasses):
+            if name in own:
+                vars(self)[name] = own[name]
+            elif any(name in vars(subclass) for subclass in subclasses):
+                vars(self).pop(name, None)
 
     made.__doc__, made.__init__ = docstring, initialise
     return declared
@@ -146,16 +158,12 @@ def keys_of(declared: type, **kinds: Any) -> dict[str, Any]:
 
     ``kinds`` replaces the types of the options that it names.
     """
-    meanings = meanings_of(declared)
-    return {
-        name: (
-            Annotated[
-                _own_range_first(kinds.get(name, form.kind)), Field(description=meanings.get(name))
-            ],
-            ... if form.default is MISSING else form.default,
-        )
-        for name, form in _options_of(declared).items()
-    }
+    meanings, keys = meanings_of(declared), {}
+    for name, form in _options_of(declared).items():
+        kind = _own_range_first(kinds.get(name, form.kind))
+        default = ... if form.default is MISSING else form.default
+        keys[name] = Annotated[kind, Field(description=meanings.get(name))], default
+    return keys
 
 
 def _own_range_first(kind: Any) -> Any:
@@ -172,11 +180,19 @@ def options_in(section: Section, declared: type) -> dict[str, Any]:
     return {name: form.to_option(getattr(section, name)) for name, form in forms}
 
 
-def section_for(declared: type) -> type[Section]:
-    """Return the section in which a scenario writes a plain dataclass, such as a stage."""
-    return create_model(f"{declared.__name__}Section", __base__=Section, **keys_of(declared))
+def as_sections(declared: type, default: Sequence[Any] = (), most: int | None = None) -> InScenario:
+    """Mark a list of plain dataclasses, such as stages, that a scenario writes as sections.
 
+    It may have ``most`` items. Without ``default`` items, the key is optional.
+    """
+    section = create_model(f"{declared.__name__}Section", __base__=Section, **keys_of(declared))
+    kind: Any = Annotated[GenericAlias(list, section), Field(min_length=1, max_length=most)]
 
-def each_as(declared: type) -> Callable[[Any], Any]:
-    """Return the ``to_option`` that turns a list of such sections into instances."""
-    return lambda sections: sections and [declared(**options_in(s, declared)) for s in sections]
+    def to_option(sections: Sequence[Section] | None) -> Any:
+        return sections and [declared(**options_in(each, declared)) for each in sections]
+
+    if not default:
+        return InScenario(kind | None, to_option=to_option)
+    usual = [{k: v for k, v in vars(each).items() if v is not None} for each in default]
+    factory = Field(default_factory=lambda: [section(**keys) for keys in usual])
+    return InScenario(kind, factory, to_option)

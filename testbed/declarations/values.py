@@ -24,19 +24,21 @@ FASTEST_RATE = 1000.0
 HIGHEST_LOADING = 5.0
 """A loading above this share of the rating is refused, as it is likely a percentage with no %."""
 
-TIME_UNITS = {
-    name: Decimal(seconds)
-    for names, seconds in (
-        ("ns", "1e-9"),
-        ("us µs μs", "1e-6"),
-        ("ms", "1e-3"),
-        ("s sec secs second seconds", "1"),
-        ("min mins minute minutes", "60"),
-        ("h hr hrs hour hours", "3600"),
-        ("d day days", "86400"),
-    )
-    for name in names.split()
-}
+
+def _units(names: str, size: str = "1") -> dict[str, Decimal]:
+    """Return the spellings of one unit, each with its size in the unit that is stored."""
+    return dict.fromkeys(names.split(), Decimal(size))
+
+
+TIME_UNITS = (
+    _units("ns", "1e-9")
+    | _units("us µs μs", "1e-6")
+    | _units("ms", "1e-3")
+    | _units("s sec secs second seconds")
+    | _units("min mins minute minutes", "60")
+    | _units("h hr hrs hour hours", "3600")
+    | _units("d day days", "86400")
+)
 _BUS_SCHEMA = {"type": ["integer", "string"]}
 _QUANTITY = re.compile(
     r"\s*+((?>[+-]?(?:\d{1,100}(?:\.\d*)?|\.\d+)(?:e[+-]?\d{1,2})?))\s*+(\S*+)\s*"
@@ -84,10 +86,8 @@ def read_quantity(value: Any, what: str, units: dict[str, Decimal], example: str
     match = _QUANTITY.fullmatch(text) if isinstance(value, str) else None
     if match and match[2] == "%" and match[1][0] == "+" and "%" in units:
         whole = f"{100 + float(match[1]):g} %"
-        raise Refusal(
-            f"'{value}' may mean a rise or a share",
-            f"Write '{whole}' for a rise, or leave out the sign.",
-        )
+        fix = f"Write '{whole}' for a rise, or leave out the sign."
+        raise Refusal(f"'{value}' may mean a rise or a share", fix)
     if match and (not match[2] or match[2] in units):
         return float(Decimal(match[1]) * units.get(match[2], Decimal(1)))
     if isinstance(value, str) and re.search(r"\d,\d", text):
@@ -122,14 +122,6 @@ def _quantity(what: str, units: dict[str, Decimal], example: str) -> BeforeValid
     )
 
 
-def _units(*names: str) -> dict[str, Decimal]:
-    return dict.fromkeys(names, Decimal(1))
-
-
-def _thousandths(*names: str) -> dict[str, Decimal]:
-    return dict.fromkeys(names, Decimal("0.001"))
-
-
 def _loading(value: Any) -> float:
     share = 0 if value is False else read_quantity(value, "a loading", PERCENT, "0.9 or '90 %'")
     if share > HIGHEST_LOADING:
@@ -156,9 +148,8 @@ def _bus(value: Any) -> int | str:
     try:
         return _whole(value)
     except Refusal:
-        raise Refusal(
-            f"{shown(value)} is not a bus number", "Give its number or its name."
-        ) from None
+        fix = "Give its number or its name."
+        raise Refusal(f"{shown(value)} is not a bus number", fix) from None
 
 
 def _plain(read: Callable[[Any], Any], schema: dict[str, Any]) -> tuple[Any, ...]:
@@ -167,7 +158,14 @@ def _plain(read: Callable[[Any], Any], schema: dict[str, Any]) -> tuple[Any, ...
 
 
 def choice(what: str, options: Iterable[str]) -> Any:
-    """Accept one of some words in any letter case. A class like 0.3 may be written as a number."""
+    return Annotated[str, *choice_of(what, options)]
+
+
+def choice_of(what: str, options: Iterable[str]) -> tuple[Any, ...]:
+    """Return the marks of ``Annotated[str, *choice_of(...)]``, which accepts one of some words.
+
+    Any letter case will do, and a class like 0.3 may be written as a number.
+    """
     known = list(options)
 
     def read(value: Any) -> str:
@@ -177,7 +175,7 @@ def choice(what: str, options: Iterable[str]) -> Any:
         return word
 
     numbers = [float(word) for word in known if word.replace(".", "").isdigit()]
-    return Annotated[(str, *_plain(read, {"enum": [*known, *numbers]}))]
+    return _plain(read, {"enum": [*known, *numbers]})
 
 
 def bus_list(*words: str) -> Any:
@@ -210,17 +208,25 @@ def _text(value: Any) -> Any:
 
 PERCENT = {"%": Decimal("0.01")}
 _TIME = _quantity("a time", TIME_UNITS, "'20 ms', '2 s' or '5 min'")
+_DRIFT = _quantity("a drift", {f"{unit}/s": size for unit, size in TIME_UNITS.items()}, "'2 us/s'")
+_RATE = _quantity("a rate", _units("hz /s fps frames/s"), "30")
+_VOLTAGE = _quantity("a voltage", _units("pu"), "1.02")
+_ACTIVE_POWER = _quantity("a power", _units("mw mva") | _units("kw kva", "1e-3"), "'100 MW'")
+_REACTIVE_POWER = _quantity("a power", _units("mvar") | _units("kvar", "1e-3"), "'100 Mvar'")
+_POWER_RANGE = Field(ge=-1e7, le=1e7)
+_FACTOR = _quantity("a factor", PERCENT, "1.15 or '115 %'")
+_SHARE = _quantity("a share", PERCENT, "0.05 or '5 %'")
+_LOADING = BeforeValidator(_loading, json_schema_input_type=float | str | bool)
 
 Text = Annotated[
     str, BeforeValidator(_text, json_schema_input_type=str | int), Field(max_length=4000)
 ]
 Whole = Annotated[int, BeforeValidator(_whole)]
+Bus = Annotated[int, *_plain(_bus, _BUS_SCHEMA)]
 if TYPE_CHECKING:
-    Bus = int
     BusList = list[int]
     Buses = str | list[int]
 else:
-    Bus = Annotated[(int, *_plain(_bus, _BUS_SCHEMA))]
     BusList = bus_list()
     Buses = bus_list("all")
 ONE_OR_MANY = BeforeValidator(
@@ -229,47 +235,16 @@ ONE_OR_MANY = BeforeValidator(
 )
 """Lets a list of one item be written as that item alone."""
 Number = Annotated[float, _quantity("a number", {}, "1.5")]
-Degrees = Annotated[float, _quantity("a number", _units("°", "deg"), "1.5"), Unit("°")]
+Degrees = Annotated[float, _quantity("a number", _units("° deg"), "1.5"), Unit("°")]
 Hertz = Annotated[float, _quantity("a number", _units("hz"), "1.5"), Unit("Hz")]
-PerUnit = Annotated[
-    float, _quantity("a voltage", _units("pu"), "1.02"), Field(ge=0, le=2), Unit("pu")
-]
-Megawatts = Annotated[
-    float,
-    _quantity("a power", _units("mw", "mva") | _thousandths("kw", "kva"), "'100 MW'"),
-    Field(ge=-1e7, le=1e7),
-    Unit("MW"),
-]
-Megavars = Annotated[
-    float,
-    _quantity("a power", _units("mvar") | _thousandths("kvar"), "'100 Mvar'"),
-    Field(ge=-1e7, le=1e7),
-    Unit("Mvar"),
-]
-Factor = Annotated[
-    float, _quantity("a factor", PERCENT, "1.15 or '115 %'"), Field(ge=0, le=100), Unit("factor")
-]
-Loading = Annotated[
-    float,
-    BeforeValidator(_loading, json_schema_input_type=float | str | bool),
-    Field(ge=0),
-    Unit("share"),
-]
-Share = Annotated[
-    float, _quantity("a share", PERCENT, "0.05 or '5 %'"), Field(ge=0, le=1), Unit("share")
-]
+PerUnit = Annotated[float, _VOLTAGE, Field(ge=0, le=2), Unit("pu")]
+Megawatts = Annotated[float, _ACTIVE_POWER, _POWER_RANGE, Unit("MW")]
+Megavars = Annotated[float, _REACTIVE_POWER, _POWER_RANGE, Unit("Mvar")]
+Factor = Annotated[float, _FACTOR, Field(ge=0, le=100), Unit("factor")]
+Loading = Annotated[float, _LOADING, Field(ge=0), Unit("share")]
+Share = Annotated[float, _SHARE, Field(ge=0, le=1), Unit("share")]
 Seconds = Annotated[float, _TIME, Field(ge=0, le=LONGEST), Unit("s")]
 Period = Annotated[float, _TIME, Field(ge=1 / FASTEST_RATE, le=LONGEST), Unit("s")]
 Delay = Annotated[float, _TIME, Field(ge=0, le=600), Unit("s")]
-Drift = Annotated[
-    float,
-    _quantity("a drift", {f"{k}/s": v for k, v in TIME_UNITS.items()}, "'2 us/s'"),
-    Field(ge=-0.01, le=0.01),
-    Unit("s/s"),
-]
-Rate = Annotated[
-    float,
-    _quantity("a rate", _units("hz", "/s", "fps", "frames/s"), "30"),
-    Field(gt=0, ge=0.001, le=FASTEST_RATE),
-    Unit("1/s"),
-]
+Drift = Annotated[float, _DRIFT, Field(ge=-0.01, le=0.01), Unit("s/s")]
+Rate = Annotated[float, _RATE, Field(gt=0, ge=0.001, le=FASTEST_RATE), Unit("1/s")]

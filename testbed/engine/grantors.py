@@ -44,7 +44,7 @@ class WallClockGrantor(RealTime):
     def start(self, stack: ExitStack) -> None:
         self._pace_frames()
         stack.enter_context(self._field.recorder.in_background())
-        stack.enter_context(self.running(on_utc=self._hardware.is_used))
+        self.start_pace(stack, on_utc=self._hardware.is_used)
         self._hardware.start()
 
     def _pace_frames(self) -> None:

@@ -59,7 +59,6 @@ class Simulation:
         self.field = field = self._make_field(base.state, problems)
         self.hardware = HardwareInterfaces(scenario, field, problems, self.attaches)
         self._grantor, self._is_stop_requested = TimeGrantor(), False
-        self._twins: dict[str, Twin] = {}
         # If a device group is missing, the centre's problems would only be consequences of that.
         centre = self._make_centre(problems, models) if field.complete else None
         self.schedule = EventSchedule(scenario, field, centre)
@@ -109,10 +108,11 @@ class Simulation:
         outside = field.base, field.groups, field.new_command_path, field.is_recorded
         centre = ControlCentre(scenario, *outside, field.clock, field.recorder, problems, models)
         field.notices += centre.notices
+        self._runners = dict(centre.runners)
         for name, monitoring in centre.monitors.items():
             if not monitoring.judges_estimator:
                 with problems.at("monitors", name):
-                    self._twins[name] = Twin(name, scenario, centre, field)
+                    self._runners[f"monitors.{name}.twin"] = Twin(name, scenario, centre, field)
         return centre
 
     def _plan(self, problems: ProblemList) -> None:
@@ -134,12 +134,8 @@ class Simulation:
         return self._grantor.new_executor(self._deferral_log(method))
 
     def _deferral_log(self, method: str) -> OnDeferral:
-        def note(job: int, is_done: bool) -> None:
-            self.field.recorder.deferral(
-                method, job, self.field.clock.seconds if is_done else math.nan
-            )
-
-        return note
+        clock, record = self.field.clock, self.field.recorder.deferral
+        return lambda job, is_done: record(method, job, clock.seconds if is_done else math.nan)
 
     def _play(self, on_progress: OnProgress) -> Ending:
         field = self.field
@@ -161,9 +157,8 @@ class Simulation:
         clock = self.field.clock
         if self.paced_from:
             self._run_to(self.paced_from, TimeGrantor(), on_progress)
-        self.centre.assign_executors(self._new_executor)
-        for name, twin in self._twins.items():
-            twin.assessor.executor = self._new_executor(f"monitors.{name}.twin")
+        for method, runner in self._runners.items():
+            runner.executor = self._new_executor(method)
         self._grantor.start(self._stack)
         if self._run_to(self.end, self._grantor, on_progress):
             return Ending("completed", clock.seconds)

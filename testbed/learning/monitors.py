@@ -36,7 +36,7 @@ class _TreeReader(BuiltInMethod):
     """The value is smoothed with this time constant, as noise can flip a state between two
     leaves."""
 
-    prefers_frames = twin_sees_every_branch = True
+    prefers_frames, twin_reads_phasors = True, False
 
     def __post_init__(self) -> None:
         model, grid = load_model(self.model), self.grid
@@ -44,19 +44,18 @@ class _TreeReader(BuiltInMethod):
         self._tree = Tree(model)
         self.needs, self._nodes = self._tree.buses, grid.nodes(self._tree.buses)
         self.needs_currents = self._tree.attributes == "vars"
-        self._value, self._time = 0.0, -math.inf
+        self._smoothing, self._value, self._time = self.smoothing, 0.0, -math.inf
 
     def _read(self, estimate: Estimate) -> float | None:
         if self.needs_currents:
-            attributes = var_attributes(
-                outflow(estimate, self._nodes), estimate.network.grid.base_mva
-            )
+            base_mva = estimate.network.grid.base_mva
+            attributes = var_attributes(outflow(estimate, self._nodes), base_mva)
         else:
             attributes = angle_attributes(estimate.voltage[self._nodes])
         if math.isnan(leaf := self._tree.leaf_value(attributes)):
             return None
         elapsed, self._time = estimate.time - self._time, estimate.time
-        kept = math.exp(-elapsed / self.smoothing) if self.smoothing and elapsed > 0 else 0.0
+        kept = math.exp(-elapsed / self._smoothing) if self._smoothing and elapsed > 0 else 0.0
         self._value = leaf + kept * (self._value - leaf)
         return self._value
 
@@ -117,9 +116,8 @@ class TreeMonitor(_TreeReader):
         """
         if (share := self._read(estimate)) is None:
             return None
-        return Assessment(
-            share, self._alarm.update(share), f"{100 * share:.0f} % of like cases are insecure"
-        )
+        detail = f"{100 * share:.0f} % of like cases are insecure"
+        return Assessment(share, self._alarm.update(share), detail)
 
 
 @declares_options

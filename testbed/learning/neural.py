@@ -50,14 +50,12 @@ class NeuralEstimator:
         loaded.check_fit(self.model_kind, grid)
         columns = loaded.array("inputs", None, 4, whole=True).T
         self._inputs = inputs = Points(*columns)
-        if not (
-            np.isin(inputs.kind, range(Q + 1)).all()
-            and np.isin(inputs.row, range(-1, 2 * len(grid.branches) + grid.size)).all()
-        ):
+        rows = range(-1, 2 * len(grid.branches) + grid.size)
+        if not (np.isin(inputs.kind, range(Q + 1)).all() and np.isin(inputs.row, rows).all()):
             raise loaded.damage("inputs")
         self._perceptron = Perceptron.of(loaded, len(inputs), 2 * grid.size)
         self.meters, self._file = meters_of(grid, inputs), loaded.file
-        self._trained_on = Network(grid).conducting
+        self._trained_on, self._hold = Network(grid).conducting, self.hold
         self._values, self._heard = np.zeros(len(inputs)), np.full(len(inputs), -np.inf)
         self._found: tuple[Points, Ints] | None = None
 
@@ -79,13 +77,12 @@ class NeuralEstimator:
         values: Floats = np.where(places >= 0, given.value[places], np.nan)
         self._values = np.where(np.isfinite(values), values, self._values)
         self._heard[np.isfinite(values)] = snapshot.time
-        if (lost := ~(np.abs(snapshot.time - self._heard) <= self.hold)).any():
+        if (lost := ~(np.abs(snapshot.time - self._heard) <= self._hold)).any():
             raise EstimationFailed(f"it lacks {self._names(lost)}")
         vm, va = self._perceptron(self._values).reshape(2, -1)
         voltage = np.where(vm > 1e-6, vm * np.exp(1j * va), 0)
-        return Estimate(
-            snapshot.network, voltage, snapshot.time, findings=self._unfamiliar(snapshot.network)
-        )
+        findings = self._unfamiliar(snapshot.network)
+        return Estimate(snapshot.network, voltage, snapshot.time, findings=findings)
 
     def visible(self, network: Network, meters: Points | None, phasors: Points | None) -> Bools:
         """Say which nodes it can estimate from a metering plan.

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, PrivateAttr, field_validator
 
 from testbed.declarations.section import Section
-from testbed.declarations.values import Number, Period, Refusal, Text, Unit, Whole, choice
+from testbed.declarations.values import Number, Period, Refusal, Text, Unit, Whole, choice_of
 from testbed.grid_names import DEFAULT_PICKUP, PICKUPS, is_file
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections.dynamics import Ratings, SwitchedDynamics
@@ -31,12 +31,8 @@ VERSION = 1
 FRAMES = "pmus"
 """The ``source`` of a method that reads the PMUs' frames as they come, with no estimator."""
 
-if TYPE_CHECKING:
-    Pickup = str
-    Nominal = str
-else:
-    Pickup = choice("a way to pick up load", PICKUPS)
-    Nominal = Annotated[choice("a nominal frequency", ["50", "60"]), Unit("Hz")]
+Pickup = Annotated[str, *choice_of("a way to pick up load", PICKUPS)]
+Nominal = Annotated[str, *choice_of("a nominal frequency", ["50", "60"]), Unit("Hz")]
 
 
 def _check_name(name: str) -> str:
@@ -115,10 +111,8 @@ class Scenario(Section):
     @classmethod
     def _check_version(cls, version: int) -> int:
         if version != VERSION:
-            raise Refusal(
-                f"this release reads scenarios of version {VERSION}, not {version}",
-                "Upgrade grid-testbed." if version > VERSION else "",
-            )
+            fix = "Upgrade grid-testbed." if version > VERSION else ""
+            raise Refusal(f"this release reads scenarios of version {VERSION}, not {version}", fix)
         return version
 
     @property
@@ -137,9 +131,9 @@ class Scenario(Section):
         for index, group in enumerate(self.rtus):
             if group.attach and group.attach.map:
                 named[f"rtus.{index}.attach.map"] = group.attach.map
-        named |= {
-            f"{k}.{name}.model": s.model for (k, name), s in self.learned().items() if s.model
-        }
+        for (kind, name), section in self.learned().items():
+            if section.model:
+                named[f"{kind}.{name}.model"] = section.model
         return named | ({"grid": self.grid} if is_file(self.grid) else {})
 
     def files(self) -> list[Path]:

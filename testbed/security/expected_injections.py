@@ -41,7 +41,8 @@ class ExpectedInjections:
         typical = size[size > 0].mean() if size.any() else grid.power_scale
         sigma = USUAL_SPREAD * np.c_[size, np.abs(load)] + LEAST_SPREAD * typical
         is_known = np.isfinite(state.injection) & (state.voltage != 0)
-        is_expected = np.c_[~_balancing(network), ~regulated(network)] & is_known[:, None]
+        has_slack = np.bincount(units.node, network.running & units.slack, grid.size) > 0
+        is_expected = np.c_[~has_slack, ~regulated(network)] & is_known[:, None]
         return cls(fixed, np.c_[-load, *plants], sigma, is_expected)
 
 
@@ -49,9 +50,3 @@ def regulated(network: Network) -> Bools:
     """Mark the nodes where a running generator has a voltage set-point."""
     units = network.grid.generators
     return np.bincount(units.node, network.running & (units.setpoint > 0), network.grid.size) > 0
-
-
-def _balancing(network: Network) -> Bools:
-    """Mark the nodes that have a running slack."""
-    units = network.grid.generators
-    return np.bincount(units.node, network.running & units.slack, network.grid.size) > 0

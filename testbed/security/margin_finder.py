@@ -39,10 +39,9 @@ REGULATING_SAG_PU = 0.0075
 
 def substitute_slacks(state: State) -> Ints:
     """Return the nodes that balance a live island in place of a slack."""
-    island_slacks = [
-        each.nodes[0] for each in islands_with_slack(state.network) if each.slack_phase is None
-    ]
-    return np.array([node for node in island_slacks if state.voltage[node] != 0], int)
+    islands = islands_with_slack(state.network)
+    nodes = [island.nodes[0] for island in islands if island.slack_phase is None]
+    return np.array([node for node in nodes if state.voltage[node] != 0], int)
 
 
 def substitute_slack_caveat(buses: Iterable[int]) -> str:
@@ -99,9 +98,8 @@ class MarginFinder:
     def caveat(self) -> str:
         """Say why the last margin may be too wide, if it may."""
         units, island_slacks = self._units, self._flow.island_slacks
-        return substitute_slack_caveat(
-            units.bus[island_slacks[~units.slack[island_slacks]]].tolist()
-        )
+        substitutes = island_slacks[~units.slack[island_slacks]]
+        return substitute_slack_caveat(units.bus[substitutes].tolist())
 
     def sensitivities(self) -> Complexes:
         """Return how much more P (real) and Q (imaginary) at each node cost the last margin."""
@@ -136,7 +134,6 @@ class ReactiveOutput:
         was_at_limit = np.isfinite(before.limit) & ~before.holds_voltage if before else False
         near = np.where(was_at_limit, REGULATING_BEYOND, AT_LIMIT_WITHIN)
         sag = np.where(was_at_limit, REGULATING_SAG_PU, AT_LIMIT_SAG_PU)
-        is_at_limit = (output >= limit - near * np.abs(limit)) | (
-            np.abs(state.voltage) < setpoint - sag
-        )
+        is_sagging = np.abs(state.voltage) < setpoint - sag
+        is_at_limit = (output >= limit - near * np.abs(limit)) | is_sagging
         return cls(output, limit, regulated(network) & ~(is_at_limit & np.isfinite(limit)))

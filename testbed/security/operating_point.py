@@ -64,31 +64,19 @@ class OperatingPoint:
         load_only[units.node[network.running]] = False
         level = _level(network, power, known, load_only)
         assumed = Dispatch.base(grid, level).injection(network)
-        injection: Complexes = np.where(
-            known, power, assumed + _departure(before, network) * is_live
-        )
+        if_unseen = assumed + _departure(before, network) * is_live
+        injection: Complexes = np.where(known, power, if_unseen)
         injection.imag[regulated(network)] = assumed.imag[regulated(network)]
-        load = np.where(
-            load_only & (base_load != 0), grid.fixed_injection - power, level * base_load
-        )
+        is_load_seen = load_only & (base_load != 0)
+        load = np.where(is_load_seen, grid.fixed_injection - power, level * base_load) * is_live
 
         # At a wind or PV plant, what differs from the base case is put down to the weather.
         steady = Dispatch.base(grid, 0.0).injection(network)
         weather = units.node[network.running & units.machine & ~units.follows_load & (units.p != 0)]
         steady[weather] += (injection - assumed)[weather].real
         unseen_for = np.where(is_live & ~known, before.unseen_for + 1 if before else np.inf, 0)
-        errors = _injection_errors(found, unseen_for)
-        return cls(
-            network,
-            voltage,
-            injection,
-            load * is_live,
-            level,
-            steady,
-            errors,
-            found.opened,
-            unseen_for,
-        )
+        errors, opened = _injection_errors(found, unseen_for), found.opened
+        return cls(network, voltage, injection, load, level, steady, errors, opened, unseen_for)
 
     @property
     def state(self) -> State:
@@ -97,13 +85,9 @@ class OperatingPoint:
     def on(self, network: Network) -> OperatingPoint:
         """Return the point after some switching. The slack makes up for a lost generator."""
         grid, units = network.grid, network.grid.generators
-        injection, steady = (
-            now + dispatch.injection(network) - dispatch.injection(self.network)
-            for now, dispatch in (
-                (self.injection, Dispatch.base(grid, self.level)),
-                (self.steady, Dispatch.base(grid, 0.0)),
-            )
-        )
+        present, at_rest = Dispatch.base(grid, self.level), Dispatch.base(grid, 0.0)
+        injection = self.injection + present.injection(network) - present.injection(self.network)
+        steady = self.steady + at_rest.injection(network) - at_rest.injection(self.network)
         stopped = np.setdiff1d(units.node[self.network.running], units.node[network.running])
         injection[stopped] = (grid.fixed_injection - self.load)[stopped]
         steady[stopped] = grid.fixed_injection[stopped]
@@ -117,21 +101,16 @@ class OperatingPoint:
             Dispatch(grid.load, Dispatch.base(grid, each).generation).injection(self.network)
             for each in (self.level, level)
         )
-        return replace(
-            self,
-            injection=self.injection + shed + after - before,
-            load=self.load - shed,
-            level=level,
-        )
+        injection = self.injection + shed + after - before
+        return replace(self, injection=injection, load=self.load - shed, level=level)
 
 
 def _departure(before: OperatingPoint | None, network: Network) -> Complexes:
     """Return how far each injection was from the base case's, where no unit has switched since."""
     if before is None:
         return np.zeros(network.grid.size, complex)
-    departure = before.injection - Dispatch.base(network.grid, before.level).injection(
-        before.network
-    )
+    assumed = Dispatch.base(network.grid, before.level).injection(before.network)
+    departure = before.injection - assumed
     departure[network.grid.generators.node[before.network.running != network.running]] = 0
     return departure
 
@@ -157,9 +136,8 @@ def _level(network: Network, power: Complexes, known: Bools, load_only: Bools) -
     """
     grid = network.grid
     base_load = grid.at_nodes(grid.load)
-    if (base := base_load.real[load_only].sum()) > LEAST_WITHOUT_GENERATOR * base_load.real[
-        known
-    ].clip(0).sum():
+    base, all_known = base_load.real[load_only].sum(), base_load.real[known].clip(0).sum()
+    if base > LEAST_WITHOUT_GENERATOR * all_known:
         return float((grid.fixed_injection - power).real[load_only].sum() / base)
     at_rest, at_base = (Dispatch.base(grid, level).injection(network) for level in (0.0, 1.0))
     is_free = np.c_[known, known & ~regulated(network)]

@@ -147,12 +147,11 @@ def _open_branch(fit: _InjectionFit, precision: Sparse) -> tuple[int, _Injection
         if network.islands[ends[0]] != network.islands[ends[1]]:
             continue
         other = _InjectionFit(State(network, fit.start.voltage), precision, fit.expected, fit.sigma)
-        is_explained = other.surprise_at_nodes()[ends].max() < max(
-            EXPLAINED * surprise[ends].max(), SURPRISING
-        )
+        before, after = surprise[ends].max(), other.surprise_at_nodes()[ends].max()
+        is_explained = after < max(EXPLAINED * before, SURPRISING)
         gain = fit.objective - other.objective
         is_best = best is None or other.objective < best[1].objective
-        if is_explained and is_best and gain > EXPLAINED * surprise[ends].max() ** 2:
+        if is_explained and is_best and gain > EXPLAINED * before**2:
             best = branch, other
     return best
 
@@ -162,9 +161,8 @@ def _suspects(fit: _InjectionFit, surprise: Floats) -> Ints:
     start, expected = fit.start, fit.expected
     network, ends = start.network, start.network.grid.branches.nodes
     is_odd = (surprise > SURPRISING) | ~expected.is_expected[:, 0]
-    listed = np.flatnonzero(
-        network.conducting & is_odd[ends].all(axis=1) & (surprise[ends].max(axis=1) > SURPRISING)
-    )
+    is_surprising = surprise[ends].max(axis=1) > SURPRISING
+    listed = np.flatnonzero(network.conducting & is_odd[ends].all(axis=1) & is_surprising)
     at_ends = start.voltage[ends[listed]]
     flow = at_ends * np.einsum("bij,bj->bi", network.branch_admittance[listed], at_ends).conj()
     gap = start.injection - expected.fixed - expected.patterns.sum(axis=1)

@@ -43,9 +43,10 @@ class Traits:
     """The buses that must have a PMU if a monitor reads the frames."""
     needs_currents = False
     """Whether the PMUs at those buses must also measure the current in every branch."""
-    twin_sees_every_branch = False
-    """Whether a monitor's twin works out every current from the true voltages. If not, a twin that
-    reads the frames gets the true phasors at the PMUs alone."""
+    twin_reads_phasors = True
+    """Whether the twin of a monitor that reads the frames gets the true phasors at the PMUs. They
+    take time to work out, so a monitor that has no use for them sets this to False. So does one
+    whose twin is to find the current in every branch from the true voltages."""
     watched_buses: Sequence[int] = ()
     """A notice names any of these buses whose voltage its source never shows."""
     first_wait: float | None = None

@@ -8,7 +8,7 @@ import pandapower.networks
 import pytest
 
 import testbed
-from testbed.engine.centre.monitoring import Assessor
+from testbed.engine.centre.monitoring import MonitorRunner
 from testbed.estimation import Estimate
 from tests.support import IDEAL, runpp_voltages
 
@@ -75,6 +75,25 @@ def test_a_monitor_and_its_twin_observe_every_frame_whatever_the_period(simulate
         assert [json.loads(each) for each in rows.details] == [{"last": t} for t in (0, 1, 2)]
 
 
+def test_a_twin_observes_the_frames_and_no_other_instant(simulate):
+    run = simulate(
+        duration=2,
+        step=0.007,
+        pmus=[{"buses": [1], "rate": 60, **IDEAL}],
+        monitors={"count": {"method": "watching:Counting"}},
+    )
+    rows = run.table("monitors").query("on_truth").head(120)
+    assert rows.time.tolist() == pytest.approx(np.arange(120) / 60, abs=1e-8)
+    assert rows.value.tolist() == list(range(1, 121))
+
+
+def test_no_true_phasors_are_worked_out_for_monitors_that_read_none(simulate, monkeypatch):
+    monkeypatch.delattr("testbed.engine.twins.Twin._true_phasors")
+    monitors = {name: {"method": name} for name in ("voltage", "angle", "frequency")}
+    run = simulate(duration=1, pmus=[{"buses": [1, 4]}], monitors=monitors)
+    assert set(run.table("monitors").query("on_truth").state) == {"normal"}
+
+
 def test_the_frames_of_a_skipped_job_are_still_observed():
     class Watching:
         every_frame = True
@@ -83,9 +102,9 @@ def test_the_frames_of_a_skipped_job_are_still_observed():
             times.append(estimate.time)
 
     times, jobs = [], []
-    assessor = Assessor("watching", Watching(), 1, None, None)
-    assessor.executor = lambda job, on_result: jobs.append(job)
+    runner = MonitorRunner("watching", 0, None, None, Watching(), 1)
+    runner.executor = lambda job, on_result: jobs.append(job)
     for time in range(4):
-        assessor.submit(Estimate(None, np.ones(1), time), False, None)
+        runner._submit(Estimate(None, np.ones(1), time), False, None)
     jobs[2]()
     assert times == [0, 1, 2]

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -139,6 +140,43 @@ def test_a_subclass_may_call_the_constructor_of_a_released_class(grid, subclass)
     monitor = subclass(grid, 1.05)
     assert monitor.threshold == 1.05
     assert monitor.assess(Estimate(Network(grid), np.ones(14, complex))).alarm
+
+
+class WithOwnNames(VoltageMonitor):
+    def __init__(self, grid):
+        self.low = "set before"
+        super().__init__(grid, high=1.05)
+        self.high = "set after"
+
+    def buses(self):
+        return "a method"
+
+
+def test_a_subclass_may_use_the_names_of_options_for_its_own_ends(grid):
+    monitor = WithOwnNames(grid)
+    assert (monitor.low, monitor.high, monitor.buses()) == ("set before", "set after", "a method")
+    states = [Estimate(Network(grid), np.full(14, vm, complex)) for vm in (1.0, 1.06, 0.89)]
+    assert [monitor.assess(state).alarm for state in states] == [False, True, True]
+
+
+RELEASED_WITH_PRIVATE_OPTIONS = """
+    neural voltage loadability criterion contingency singular-value l-index reserve thevenin angle
+    frequency tree regression-tree critical health shed switch undervoltage underfrequency
+    least-shed capacitors block-taps raise-voltage redispatch
+"""
+
+
+@pytest.mark.parametrize("name", RELEASED_WITH_PRIVATE_OPTIONS.split())
+def test_a_released_method_reads_no_option_after_its_constructor(name):
+    declared = method_class(name)
+    while_made = {"__init__", "__post_init__", "_plan", "_set_up_timers", "notices"}
+    read = {
+        attribute
+        for function_name, function in inspect.getmembers(declared, inspect.isfunction)
+        if function_name not in while_made
+        for attribute in re.findall(r"self\.(\w+)", inspect.getsource(function))
+    }
+    assert not read & set(inspect.signature(declared).parameters)
 
 
 def test_methods_keep_their_identity_and_can_be_pickled(grid):

@@ -41,10 +41,8 @@ class Annunciator:
     def expect(self, command: Change) -> None:
         """Note a command that was sent, so that its breaker's move raises no alarm."""
         if isinstance(command, Trip | Reclose):
-            now, moves = (
-                self._clock.seconds,
-                _moves(self._network, command.applied_to(self._network)),
-            )
+            now = self._clock.seconds
+            moves = _moves(self._network, command.applied_to(self._network))
             self._expected = [move for move in self._expected if move.until >= now]
             self._expected += [
                 _ExpectedMove(command, *move, now + COMMAND_SECONDS) for move in moves.items()
@@ -65,14 +63,11 @@ class Annunciator:
             return
         before, self._network, now = self._network, network, self._clock.seconds
         for breaker, is_closed in _moves(before, network).items():
-            awaited = [
-                move
-                for move in self._expected
-                if move.breaker == breaker and not move.was_seen and move.until >= now
-            ]
-            for move in awaited:
-                move.was_seen = True
-            self._announce(breaker, is_closed, is_expected=bool(awaited))
+            is_expected = False
+            for move in self._expected:
+                if move.breaker == breaker and not move.was_seen and move.until >= now:
+                    move.was_seen = is_expected = True
+            self._announce(breaker, is_closed, is_expected)
 
     def on_reports(self, feed: Feed, arrived: Bools | None) -> None:
         """Count the reports that each device misses in a row. ``arrived`` is None if all came."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import dataclass
 from functools import partial
 
 from testbed.engine.centre.annunciator import Annunciator
@@ -17,34 +18,33 @@ PAUSE_AFTER_LOSS = SECOND
 """The ticks before a controller hears of a loss. Without them it would flood a dead link."""
 
 
+@dataclass(eq=False)
 class CommandSender:
-    def __init__(
-        self,
-        origin: CommandOrigin,
-        channel: CommandChannel,
-        annunciator: Annunciator,
-        clock: Clock,
-        recorder: Recorder,
-    ) -> None:
+    origin: CommandOrigin
+    channel: CommandChannel
+    annunciator: Annunciator
+    clock: Clock
+    recorder: Recorder
+
+    def __post_init__(self) -> None:
         self.lost: deque[Change] = deque()
         """The commands that were given up, until the controller has been told of them."""
-        self._origin, self._channel, self._annunciator = origin, channel, annunciator
-        self._clock, self._recorder = clock, recorder
-        channel.on_lost = self._give_up
+        self.channel.on_lost = self._give_up
 
     def send(self, command: Change) -> None:
         self._log("command", command)
-        self._annunciator.expect(command)
-        self._channel.send(command)
+        self.annunciator.expect(command)
+        self.channel.send(command)
 
     def _give_up(self, command: Change) -> None:
         self._log("lost command", command)
-        now, alarm = self._clock.seconds, f"command of {self._origin.name}"
-        self._recorder.raise_alarm(now, alarm, HIGH, f"Not carried out: {command}")
-        self._recorder.clear_alarm(now, alarm)
-        self._annunciator.stop_expecting(command)
-        self._clock.call_after(PAUSE_AFTER_LOSS, partial(self.lost.append, command))
+        now, alarm = self.clock.seconds, f"command of {self.origin.name}"
+        self.recorder.raise_alarm(now, alarm, HIGH, f"Not carried out: {command}")
+        self.recorder.clear_alarm(now, alarm)
+        self.annunciator.stop_expecting(command)
+        self.clock.call_after(PAUSE_AFTER_LOSS, partial(self.lost.append, command))
 
     def _log(self, kind: str, command: Change) -> None:
-        origin = self._origin
-        self._recorder.log(self._clock.seconds, kind, origin.name, str(command), origin.kind)
+        self.recorder.log(
+            self.clock.seconds, kind, self.origin.name, str(command), self.origin.kind
+        )

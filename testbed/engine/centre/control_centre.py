@@ -15,15 +15,14 @@ from testbed.engine.centre.concentrator import Concentrator
 from testbed.engine.centre.controlling import Controlling
 from testbed.engine.centre.estimating import EstimateListener, Estimating
 from testbed.engine.centre.feed import CommandChannel, Feed, Metering
-from testbed.engine.centre.idle_methods import link_notices
 from testbed.engine.centre.method_checks import FEEDS, MethodChecks
 from testbed.engine.centre.method_factory import MethodFactory
+from testbed.engine.centre.method_runner import MethodRunner
 from testbed.engine.centre.monitoring import Monitoring
 from testbed.engine.centre.pairing import Pairing
 from testbed.engine.centre.topology_processor import TopologyProcessor
 from testbed.engine.centre.trained_models import ModelCache, Untrained
-from testbed.engine.time.clock import SECOND, Clock
-from testbed.engine.time.executors import Executor
+from testbed.engine.time.clock import SECOND, Clock, ticks
 from testbed.estimation import Measurements, Phasors, Snapshot
 from testbed.estimation.direct import as_measured
 from testbed.grid.network import Network, State
@@ -32,7 +31,9 @@ from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.recorder import Recorder
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections.exercise import Operator
 from testbed.scenario.sections.instruments import Link
+from testbed.scenario.sections.methods import ControllerSection, MethodSection
 
 
 class ControlCentre:
@@ -54,7 +55,7 @@ class ControlCentre:
         problems: ProblemList,
         models: ModelCache,
     ) -> None:
-        self._scenario, self._new_channel, self._grid = scenario, new_channel, base.network.grid
+        self._scenario, self._new_channel = scenario, new_channel
         self._clock, self._recorder = clock, recorder
         self._annunciator = Annunciator(clock, recorder, base.network)
         topology, settings = TopologyProcessor(base.network), scenario.concentrator
@@ -69,27 +70,24 @@ class ControlCentre:
             concentrator.consumer = partial(self._on_aligned, kind)
             self.inlets |= concentrator.inlets()
             self.notices += concentrator.notices()
-        self.notices += link_notices(scenario)
 
         points = {kind: each.points for kind, each in self.concentrators.items()}
-        pmus = list(
-            dict.fromkeys(bus for feed in feeds["pmu"] for bus in feed.sites.buses.tolist())
-        )
+        pmus = list(dict.fromkeys(bus for pmu in feeds["pmu"] for bus in pmu.sites.buses.tolist()))
         self.metering = Metering(base, points, pmus, is_recorded)
         self._checks = MethodChecks(scenario, self.metering)
-        self.make = MethodFactory(self._grid, scenario.origin.folder, models, pmus)
+        self.notices += self._checks.links()
+        self.make = MethodFactory(base.network.grid, scenario.origin.folder, models, pmus)
         self._frame_listeners: list[EstimateListener] = []
         self._measurements: Measurements | None = None
         self._phasors: Phasors | None = None
         self._scan_network: Network | None = None
         self._pairing: Pairing | None = None
 
-        self.operator = self._new_sender(
-            OPERATOR, scenario.operator.link, scenario.operator.retries
-        )
+        self.operator = self._new_sender(OPERATOR, scenario.operator)
         self.estimators: dict[str, Estimating] = {}
         self.monitors: dict[str, Monitoring] = {}
-        self.controllers: dict[str, Controlling] = {}
+        self.runners: dict[str, MethodRunner] = {}
+        """Every method's runner, by its full name, such as ``monitors.margin``."""
         for key, add in (
             ("estimators", self._add_estimator),
             ("monitors", self._add_monitor),
@@ -97,16 +95,7 @@ class ControlCentre:
         ):
             for name in getattr(scenario, key):
                 with problems.at(key, name), suppress(Untrained):
-                    add(name)
-
-    def assign_executors(self, new_executor: Callable[[str], Executor]) -> None:
-        """Give each method an executor of its own, which is made from the method's full name."""
-        for name, estimating in self.estimators.items():
-            estimating.executor = new_executor(f"estimators.{name}")
-        for name, monitoring in self.monitors.items():
-            monitoring.assessor.executor = new_executor(f"monitors.{name}")
-        for name, controlling in self.controllers.items():
-            controlling.executor = new_executor(f"controllers.{name}")
+                    self.runners[f"{key}.{name}"] = add(name)
 
     def timing(self, source: str) -> tuple[float, float]:
         """Return the seconds between a source's results, and the longest wait for its reports."""
@@ -116,8 +105,10 @@ class ControlCentre:
         concentrators = [self.concentrators[kind] for kind in FEEDS[feed]]
         return concentrators[0].interval, max(each.longest_wait for each in concentrators)
 
-    def _new_sender(self, origin: CommandOrigin, link: Link | None, retries: int) -> CommandSender:
-        channel = self._new_channel(origin, link, retries)
+    def _new_sender(
+        self, origin: CommandOrigin, section: Operator | ControllerSection
+    ) -> CommandSender:
+        channel = self._new_channel(origin, section.link, section.retries)
         return CommandSender(origin, channel, self._annunciator, self._clock, self._recorder)
 
     def _on_aligned(
@@ -152,7 +143,11 @@ class ControlCentre:
             return self.estimators[source].listeners if source in self.estimators else []
         return self._frame_listeners
 
-    def _add_estimator(self, name: str) -> None:
+    def _runner_basics(self, name: str, section: MethodSection) -> tuple[str, int, Clock, Recorder]:
+        """Return the arguments with which every `MethodRunner` starts."""
+        return name, ticks(section.delay), self._clock, self._recorder
+
+    def _add_estimator(self, name: str) -> Estimating:
         section = self._scenario.estimators[name]
         estimator = self.make(section)
         self.notices += self._checks.estimator(name, estimator)
@@ -160,31 +155,27 @@ class ControlCentre:
             pmus, rtus = self.concentrators["pmu"], self.concentrators["rtu"]
             deliver = partial(self._run_estimators, "both")
             self._pairing = Pairing(pmus.interval, rtus.longest_wait, deliver)
-        self.estimators[name] = Estimating(
-            name, estimator, section.delay, self._clock, self._recorder
-        )
+        self.estimators[name] = Estimating(*self._runner_basics(name, section), estimator)
+        return self.estimators[name]
 
-    def _add_monitor(self, name: str) -> None:
+    def _add_monitor(self, name: str) -> Monitoring:
         section, source = self._scenario.monitors[name], self._scenario.source_of(name)
-        monitoring = self.monitors[name] = Monitoring(
-            name, section, self.make(section), *self.timing(source), self._clock, self._recorder
-        )
-        self.notices += self._checks.monitor(name, monitoring.monitor, monitoring.interval)
+        basics, monitor = self._runner_basics(name, section), self.make(section)
+        monitoring = Monitoring(*basics, monitor, section.period, section, *self.timing(source))
+        self.monitors[name] = monitoring
+        self.notices += self._checks.monitor(name, monitor, monitoring.interval)
         self._listeners_of(source).append(monitoring.on_estimate)
+        return monitoring
 
-    def _add_controller(self, name: str) -> None:
+    def _add_controller(self, name: str) -> Controlling:
         scenario, section = self._scenario, self._scenario.controllers[name]
-        origin = CommandOrigin(SenderKind.CONTROLLER, name)
-        sender, controller = (
-            self._new_sender(origin, section.link, section.retries),
-            self.make(section),
-        )
-        controlling = self.controllers[name] = Controlling(
-            name, controller, section.delay, sender, self._grid, self._clock, self._recorder
-        )
+        sender = self._new_sender(CommandOrigin(SenderKind.CONTROLLER, name), section)
+        basics, controller = self._runner_basics(name, section), self.make(section)
+        controlling = Controlling(*basics, controller, sender, self.make.grid)
         if source := scenario.relay_source(name):
             self._listeners_of(source).append(controlling.on_estimate)
         elif monitoring := self.monitors.get(scenario.monitor_of(name)):
             monitoring.listeners.append(controlling.on_assessment)
-            source = scenario.source_of(scenario.monitor_of(name))
+            source = scenario.source_of(monitoring.name)
         self.notices += self._checks.controller(name, controller, source)
+        return controlling

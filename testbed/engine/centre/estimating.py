@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 from testbed.engine.centre.estimator_log import EstimatorLog
-from testbed.engine.time.clock import Clock, ticks
-from testbed.engine.time.executors import Executor, at_once
+from testbed.engine.centre.method_runner import MethodRunner
 from testbed.estimation import Estimate, EstimationFailed, Estimator, Snapshot
 from testbed.methods.loading import describe
 from testbed.methods.validation import validated_estimate
-from testbed.results.recording.recorder import Recorder
 
 EstimateListener = Callable[[int, Estimate | EstimationFailed], None]
 """Is given the time stamp, in ticks, and the result of each snapshot."""
 
 
-class Estimating:
+@dataclass(eq=False)
+class Estimating(MethodRunner):
     """Records each estimate or failure, and passes it on after the computing delay."""
 
-    def __init__(
-        self, name: str, estimator: Estimator, delay: float, clock: Clock, recorder: Recorder
-    ) -> None:
-        self.feed = estimator.feed
-        self.executor: Executor = at_once
+    estimator: Estimator
+
+    def __post_init__(self) -> None:
+        self.feed = self.estimator.feed
         self.listeners: list[EstimateListener] = []
         self.last: Estimate | None = None
-        self._name, self.estimator, self._delay = name, estimator, ticks(delay)
-        self._clock, self._recorder = clock, recorder
-        self._log = EstimatorLog(name, recorder)
+        self._log = EstimatorLog(self.name, self.recorder)
 
     def run(self, stamp: int, snapshot: Snapshot) -> None:
         self.executor(
@@ -39,19 +36,19 @@ class Estimating:
 
     def _computed(self, stamp: int, snapshot: Snapshot, outcome: Estimate | Exception) -> None:
         if not isinstance(outcome, Estimate | EstimationFailed):
+            self._record_error(outcome)
             outcome = EstimationFailed(describe(outcome))
-            self._recorder.error(self._clock.seconds, self._name, outcome.reason)
-        self._clock.call_after(self._delay, partial(self._publish, stamp, snapshot, outcome))
+        self.clock.call_after(self.delay, partial(self._publish, stamp, snapshot, outcome))
 
     def _publish(
         self, stamp: int, snapshot: Snapshot, outcome: Estimate | EstimationFailed
     ) -> None:
-        now = self._clock.seconds
+        now = self.clock.seconds
         if isinstance(outcome, Estimate):
             self.last = outcome
         elif self.last:
             outcome.last, outcome.age = self.last, now - self.last.time
-        self._recorder.estimate(self._name, snapshot.time, now, snapshot.network, outcome)
+        self.recorder.estimate(self.name, snapshot.time, now, snapshot.network, outcome)
         self._log.note(now, outcome)
         for listener in self.listeners:
             listener(stamp, outcome)

@@ -20,7 +20,7 @@ LOGGED_AFTER_SECONDS = 0.25
 
 class EstimatorLog:
     def __init__(self, name: str, recorder: Recorder) -> None:
-        self._name, self._recorder = name, recorder
+        self._name, self._recorder, self._title = name, recorder, f"Estimator {name}: "
         self._status = self._logged_status = ""
         self._status_began = 0.0, ""
         """When the present status was first seen, and its text for the log at that time."""
@@ -49,31 +49,24 @@ class EstimatorLog:
             self._status, self._status_began = status, (now, text)
         elif status != self._logged_status and now - self._status_began[0] >= LOGGED_AFTER_SECONDS:
             self._logged_status = status
-            self._recorder.log(
-                self._status_began[0], "estimator", self._name, self._status_began[1]
-            )
+            began, first_text = self._status_began
+            self._recorder.log(began, "estimator", self._name, first_text)
             alarm = f"estimator {self._name}"
             if status:
-                self._recorder.raise_alarm(now, alarm, priority, self._titled(text))
+                self._recorder.raise_alarm(now, alarm, priority, self._title + text)
             else:
                 self._recorder.clear_alarm(now, alarm)
 
-    def _titled(self, text: object) -> str:
-        return f"Estimator {self._name}: {text}"
-
     def _note_findings(self, now: float, findings: Sequence[Finding]) -> None:
         for finding in findings:
-            key = finding.kind, "the disagreement" if finding.kind == MISFIT else finding.name
+            subject = "the disagreement" if finding.kind == MISFIT else finding.name
             if finding.is_fault:
-                if key not in self._last_seen:
-                    self._recorder.log(now, "finding", self._name, str(finding))
-                    self._recorder.raise_alarm(
-                        now, self._titled(key[1]), HIGH, self._titled(finding)
-                    )
-                self._last_seen[key] = now
-        for key in [
-            key for key, seen in self._last_seen.items() if now - seen >= CLEARED_AFTER_SECONDS
-        ]:
-            del self._last_seen[key]
-            self._recorder.log(now, "cleared", self._name, f"Cleared: {key[1]}")
-            self._recorder.clear_alarm(now, self._titled(key[1]))
+                if (finding.kind, subject) not in self._last_seen:
+                    self._recorder.log(now, "finding", self._name, text := str(finding))
+                    self._recorder.raise_alarm(now, self._title + subject, HIGH, self._title + text)
+                self._last_seen[finding.kind, subject] = now
+        for (kind, subject), seen in list(self._last_seen.items()):
+            if now - seen >= CLEARED_AFTER_SECONDS:
+                del self._last_seen[kind, subject]
+                self._recorder.log(now, "cleared", self._name, f"Cleared: {subject}")
+                self._recorder.clear_alarm(now, self._title + subject)

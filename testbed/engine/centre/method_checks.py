@@ -1,5 +1,6 @@
 """Checks, before a run starts, that a scenario's instruments show each method what it needs.
 
+Notices name the links and methods that the rest of the scenario leaves with nothing to do.
 What a method needs is in its `Traits`, so no method is named here.
 """
 
@@ -11,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from testbed.engine.centre.feed import Metering
-from testbed.engine.centre.idle_methods import controller_notices, delay_notices, monitor_notices
 from testbed.errors import InputError, name_buses
 from testbed.estimation.estimators.base import BaseEstimator
 from testbed.estimation.measurements import VOLTAGE
 from testbed.grid.arrays import Bools
 from testbed.methods.plug_ins import DerivedEstimator
 from testbed.scenario.schema import Scenario
-from testbed.security.traits import Traits
+from testbed.security.traits import RunConditions, Traits
 
 FEEDS = {"pmu": ("pmu",), "rtu": ("rtu",), "both": ("rtu", "pmu")}
 """The kinds of device that an estimator needs, by its attribute ``feed``."""
+ENDS_FIRST = "and the run ends first. A time without a unit is in seconds."
 
 
 class MethodChecks:
@@ -30,6 +31,20 @@ class MethodChecks:
     def __init__(self, scenario: Scenario, metering: Metering) -> None:
         self._scenario, self._metering = scenario, metering
         self._estimators: dict[str, Any] = {}
+        dynamics, has_real_pmus = scenario.dynamics, any(group.attach for group in scenario.pmus)
+        self._conditions = RunConditions(
+            scenario.duration,
+            scenario.q_limits,
+            has_tap_changers=bool(dynamics and dynamics.taps),
+            frequency_can_move=bool(dynamics and dynamics.frequency) or has_real_pmus,
+        )
+
+    def links(self) -> Iterator[str]:
+        for kind in ("pmus", "rtus"):
+            for index, group in enumerate(getattr(self._scenario, kind)):
+                if group.link.latency >= self._scenario.duration:
+                    cause = f"its latency is {group.link.latency:g} s, {ENDS_FIRST}"
+                    yield f"No report of {kind}-{index} will arrive: {cause}"
 
     def estimator(self, name: str, estimator: Any) -> Iterator[str]:
         section, metering = self._scenario.estimators[name], self._metering
@@ -46,21 +61,36 @@ class MethodChecks:
             )
         if isinstance(estimator, BaseEstimator):
             yield from estimator.metering_notices(name, metering.points)
-        yield from delay_notices(self._scenario, name, section.delay)
+        yield from self._check_delay(name, section.delay)
         self._estimators[name] = estimator
         if section.declared:  # A plug-in need not know which buses it can see.
             self._check_observability(estimator, section.partial)
 
-    def monitor(self, name: str, monitor: Any, interval: float) -> Iterator[str]:
-        scenario, source = self._scenario, self._scenario.source_of(name)
-        if source not in scenario.estimators:
-            self._check_frames_suffice(scenario.monitors[name].method, monitor)
+    def monitor(self, name: str, monitor: Traits, interval: float) -> Iterator[str]:
+        """``interval`` is the time between the monitor's assessments, in seconds."""
+        section, source = self._scenario.monitors[name], self._scenario.source_of(name)
+        if source not in self._scenario.estimators:
+            self._check_frames_suffice(section.method, monitor)
         yield from self._check_source(name, monitor, source)
-        yield from monitor_notices(scenario, name, monitor, interval)
+        yield from self._check_delay(name, section.delay)
+        if section.stale and section.stale < interval - 1e-9:
+            yield (
+                f"{name} goes stale before its next assessment, {interval:g} s later. "
+                "A controller's wait for it then starts again."
+            )
+        yield from monitor.notices(name, self._conditions)
 
     def controller(self, name: str, controller: Traits, source: str | None) -> Iterator[str]:
         yield from self._check_source(name, controller, source)
-        yield from controller_notices(self._scenario, name, controller)
+        if controller.first_wait is not None:
+            wait = controller.first_wait + self._scenario.controllers[name].delay
+            if wait >= self._scenario.duration:
+                yield f"{name} will never act: it waits {wait:g} s, and the run ends first."
+        yield from controller.notices(name, self._conditions)
+
+    def _check_delay(self, name: str, delay: float) -> Iterator[str]:
+        if delay >= self._scenario.duration:
+            yield f"{name} will never tell: its delay is {delay:g} s, {ENDS_FIRST}"
 
     def _check_source(self, name: str, method: Traits, source: str | None) -> Iterator[str]:
         if method.needs_frequency and "pmu" not in self._metering.points:
@@ -102,14 +132,13 @@ class MethodChecks:
     def _unseen(self, method: Traits, source: str) -> list[int]:
         """Return the live buses that a method watches, but whose voltage its source never shows."""
         base, buses = self._metering.base, np.array(method.watched_buses)
-        nodes, estimator = (
-            base.network.grid.nodes(method.watched_buses),
-            self._estimators.get(source),
-        )
+        nodes = base.network.grid.nodes(method.watched_buses)
         if source not in self._scenario.estimators:
             phasors = self._metering.points.get("pmu")
             seen = np.isin(nodes, phasors.node[phasors.kind == VOLTAGE] if phasors else [])
-        elif isinstance(estimator, BaseEstimator | DerivedEstimator):
+        elif isinstance(
+            estimator := self._estimators.get(source), BaseEstimator | DerivedEstimator
+        ):
             seen = self._observable_nodes(estimator)[nodes]
         else:  # The estimator cannot say, or it could not be made and has been reported.
             return []

@@ -31,10 +31,8 @@ class MethodFactory:
     def __call__(self, section: MethodSection) -> Any:
         """Call ``Class(grid, **options)``, where the options are the method's own keys."""
         if (declared := section.declared) is None:
-            keys = section.model_extra or {}
-            return make_plug_in(
-                section.method, section.action, self.grid, keys, self.folder, self.calls
-            )
+            keys, name = section.model_extra or {}, section.method
+            return make_plug_in(name, section.action, self.grid, keys, self.folder, self.calls)
         options = options_in(section, declared)
         if isinstance(section, LearnedSection):
             options["model"] = self.model_of(section)

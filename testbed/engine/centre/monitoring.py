@@ -5,19 +5,17 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from testbed.engine.centre.remarks import Remarks
-from testbed.engine.time.clock import SECOND, Clock, ticks
-from testbed.engine.time.executors import Executor, at_once
+from testbed.engine.centre.method_runner import MethodRunner
+from testbed.engine.time.clock import SECOND, ticks
 from testbed.estimation import Estimate, EstimationFailed
-from testbed.methods.loading import describe
 from testbed.methods.validation import validated_assessment
 from testbed.results.recording.alarm_list import LOW
-from testbed.results.recording.recorder import Recorder
 from testbed.scenario.sections.methods import MonitorSection
-from testbed.security import Assessment, Monitor
+from testbed.security import Assessment
 
 STALE_INTERVALS = 3
 """By default, an assessment goes stale when so many more should have followed it."""
@@ -36,20 +34,20 @@ class Throttle:
         return self._last != before
 
 
-class Assessor:
+@dataclass(eq=False)
+class MonitorRunner(MethodRunner):
     """Calls a monitor on its executor: ``assess`` once a period, ``observe`` with every frame."""
 
-    def __init__(
-        self, name: str, monitor: Monitor, period: float, clock: Clock, recorder: Recorder
-    ) -> None:
-        self.executor: Executor = at_once
-        self.wants_every_frame = bool(getattr(monitor, "every_frame", False))
-        self.throttle = Throttle(period)
-        self._monitor: Any = monitor
-        self._name, self._clock, self._recorder = name, clock, recorder
+    monitor: Any
+    period: float
+    """The monitor assesses at most once in so many seconds."""
+
+    def __post_init__(self) -> None:
+        self._wants_every_frame = bool(getattr(self.monitor, "every_frame", False))
+        self._throttle = Throttle(self.period)
         self._unobserved: deque[Estimate] = deque(maxlen=MOST_UNOBSERVED)
 
-    def submit(
+    def _submit(
         self,
         given: Estimate | EstimationFailed,
         is_due: bool,
@@ -59,12 +57,12 @@ class Assessor:
 
         def conclude(outcome: Assessment | Exception | None) -> None:
             if isinstance(outcome, Exception):
-                self._recorder.error(self._clock.seconds, self._name, describe(outcome))
+                self._record_error(outcome)
                 outcome = None
             if is_due:
                 on_assessed(outcome)
 
-        if self.wants_every_frame and isinstance(given, Estimate):
+        if self._wants_every_frame and isinstance(given, Estimate):
             self._unobserved.append(given)
         elif not is_due:
             return
@@ -72,106 +70,95 @@ class Assessor:
 
     def _compute(self, given: Estimate | EstimationFailed, is_due: bool) -> Assessment | None:
         if isinstance(given, EstimationFailed):
-            return validated_assessment(self._monitor.assess_failure(given))
+            return validated_assessment(self.monitor.assess_failure(given))
         # A busy executor skips jobs, so this job also hands over the frames of the skipped ones.
         while self._unobserved and self._unobserved[0].time <= given.time:
-            self._monitor.observe(self._unobserved.popleft())
-        return validated_assessment(self._monitor.assess(given)) if is_due else None
+            self.monitor.observe(self._unobserved.popleft())
+        return validated_assessment(self.monitor.assess(given)) if is_due else None
+
+    def _record(self, time: float, on_truth: bool, assessment: Assessment | None) -> None:
+        value, details = (assessment.value, assessment.details) if assessment else (math.nan, {})
+        self.recorder.assessment(time, self.name, on_truth, value, _state_of(assessment), details)
 
 
-def state_of(assessment: Assessment | None) -> str:
+def _state_of(assessment: Assessment | None) -> str:
     return "unknown" if assessment is None else "alarm" if assessment.alarm else "normal"
 
 
-def record(
-    recorder: Recorder, time: float, name: str, on_truth: bool, assessment: Assessment | None
-) -> None:
-    value, details = (assessment.value, assessment.details) if assessment else (math.nan, {})
-    recorder.assessment(time, name, on_truth, value, state_of(assessment), details)
-
-
-class Monitoring:
+@dataclass(eq=False)
+class Monitoring(MonitorRunner):
     """Publishes a monitor's assessments after its computing delay, and notices when they go stale.
 
     Its source gives a result every ``source_interval`` seconds, at most ``source_wait`` late.
     """
 
-    def __init__(
-        self,
-        name: str,
-        section: MonitorSection,
-        monitor: Monitor,
-        source_interval: float,
-        source_wait: float,
-        clock: Clock,
-        recorder: Recorder,
-    ) -> None:
-        self.monitor, self.source_interval = monitor, source_interval
-        self.interval = max(section.period, source_interval)
+    section: MonitorSection
+    source_interval: float
+    source_wait: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.interval = max(self.period, self.source_interval)
         """The seconds between its assessments."""
-        self.judges_estimator = hasattr(monitor, "assess_failure")
+        self.judges_estimator = hasattr(self.monitor, "assess_failure")
         """Such a monitor has no twin: it is scored against whether its estimator fails."""
-        self.assessor = Assessor(name, monitor, section.period, clock, recorder)
         self.listeners: list[Callable[[Assessment | None, Estimate | None], None]] = []
-        self._name, self._clock, self._recorder = name, clock, recorder
-        self._delay, self._priority = ticks(section.delay), section.priority
-        self._stale_after = ticks(section.stale or STALE_INTERVALS * self.interval + source_wait)
+        stale = self.section.stale or STALE_INTERVALS * self.interval + self.source_wait
+        self._stale_after = ticks(stale)
         self._state, self._fresh_until, self._is_check_planned = "", -1, False
-        self._remarks = Remarks(monitor, "monitor", name, clock, recorder)
 
     def on_estimate(self, stamp: int, result: Estimate | EstimationFailed) -> None:
         has_failed = isinstance(result, EstimationFailed)
         estimate = result if isinstance(result, Estimate) else result.last
 
         def on_assessed(assessment: Assessment | None) -> None:
-            self._remarks.note()
+            self._log_remark("monitor", self.monitor)
             if assessment:
-                self._clock.call_after(self._delay, partial(self._publish, assessment, estimate))
+                self.clock.call_after(self.delay, partial(self._publish, assessment, estimate))
 
         if self.judges_estimator:
-            truth = Assessment(math.nan, alarm=has_failed)
-            record(self._recorder, stamp / SECOND, self._name, True, truth)
+            self._record(stamp / SECOND, True, Assessment(math.nan, alarm=has_failed))
         if self.judges_estimator or not has_failed:
-            self.assessor.submit(result, self.assessor.throttle.admits(stamp), on_assessed)
+            self._submit(result, self._throttle.admits(stamp), on_assessed)
 
     def _publish(self, assessment: Assessment | None, estimate: Estimate | None) -> None:
-        now, state = self._clock.seconds, state_of(assessment)
-        record(self._recorder, now, self._name, False, assessment)
+        now, state = self.clock.seconds, _state_of(assessment)
+        self._record(now, False, assessment)
         if state != self._state and (self._state or state != "normal"):
             detail = "no fresh estimate that shows enough"
             if assessment:
                 detail = assessment.detail or f"{assessment.value:.4g}"
             headline = {"alarm": "Alarm", "normal": "Normal", "unknown": "Cannot tell"}[state]
             kind = "alarm" if state == "alarm" else "monitor"
-            self._recorder.log(now, kind, self._name, f"{headline}: {detail}")
+            self.recorder.log(now, kind, self.name, f"{headline}: {detail}")
             self._annunciate(state, detail)
         self._state = state
         if assessment:
-            self._fresh_until = self._clock.tick + self._stale_after
+            self._fresh_until = self.clock.tick + self._stale_after
             self._plan_freshness_check()
         for listener in self.listeners:
             listener(assessment, estimate)
 
     def _annunciate(self, state: str, detail: str) -> None:
         """A monitor that cannot tell raises an alarm of its own, and clears none that stands."""
-        recorder, now, name = self._recorder, self._clock.seconds, f"monitor {self._name}"
+        recorder, now, name = self.recorder, self.clock.seconds, f"monitor {self.name}"
         if state == "unknown":
-            recorder.raise_alarm(now, f"{name} blind", LOW, f"Monitor {self._name} cannot tell")
+            recorder.raise_alarm(now, f"{name} blind", LOW, f"Monitor {self.name} cannot tell")
             return
         recorder.clear_alarm(now, f"{name} blind")
         if state == "alarm":
-            recorder.raise_alarm(now, name, self._priority, f"Monitor {self._name}: {detail}")
+            recorder.raise_alarm(now, name, self.section.priority, f"Monitor {self.name}: {detail}")
         else:
             recorder.clear_alarm(now, name)
 
     def _plan_freshness_check(self) -> None:
         if not self._is_check_planned:
             self._is_check_planned = True
-            self._clock.call_at(self._fresh_until + 1, self._check_freshness)
+            self.clock.call_at(self._fresh_until + 1, self._check_freshness)
 
     def _check_freshness(self) -> None:
         self._is_check_planned = False
-        if self._clock.tick > self._fresh_until:
+        if self.clock.tick > self._fresh_until:
             self._publish(None, None)
         else:
             self._plan_freshness_check()

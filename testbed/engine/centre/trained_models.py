@@ -48,12 +48,10 @@ def train_model(kind: str, grid: Grid, section: Training, progress: Progress | N
         scores, data = train_tree(grid, kind != "tree", pmus, progress, **options)
     else:
         rtus = RtuModel(*classes) if noise is None else RtuModel(*classes, noise, 0.0)
-        scores, data = (train_neural if kind == "neural" else train_critical)(
-            grid, rtus, progress, **options
-        )
-    return Model(
-        kind, identity(grid), section.model_dump(mode="json", exclude_none=True), scores, data
-    )
+        train = train_neural if kind == "neural" else train_critical
+        scores, data = train(grid, rtus, progress, **options)
+    keys = section.model_dump(mode="json", exclude_none=True)
+    return Model(kind, identity(grid), keys, scores, data)
 
 
 def cache_folder() -> Path:
@@ -81,14 +79,12 @@ class ModelCache:
             return self._loaded.get(file) or self._loaded.setdefault(file, load_model(file))
         training, kind = section.train, section.declared.model_kind
         assert training
-        if isinstance(training, TreeTraining) and training.pmus is None:
+        if isinstance(training, TreeTraining) and training.pmus is None and pmus:
             # A tree takes all of the scenario's PMUs if they are few, and else chooses among them.
-            own = (
-                {"pmus": list(pmus)}
-                if len(pmus) <= 2 * USUAL_PMUS and training.add is None
-                else {"candidates": training.candidates or list(pmus)}
-            )
-            training = training.model_copy(update=own if pmus else {})
+            if len(pmus) <= 2 * USUAL_PMUS and training.add is None:
+                training = training.model_copy(update={"pmus": list(pmus)})
+            elif not training.candidates:
+                training = training.model_copy(update={"candidates": list(pmus)})
         recipe = [kind, identity(grid), training.model_dump(mode="json"), version("grid-testbed")]
         name = f"{kind}-{hashlib.sha256(json.dumps(recipe).encode()).hexdigest()[:20]}.json"
         if name not in self._loaded:

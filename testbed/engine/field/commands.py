@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
@@ -28,29 +28,26 @@ def carry_out(command: Change, origin: CommandOrigin, true_grid: TrueGrid) -> No
     true_grid.recorder.action(true_grid.seconds, origin, command)
 
 
+@dataclass(eq=False)
 class CommandPath:
     """Carries one sender's commands: over a link, and then through the RTU of the command's bus.
 
     A bus without an RTU needs none. A command that fails is sent again ``retries`` times.
     """
 
-    def __init__(
-        self,
-        origin: CommandOrigin,
-        links: Links,
-        retries: int,
-        rtus: Sequence[DeviceGroup],
-        true_grid: TrueGrid,
-        clock: Clock,
-    ) -> None:
-        self.links = links
+    origin: CommandOrigin
+    links: Links
+    retries: int
+    rtus: Sequence[DeviceGroup]
+    true_grid: TrueGrid
+    clock: Clock
+
+    def __post_init__(self) -> None:
         self.on_lost: Callable[[Change], None] = lambda _: None
-        self._origin, self._retries, self._rtus = origin, retries, rtus
-        self._true_grid, self._clock = true_grid, clock
         self._transmissions = count()
 
     def send(self, command: Change) -> None:
-        self._transmit(command, self._retries)
+        self._transmit(command, self.retries)
 
     def _transmit(self, command: Change, retries: int) -> None:
         delay = float(self.links.delays(next(self._transmissions))[0])
@@ -58,12 +55,12 @@ class CommandPath:
             self._try_again(command, retries)
         else:
             # A command arrives at least a tick later, as this instant's samples are already taken.
-            arrival = self._clock.tick + max(round(delay * SECOND), 1)
+            arrival = self.clock.tick + max(round(delay * SECOND), 1)
             arrive = partial(self._arrive, command, retries)
-            self._clock.call_at(arrival, arrive, EventPriority.CHANGE)
+            self.clock.call_at(arrival, arrive, EventPriority.CHANGE)
 
     def _arrive(self, command: Change, retries: int) -> None:
-        grid = self._true_grid.grid
+        grid = self.true_grid.grid
         unreachable = self._unreachable_nodes()[command.nodes(grid)]
         if unreachable.all() and len(unreachable):
             self._try_again(command, retries)
@@ -74,26 +71,26 @@ class CommandPath:
             self._try_again(replace(command, buses=buses[unreachable].tolist()), retries)
             command = replace(command, buses=buses[~unreachable].tolist())
         done = partial(self._conclude, command, retries)
-        if not any(group.operate(command, done) for group in self._rtus):
+        if not any(group.operate(command, done) for group in self.rtus):
             done(True)
 
     def _conclude(self, command: Change, retries: int, obeyed: bool) -> None:
         if obeyed:
-            carry_out(command, self._origin, self._true_grid)
+            carry_out(command, self.origin, self.true_grid)
         else:
             self._try_again(command, retries)
 
     def _try_again(self, command: Change, retries: int) -> None:
         if retries:
-            self._clock.call_after(RETRY_AFTER, partial(self._transmit, command, retries - 1))
+            self.clock.call_after(RETRY_AFTER, partial(self._transmit, command, retries - 1))
         else:
             self.on_lost(command)
 
     def _unreachable_nodes(self) -> Bools:
         """Mark the nodes that have RTUs, none of which can be reached now."""
-        unreachable = np.zeros(self._true_grid.grid.size, bool)
-        for group in self._rtus:
+        unreachable = np.zeros(self.true_grid.grid.size, bool)
+        for group in self.rtus:
             unreachable[group.sites.nodes] = True
-        for group in self._rtus:
+        for group in self.rtus:
             unreachable[group.sites.nodes[~group.unreachable()]] = False
         return unreachable

@@ -69,9 +69,7 @@ class MeterLayout:
         devices = [self._unique(f"{kind}-{bus}") for bus in buses.tolist()]
         branches = [*grid.names.branch_labels, ""]
         labels = [branches[min(row // 2, len(grid.branches))] for row in rows.tolist()]
-        cts = [
-            f"{devices[d]} {label or 'injection'}" for d, label in zip(owner, labels, strict=True)
-        ]
+        cts = [f"{devices[owner[ct]]} {label or 'injection'}" for ct, label in enumerate(labels)]
         wiring = Wiring(devices, cts, owner, self._rated[rows])
         return Sites(wiring, buses, nodes, rows, labels, *self._settings(device_of_node))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,9 +28,9 @@ from testbed.scenario.schema import Scenario
 @dataclass(frozen=True)
 class BaseCase:
     state: State
-    ratings: dict[int, float] = field(default_factory=dict)
+    ratings: dict[int, float]
     """In MVA, for the branches that the scenario rates otherwise than the grid does."""
-    notices: list[str] = field(default_factory=list)
+    notices: list[str]
 
 
 def base_case(scenario: Scenario, problems: ProblemList) -> BaseCase:
@@ -83,9 +83,8 @@ def _ratings(
                     raise InputError(f"this is the same branch as {first}", "Rate it once.")
                 named |= dict.fromkeys(branches, mva)
     if relays:
-        ratings |= _raised_to_the_base_case(
-            with_ratings(grid, ratings), base, relays.above, named, notices
-        )
+        rated = with_ratings(grid, ratings)
+        ratings |= _raised_to_the_base_case(rated, base, relays.above, named, notices)
     return ratings | named
 
 

@@ -107,9 +107,8 @@ class SlowDynamicsSimulator(PowerFlowSimulator):
         cls, scenario: Scenario, base: State, problems: ProblemList, notices: list[str]
     ) -> SlowDynamicsSimulator | None:
         dynamics = make_dynamics(scenario, base, problems, notices)
-        return (
-            cls(dynamics, scenario.dynamics.step, base) if dynamics and scenario.dynamics else None
-        )
+        section = scenario.dynamics
+        return cls(dynamics, section.step, base) if dynamics and section else None
 
     def advance(self, seconds: float, network: Network) -> Sequence[AutomaticAction]:
         return self._dynamics.advance(seconds, network)
@@ -126,10 +125,8 @@ class SlowDynamicsSimulator(PowerFlowSimulator):
         if not (frequency := self._dynamics.frequency):
             return None
         deviation, phase = frequency.after(seconds)
-        nominal = self._nominal_hz
-        return FrequencyState(
-            nominal * (1 + deviation), nominal * frequency.rate, np.exp(1j * phase)
-        )
+        hertz, rocof = self._nominal_hz * (1 + deviation), self._nominal_hz * frequency.rate
+        return FrequencyState(hertz, rocof, np.exp(1j * phase))
 
 
 SIMULATORS: list[Callable[[Scenario, State, ProblemList, list[str]], GridSimulator | None]] = [

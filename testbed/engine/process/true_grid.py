@@ -48,9 +48,8 @@ class TrueGrid:
         self.watchers: list[Callable[[int, State, Floats], None]] = []
         """Each is given the tick, the state and each node's frequency of every recorded instant."""
         self.false_statuses: list[FalseStatus] = []
-        self._nominal = FrequencyState(
-            np.full(grid.size, grid.frequency), np.zeros(grid.size), None
-        )
+        nominal_hz = np.full(grid.size, grid.frequency)
+        self._nominal = FrequencyState(nominal_hz, np.zeros(grid.size), None)
         self.frequency_state = self._nominal
         """The frequencies at the last call of `state`."""
         self._state = simulator.initial_state
@@ -176,14 +175,10 @@ class TrueGrid:
             demanded, self._shed = self.demand.at(now / SECOND)
             has_switched = self._state.network is not self.network
             with self._ending_at_collapse(demanded):
-                self._state, self._drawn = simulator.solve(
-                    self.network, demanded, self._has_changed
-                )
-            self._demanded = demanded
-            if has_switched or not self._state.voltage.all():
-                for text in self._supply_log.entries(
-                    self._state, self._drawn, simulator.island_slacks
-                ):
+                state, drawn = simulator.solve(self.network, demanded, self._has_changed)
+            self._state, self._drawn, self._demanded = state, drawn, demanded
+            if has_switched or not state.voltage.all():
+                for text in self._supply_log.entries(state, drawn, simulator.island_slacks):
                     self._log(text)
         self._solved_at, self._has_changed = now, False
 

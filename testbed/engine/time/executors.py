@@ -78,8 +78,7 @@ class ThreadExecutor:
                 self._on_deferral(oldest.number, False)
             self._waiting.append(task)
             self._changed.notify()
-            is_awaited = task.is_awaited
-        if is_awaited:
+        if task.is_awaited:
             task.done.wait(self._patience())
             with self._changed:
                 task.is_awaited = task.done.is_set()

@@ -6,8 +6,9 @@ import gc
 import math
 import sys
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 
 from testbed.engine.time.clock import SECOND, Cadence, Clock, EventPriority
 from testbed.engine.time.executors import OnDeferral, ThreadExecutor
@@ -60,33 +61,28 @@ class RealTime(TimeGrantor):
         """From any thread: have something done at the simulated time that it is now.
 
         If it ``may_be_early``, it does not wait for a run that has fallen behind. A full inbox
-        refuses it, and returns False, unless it ``must_arrive``: that is for the answer to one of
-        our own commands, of which only a few can be open at once.
+        refuses it, and returns False, unless it ``must_arrive``: that is for a method's result and
+        for the answer to one of our own commands, of which only a few can be open at once.
         """
         if accepted := must_arrive or len(self._inbox) < INBOX_SIZE:
-            self._post(action, may_be_early)
+            self._inbox.append((self.pace.tick_now(), action, may_be_early))
+            self.pace.nudge()
         return accepted
 
     def new_executor(self, on_deferral: OnDeferral) -> ThreadExecutor:
-        self._executors.append(
-            ThreadExecutor(self._patience, lambda action: self._post(action, True), on_deferral)
-        )
+        post = partial(self.post, may_be_early=True, must_arrive=True)
+        self._executors.append(ThreadExecutor(self._patience, post, on_deferral))
         return self._executors[-1]
 
-    @contextmanager
-    def running(self, on_utc: bool) -> Iterator[None]:
+    def start_pace(self, stack: ExitStack, on_utc: bool) -> None:
         """Start the pace, and keep the interpreter from making frames late until the run ends."""
-        interval = sys.getswitchinterval()
+        for executor in reversed(self._executors):
+            stack.callback(executor.close)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(THREAD_SWITCH_SECONDS)
+        stack.callback(gc.unfreeze)
         gc.freeze()  # A full collection of the libraries' objects takes longer than a frame.
         self.pace.start(self._clock.tick, LEAD_NANOSECONDS, on_utc)
-        try:
-            yield
-        finally:
-            gc.unfreeze()
-            sys.setswitchinterval(interval)
-            for executor in self._executors:
-                executor.close()
 
     def grants_next(self, end: int) -> bool:
         """Wait a while for the next event or the end, and tell whether it has come."""
@@ -109,10 +105,8 @@ class RealTime(TimeGrantor):
         late = max(-self.pace.seconds_until(self._clock.tick), 0)
         self._next_frames[cadence] = self._clock.tick + cadence.at(1)
         self._lateness[math.ceil(BINS_PER_E_FOLD * math.log(max(late * SECOND, 1)))] += 1
-        self._total_lateness, self._worst_lateness = (
-            self._total_lateness + late,
-            max(self._worst_lateness, late),
-        )
+        self._total_lateness += late
+        self._worst_lateness = max(self._worst_lateness, late)
         self._overruns += late > cadence.period / self.pace.pacer.speed
 
     def fill_in(self, timing: Timing) -> None:
@@ -121,10 +115,8 @@ class RealTime(TimeGrantor):
         timing.deferred = sum(executor.deferred for executor in self._executors)
         timing.skipped = sum(executor.skipped for executor in self._executors)
         if frames := self._lateness.total():
-            timing.lateness_mean, timing.lateness_max = (
-                self._total_lateness / frames,
-                self._worst_lateness,
-            )
+            timing.lateness_mean = self._total_lateness / frames
+            timing.lateness_max = self._worst_lateness
             still_later = frames
             for number in sorted(self._lateness):
                 still_later -= self._lateness[number]
@@ -132,10 +124,6 @@ class RealTime(TimeGrantor):
                     upper_edge = math.exp(number / BINS_PER_E_FOLD) / SECOND
                     timing.lateness_p99 = min(upper_edge, self._worst_lateness)
                     break
-
-    def _post(self, action: Action, may_be_early: bool) -> None:
-        self._inbox.append((self.pace.tick_now(), action, may_be_early))
-        self.pace.nudge()
 
     def _patience(self) -> float:
         """Return how long a result can be waited for, with time left to make the next frame."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -17,19 +17,14 @@ from testbed.declarations.values import (
     Share,
     Text,
     Whole,
-    choice,
+    choice_of,
 )
 from testbed.scenario.sections.dynamics import SwitchableSection
 from testbed.scenario.sections.instruments import CtClass, PtClass
 
-if TYPE_CHECKING:
-    Attributes = str
-    Selector = str
-    Inputs = str
-else:
-    Attributes = choice("a kind of attribute", ["angles", "vars"])
-    Selector = choice("a way to choose variables", ["threshold", "r-squared"])
-    Inputs = choice("a set of inputs", ["critical", "loads"])
+Attributes = Annotated[str, *choice_of("a kind of attribute", ["angles", "vars"])]
+Selector = Annotated[str, *choice_of("a way to choose variables", ["threshold", "r-squared"])]
+Inputs = Annotated[str, *choice_of("a set of inputs", ["critical", "loads"])]
 
 
 class Training(SwitchableSection):

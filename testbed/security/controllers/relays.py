@@ -7,19 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from testbed.declarations.options import (
-    BusesOrAll,
-    InScenario,
-    declares_options,
-    documents_fields,
-    each_as,
-    section_for,
-)
+from testbed.declarations.options import BusesOrAll, as_sections, declares_options, documents_fields
 from testbed.declarations.values import Hertz, PerUnit, Seconds, Share
 from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Complexes, Floats
@@ -43,13 +36,6 @@ class FrequencyStage:
     """This share of the bus's load is shed."""
     after: Seconds = 0.1
     """The frequency must stay low for this many seconds."""
-
-
-FrequencyStageSection: Any = section_for(FrequencyStage)
-_STAGES_IN_SCENARIO = InScenario(
-    Annotated[list[FrequencyStageSection], Field(min_length=1, max_length=100)] | None,
-    to_option=each_as(FrequencyStage),
-)
 
 
 @declares_options
@@ -121,7 +107,11 @@ class UndervoltageController(_Relay):
         if not (self.below > 0 and 0 < self._share <= most):
             fix = "Keep 'below' and 'shed' above 0, and 'most' at 'shed' or more."
             raise InputError("with these levels it could never shed", fix)
-        self._left = np.full(len(self._buses), most)
+        self._below, self._after, self._left = (
+            self.below,
+            self.after,
+            np.full(len(self._buses), most),
+        )
         self.first_wait, self.watched_buses = self.after, self._buses.tolist()
 
     def decide(self, situation: Situation) -> list[Change]:
@@ -136,8 +126,8 @@ class UndervoltageController(_Relay):
         for share, missed in situation.lost_sheds(self._buses):
             self._left += share * missed
         vm = self._levels(situation, situation.estimate.voltage if situation.estimate else None)
-        is_low = (vm > 0) & (vm < self.below) & (self._left > self._share - ROUNDING)
-        due = self._timed_out(0, is_low, situation.time, self.after)
+        is_low = (vm > 0) & (vm < self._below) & (self._left > self._share - ROUNDING)
+        due = self._timed_out(0, is_low, situation.time, self._after)
         self._left -= self._share * due
         return self._order(due, self._share)
 
@@ -153,7 +143,7 @@ class UnderfrequencyController(_Relay):
         InputError: A stage's level is not within 80 % to 100 % of nominal, or a bus is unknown.
     """
 
-    stages: Annotated[Sequence[FrequencyStage] | None, _STAGES_IN_SCENARIO] = None
+    stages: Annotated[Sequence[FrequencyStage] | None, as_sections(FrequencyStage, most=100)] = None
     """These are the relays' stages. The default is 10 % at each of 98.8, 98.2 and 97.5 % of the
     nominal frequency."""
 
@@ -187,9 +177,8 @@ class UnderfrequencyController(_Relay):
         for share, missed in situation.lost_sheds(self._buses):
             self._rearm(share, missed)
         commands: list[Change] = []
-        hertz = self._levels(
-            situation, situation.estimate.frequency if situation.estimate else None
-        )
+        estimate = situation.estimate
+        hertz = self._levels(situation, estimate.frequency if estimate else None)
         for number, stage in enumerate(self._stages):
             is_low = (hertz < stage.below) & self._unused[number]
             due = self._timed_out(number, is_low, situation.time, stage.after)

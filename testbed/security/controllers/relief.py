@@ -62,7 +62,8 @@ class LeastShedController(RepeatingController):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        grid = self.grid
+        self._grid = grid = self.grid
+        self._wanted, self._most = self.margin, self.most
         places = Shed(fraction=0, buses=self.buses).loads(grid)
         self._places = places = places[grid.load.real[places] > 0]
         self._margins = MarginFinder(grid, self.q_limits)
@@ -80,7 +81,7 @@ class LeastShedController(RepeatingController):
         Returns:
             The commands to send now.
         """
-        for share, missed in situation.lost_sheds(self.grid.buses[self._places]):
+        for share, missed in situation.lost_sheds(self._grid.buses[self._places]):
             self._kept += share * missed
         return super().decide(situation)
 
@@ -92,14 +93,14 @@ class LeastShedController(RepeatingController):
         if not (shares > 0).any():
             return self._idle(self._why_not(point))
         self._kept -= shares
-        orders = zip(self.grid.buses[self._places].tolist(), shares.tolist(), strict=True)
+        orders = zip(self._grid.buses[self._places].tolist(), shares.tolist(), strict=True)
         return [Shed(fraction=share, buses=[bus]) for bus, share in orders if share > 0]
 
     def _why_not(self, point: OperatingPoint) -> str:
-        if self._margins.margin(point) >= self.margin:
-            return f"the margin is already {100 * self.margin:g} % or more"
-        if (self._kept <= 1 - self.most + 1e-9).all():
-            return f"each of its buses has shed the most, {100 * self.most:g} %"
+        if self._margins.margin(point) >= self._wanted:
+            return f"the margin is already {100 * self._wanted:g} % or more"
+        if (self._kept <= 1 - self._most + 1e-9).all():
+            return f"each of its buses has shed the most, {100 * self._most:g} %"
         return "no shedding that is left to it widens the margin"
 
     def _plan(self, point: OperatingPoint) -> Floats:
@@ -109,18 +110,18 @@ class LeastShedController(RepeatingController):
         is a quarter of what still seems to be needed, and the last is trimmed by bisection.
         """
         load = point.load[self._nodes] * self._of_node
-        allowed = np.maximum(self._kept - 1 + self.most, 0) / np.maximum(self._kept, 1e-9)
+        allowed = np.maximum(self._kept - 1 + self._most, 0) / np.maximum(self._kept, 1e-9)
         allowed, power = allowed * (load.real > 0), np.maximum(load.real, 1e-12)
 
         def margin_after(shares: Floats) -> float:
-            shed = np.zeros(len(self.grid.buses), complex)
+            shed = np.zeros(len(self._grid.buses), complex)
             shed[self._places] = shares * load
-            return self._margins.margin(point.shedding(self.grid.at_nodes(shed)))
+            return self._margins.margin(point.shedding(self._grid.at_nodes(shed)))
 
         shares: Floats = np.zeros(len(load))
         step = least = LEAST_STEP * point.load.real.sum()
         for _ in range(MOST_ROUNDS):
-            if (margin := margin_after(shares)) >= self.margin:
+            if (margin := margin_after(shares)) >= self._wanted:
                 return shares
             sensitivity = (self._margins.sensitivities()[self._nodes].conj() * load).real / power
             more = np.minimum(step / power, allowed - shares)
@@ -129,12 +130,12 @@ class LeastShedController(RepeatingController):
             if not moves or max(gains) <= 0:
                 break
             move, gain = moves[int(np.argmax(gains))], max(gains)
-            if margin + gain * (move @ power) >= self.margin:
+            if margin + gain * (move @ power) >= self._wanted:
                 for _ in range(BISECTIONS):
                     move = move / 2
-                    shares = shares + move * (margin_after(shares + move) < self.margin)
+                    shares = shares + move * (margin_after(shares + move) < self._wanted)
                 return np.asarray(shares + move)
-            shares, step = shares + move, max((self.margin - margin) / gain / 4, least)
+            shares, step = shares + move, max((self._wanted - margin) / gain / 4, least)
         return shares
 
 
@@ -169,13 +170,14 @@ class RedispatchController(RepeatingController):
         self._units = [grid.names.generators(bus) for bus in self._buses]
         if len(self._buses) < 2:
             raise InputError("a redispatch needs two generators")
+        self._step_mw, self._over = self.step, self.over
         self._nodes, self._margins = grid.nodes(self._buses), MarginFinder(grid, self.q_limits)
 
     def _move(self, estimate: Estimate) -> list[Change]:
         if not (point := OperatingPoint.of(estimate)):
             return self._idle(TOO_LITTLE_SEEN)
         network, units = point.network, point.network.grid.generators
-        step = self.step / network.grid.base_mva
+        step = self._step_mw / network.grid.base_mva
         output = (point.injection + point.load).real[self._nodes]
         capacity = np.array([units.capacity[own] @ network.running[own] for own in self._units])
         is_slack = np.array([units.slack[own].any() for own in self._units])
@@ -188,13 +190,13 @@ class RedispatchController(RepeatingController):
                 injection[self._nodes[up]] += step
                 injection[self._nodes[down]] -= step
                 if (after := self._margins.margin(replace(point, injection=injection))) > widest:
-                    widest, changes_mw = after, [(up, self.step), (down, -self.step)]
+                    widest, changes_mw = after, [(up, self._step_mw), (down, -self._step_mw)]
         # The slack needs no command, as it follows the other generator.
         return [
-            Redispatch(generator=int(self._buses[place]), by_mw=mw, over=self.over)
+            Redispatch(generator=int(self._buses[place]), by_mw=mw, over=self._over)
             for place, mw in changes_mw
             if not is_slack[place]
-        ] or self._idle(f"no move of {self.step:g} MW widens the margin")
+        ] or self._idle(f"no move of {self._step_mw:g} MW widens the margin")
 
 
 def _best(merit: Floats, eligible: Bools) -> Ints:

@@ -24,7 +24,8 @@ class RepeatingController(BuiltInMethod, ABC):
     """The controller acts again at this interval while the alarm stands."""
 
     def __post_init__(self) -> None:
-        self.first_wait, self._not_before = self.after, 0.0
+        self.first_wait = self._after = self.after
+        self._every, self._not_before = self.every, 0.0
         self.due: float | None = None
         self.remark = ""
 
@@ -41,10 +42,10 @@ class RepeatingController(BuiltInMethod, ABC):
             self.due, self.remark = None, ""
             return []
         if self.due is None:
-            self.due = round(max(situation.time + self.after, self._not_before), 9)
+            self.due = round(max(situation.time + self._after, self._not_before), 9)
         if situation.time < self.due:
             return []
-        self.due = self._not_before = round(situation.time + self.every, 9)
+        self.due = self._not_before = round(situation.time + self._every, 9)
         self.remark = ""
         return self._move(situation.estimate)
 

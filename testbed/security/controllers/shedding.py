@@ -4,18 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
-from testbed.declarations.options import (
-    BusesOrAll,
-    InScenario,
-    declares_options,
-    documents_fields,
-    each_as,
-    section_for,
-)
+from testbed.declarations.options import BusesOrAll, as_sections, declares_options, documents_fields
 from testbed.declarations.values import Seconds, Share
 from testbed.grid.changes import Change, Shed
 from testbed.security.controllers.staging import StagedController
@@ -35,14 +28,6 @@ class Stage:
 
 
 DEFAULT_STAGES = (Stage(1, 0.05), Stage(5, 0.05), Stage(5, 0.05))
-StageSection: Any = section_for(Stage)
-_STAGES_IN_SCENARIO = InScenario(
-    Annotated[list[StageSection], Field(min_length=1)],
-    Field(
-        default_factory=lambda: [StageSection(after=s.after, shed=s.shed) for s in DEFAULT_STAGES]
-    ),
-    each_as(Stage),
-)
 
 
 @declares_options
@@ -56,7 +41,7 @@ class ShedController(StagedController):
         InputError: A bus is unknown, or the buses have no load.
     """
 
-    stages: Annotated[Sequence[Stage], _STAGES_IN_SCENARIO] = DEFAULT_STAGES
+    stages: Annotated[Sequence[Stage], as_sections(Stage, DEFAULT_STAGES)] = DEFAULT_STAGES
     """These stages are shed in order. The default is 5 % after 1 s, and twice more after 5 s."""
     buses: BusesOrAll = None
     """A stage that lists no buses sheds at these, or by default at all."""

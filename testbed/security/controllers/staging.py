@@ -25,7 +25,7 @@ class StagedController(BuiltInMethod, ABC):
         self._stages = deque(self._plan())
         for _, command in self._stages:
             command.nodes(self.grid)  # This refuses a command that does not fit the grid.
-        self.first_wait: float = self._stages[0][0] if self._stages else 0.0
+        self.first_wait = self._first_wait = self._stages[0][0] if self._stages else 0.0
         self.due: float | None = None
 
     @abstractmethod
@@ -43,7 +43,7 @@ class StagedController(BuiltInMethod, ABC):
         """
         commands = list(situation.lost)
         if not (situation.assessment and situation.assessment.alarm):
-            owed = [(0.0 if n else self.first_wait, each) for n, each in enumerate(commands)]
+            owed = [(0.0 if n else self._first_wait, each) for n, each in enumerate(commands)]
             self._stages.extendleft(reversed(owed))
             self.due = None
             return []

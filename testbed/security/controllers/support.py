@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import numpy as np
@@ -62,17 +63,15 @@ class CapacitorController(RepeatingController):
         super().__post_init__()
         grid = self.grid
         idle = (grid.shunts.installed - grid.shunts.connected).imag * grid.base_mva
-        banks = self.banks or dict(
-            zip(grid.buses[idle > 0].tolist(), idle[idle > 0].tolist(), strict=True)
-        )
+        banks = self.banks or {int(grid.buses[k]): idle[k] for k in np.flatnonzero(idle > 0)}
         if not banks:
-            raise InputError(
-                f"{grid.name} has no capacitors to switch in", "List some under 'banks'."
-            )
+            fix = "List some under 'banks'."
+            raise InputError(f"{grid.name} has no capacitors to switch in", fix)
         self._steps = {bus: np.ravel(steps).tolist() for bus, steps in banks.items()}
         if bare := [bus for bus, steps in self._steps.items() if not steps]:
             raise InputError(f"there is no bank at {name_buses(bare)}", "Give its Mvar.")
         self._place = dict(zip(banks, grid.names.buses(banks).tolist(), strict=True))
+        self._high = self.high
         self._orders: dict[int, list[_BankOrder]] = {bus: [] for bus in banks}
 
     def decide(self, situation: Situation) -> list[Change]:
@@ -94,8 +93,8 @@ class CapacitorController(RepeatingController):
 
     def _move(self, estimate: Estimate) -> list[Change]:
         vm = {bus: estimate.vm[place] for bus, place in self._place.items() if self._steps[bus]}
-        if not (able := [bus for bus in vm if 0 < vm[bus] < self.high]):
-            return self._idle(f"no bank is left at a bus that is seen under {self.high:g} pu")
+        if not (able := [bus for bus in vm if 0 < vm[bus] < self._high]):
+            return self._idle(f"no bank is left at a bus that is seen under {self._high:g} pu")
         bus, network = min(able, key=vm.__getitem__), estimate.network
         present = network.settings.shunt[self._place[bus], 1] * network.grid.base_mva
         orders, step = self._orders[bus], self._steps[bus].pop(0)
@@ -127,7 +126,8 @@ class TapBlockController(RepeatingController):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        BlockTaps(buses=self.buses).nodes(self.grid)  # This refuses an unknown bus.
+        self._block, self._release_after = BlockTaps(buses=self.buses), self.release or math.inf
+        self._block.nodes(self.grid)  # This refuses an unknown bus.
         self._is_blocking, self._clear_since = False, 0.0
 
     def notices(self, name: str, run: RunConditions) -> Iterator[str]:
@@ -147,18 +147,14 @@ class TapBlockController(RepeatingController):
             self._is_blocking = isinstance(command, BlockTaps) and command.release
         if situation.assessment is None or situation.assessment.alarm:
             self._clear_since = situation.time
-        elif (
-            self._is_blocking
-            and self.release
-            and situation.time >= self._clear_since + self.release
-        ):
+        elif self._is_blocking and situation.time >= self._clear_since + self._release_after:
             self._is_blocking = False
-            return [BlockTaps(buses=self.buses, release=True)]
+            return [replace(self._block, release=True)]
         return super().decide(situation)
 
     def _move(self, estimate: Estimate) -> list[Change]:
         was_blocking, self._is_blocking = self._is_blocking, True
-        return [] if was_blocking else [BlockTaps(buses=self.buses)]
+        return [] if was_blocking else [self._block]
 
 
 @declares_options
@@ -188,6 +184,7 @@ class VoltageRaiseController(RepeatingController):
         for bus in buses:
             SetVoltage(generator=bus, vm=self.high).nodes(grid)  # This refuses a wrong bus.
         self._units = {bus: grid.names.generators(bus) for bus in buses}
+        self._step, self._high = self.step, self.high
 
     def _move(self, estimate: Estimate) -> list[Change]:
         network, point = estimate.network, OperatingPoint.of(estimate)
@@ -196,8 +193,7 @@ class VoltageRaiseController(RepeatingController):
         able, commands = ReactiveOutput.of(point).holds_voltage, []
         for bus, units in self._units.items():
             present = float(network.settings.setpoint[units].max())
-            if able[network.grid.generators.node[units[0]]] and present < self.high - 1e-9:
-                commands.append(
-                    SetVoltage(generator=bus, vm=round(min(present + self.step, self.high), 6))
-                )
-        return list(commands) or self._idle(f"no generator under {self.high:g} pu has reserve")
+            if able[network.grid.generators.node[units[0]]] and present < self._high - 1e-9:
+                raised = round(min(present + self._step, self._high), 6)
+                commands.append(SetVoltage(generator=bus, vm=raised))
+        return list(commands) or self._idle(f"no generator under {self._high:g} pu has reserve")

@@ -113,7 +113,8 @@ class ContingencyMonitor(LoadabilityMonitor):
         self.outages = list(self._after(Network(self.grid)))
         if not self.outages:
             raise InputError("there are no outages to look at")
-        self._is_violated = False
+        self._least_margin, self._most_loading = self.below, self.overload or math.inf
+        self._low, self._high, self._is_violated = self.low, self.high, False
         self.ranking: list[dict[str, Any]] = []
 
     def notices(self, name: str, run: RunConditions) -> Iterator[str]:
@@ -145,7 +146,7 @@ class ContingencyMonitor(LoadabilityMonitor):
             {key: value for key, value in vars(each).items() if key not in ("sigma", "severity")}
             for each in outcomes
         ]
-        insecure = [each for each in outcomes if each.severity or each.margin < self.threshold]
+        insecure = [each for each in outcomes if each.severity or each.margin < self._least_margin]
         if len(insecure) > 1 and not remark:
             remark = f"The worst outages are {', '.join(o.outage for o in insecure[:MOST_NAMED])}"
         if (cutting := [each.outage for each in outcomes if each.lost_mw > 0]) and not remark:
@@ -169,7 +170,7 @@ class ContingencyMonitor(LoadabilityMonitor):
         return Assessment(found.value if found else math.nan, True, "; ".join(filter(None, parts)))
 
     def _rank(self, outcome: _Outcome) -> tuple[float, ...]:
-        too_small = min(outcome.margin, self.threshold)
+        too_small = min(outcome.margin, self._least_margin)
         return too_small, -outcome.severity, -outcome.lost_mw, outcome.margin
 
     def _outcome(self, name: str, before: OperatingPoint, after: OperatingPoint) -> _Outcome:
@@ -183,7 +184,7 @@ class ContingencyMonitor(LoadabilityMonitor):
         return outcome
 
     def _judge_loadings(self, outcome: _Outcome, before: State, after: State) -> None:
-        limit = (self.overload or math.inf) - LOADING_HYSTERESIS * self._is_violated
+        limit = self._most_loading - LOADING_HYSTERESIS * self._is_violated
         was, now = (loadings(state.network, state.voltage) - limit for state in (before, after))
         for branch in _caused(was, now, LEAST_WORSENING_OF_LOADING):
             name = branch_name(after.network.grid, branch)
@@ -193,7 +194,7 @@ class ContingencyMonitor(LoadabilityMonitor):
     def _judge_voltages(self, outcome: _Outcome, before: State, after: State) -> None:
         inset = VOLTAGE_HYSTERESIS * self._is_violated
         was, now = (
-            np.where(vm > 0, np.maximum(self.low - vm, vm - self.high) + inset, -1.0)
+            np.where(vm > 0, np.maximum(self._low - vm, vm - self._high) + inset, -1.0)
             for vm in (before.vm, after.vm)
         )
         for place in _caused(was, now, LEAST_WORSENING_OF_VOLTAGE):

@@ -26,21 +26,21 @@ from testbed.security.operating_point import OperatingPoint
 from testbed.security.traits import BuiltInMethod
 
 
-class _ReactiveLimits:
+class _WholeStateMonitor(BuiltInMethod):
     """Follows which generators are at their reactive limits, from one whole state to the next."""
 
-    def __init__(self) -> None:
-        self._last: ReactiveOutput | None = None
+    default_period, needs_estimator = 1.0, True
+    _last_output: ReactiveOutput | None = None
 
-    def of(self, state: State) -> ReactiveOutput | None:
+    def _reactive_output(self, state: State) -> ReactiveOutput | None:
         if np.isnan(state.voltage).any() or not (point := OperatingPoint.of(state)):
             return None
-        self._last = ReactiveOutput.of(point, self._last)
-        return self._last
+        self._last_output = ReactiveOutput.of(point, self._last_output)
+        return self._last_output
 
 
 @declares_options
-class SingularValueMonitor(BuiltInMethod):
+class SingularValueMonitor(_WholeStateMonitor):
     """Alarms when the power-flow Jacobian comes close to singular.
 
     Its value is the Jacobian's smallest singular value, as a share of the base case's. A generator
@@ -61,11 +61,10 @@ class SingularValueMonitor(BuiltInMethod):
     the room that the limit leaves if that is less."""
 
     quantity = "Smallest singular value (share of the base)"
-    default_period, needs_estimator = 1.0, True
 
     def __post_init__(self) -> None:
         self.threshold, self._alarm = self.below, floor(self.below, self.hysteresis, 0.05)
-        self._spectrum, self._limits = Spectrum(), _ReactiveLimits()
+        self._spectrum = Spectrum()
         self._base = self._smallest(base_state(self.grid))
 
     def assess(self, estimate: Estimate) -> Assessment | None:
@@ -83,13 +82,12 @@ class SingularValueMonitor(BuiltInMethod):
         return Assessment(share, self._alarm.update(share), f"singular value {smallest:.3g}")
 
     def _smallest(self, state: State) -> float | None:
-        if not (reactive := self._limits.of(state)):
+        if not (reactive := self._reactive_output(state)):
             return None
-        live, free_angle = state.voltage != 0, state.voltage != 0
+        free_angle = state.voltage != 0
         free_angle[[island.nodes[0] for island in islands_with_slack(state.network)]] = False
-        jacobian = Jacobian(
-            state.network.grid.pattern, live & free_angle & ~reactive.holds_voltage, free_angle
-        )
+        free_magnitude = free_angle & ~reactive.holds_voltage
+        jacobian = Jacobian(state.network.grid.pattern, free_magnitude, free_angle)
         if not len(jacobian.unknowns):
             return None
         if not jacobian.factorise(state.network.admittance, state.voltage):
@@ -102,7 +100,7 @@ class SingularValueMonitor(BuiltInMethod):
 
 
 @declares_options
-class LIndexMonitor(BuiltInMethod):
+class LIndexMonitor(_WholeStateMonitor):
     """Alarms when Kessel and Glavitsch's L-index is too large at some load.
 
     Its value is the largest L = |1 − V₀ / V|, where V₀ is a bus's voltage with no load anywhere.
@@ -123,11 +121,9 @@ class LIndexMonitor(BuiltInMethod):
     the room that the limit leaves if that is less."""
 
     quantity = "Largest L-index"
-    default_period, needs_estimator = 1.0, True
 
     def __post_init__(self) -> None:
         self.threshold, self._alarm = self.above, ceiling(self.above, self.hysteresis, 0.03)
-        self._limits = _ReactiveLimits()
 
     def assess(self, estimate: Estimate) -> Assessment | None:
         """Find the largest L-index at an estimate.
@@ -138,7 +134,7 @@ class LIndexMonitor(BuiltInMethod):
         Returns:
             The assessment, or None if some bus is unseen or no load is supplied.
         """
-        if not (reactive := self._limits.of(estimate)):
+        if not (reactive := self._reactive_output(estimate)):
             return None
         grid, voltage = estimate.network.grid, estimate.voltage
         sources = reactive.holds_voltage.copy()
@@ -193,9 +189,8 @@ class ReserveMonitor(BuiltInMethod):
         self._nodes = np.arange(grid.size) if buses is None else np.unique(grid.nodes(buses))
         self._base, self.remark = self._reserve(base_state(grid)), ""
         if not self._base:
-            raise InputError(
-                "these generators have no reactive limits, or no reserve to start with"
-            )
+            cause = "these generators have no reactive limits, or no reserve to start with"
+            raise InputError(cause)
 
     def assess(self, estimate: Estimate) -> Assessment | None:
         """Add up the reactive reserve at an estimate.
@@ -208,11 +203,10 @@ class ReserveMonitor(BuiltInMethod):
         """
         if (reserve := self._reserve(estimate)) is None or not self._base:
             return None
-        caveat = substitute_slack_caveat(
-            estimate.network.grid.node_numbers[substitute_slacks(estimate)].tolist()
-        )
+        grid = estimate.network.grid
+        caveat = substitute_slack_caveat(grid.node_numbers[substitute_slacks(estimate)].tolist())
         self.remark = caveat and f"The reserve may be too large: {caveat}"
-        share, mvar = reserve / self._base, reserve * estimate.network.grid.base_mva
+        share, mvar = reserve / self._base, reserve * grid.base_mva
         return Assessment(share, self._alarm.update(share), f"{mvar:,.0f} Mvar in reserve")
 
     def _reserve(self, state: State) -> float | None:

@@ -54,7 +54,7 @@ class OverloadMonitor(BuiltInMethod):
     """The monitor watches these branches, or by default all."""
 
     quantity = "Highest loading (share of the rating)"
-    default_period, twin_sees_every_branch = 1.0, True
+    default_period, twin_reads_phasors = 1.0, False
 
     def __post_init__(self) -> None:
         grid = self.grid

@@ -75,7 +75,7 @@ class TheveninMonitor(BuiltInMethod):
     the room that the limit leaves if that is less."""
 
     quantity = "Thevenin over load impedance"
-    prefers_frames = needs_currents = twin_sees_every_branch = True
+    prefers_frames, needs_currents, twin_reads_phasors = True, True, False
 
     def __post_init__(self) -> None:
         grid, bus = self.grid, self.bus
@@ -86,6 +86,7 @@ class TheveninMonitor(BuiltInMethod):
             cause = f"a generator holds the voltage of bus {bus}, and hides its load from a PMU"
             raise InputError(cause, "Choose a bus with a load alone.")
         self.threshold, self._alarm = self.above, ceiling(self.above, self.hysteresis, 0.1)
+        self._window, self._change = self.window, self.change
         self._rotation = np.exp(-1j * math.radians(self.angle))
         self._windows: deque[Floats] = deque(maxlen=MOST_WINDOWS)
         self._currents: deque[float] = deque(maxlen=MOST_SAMPLES)
@@ -112,7 +113,7 @@ class TheveninMonitor(BuiltInMethod):
         if not self._is_same_grid(estimate.network):
             self._windows.clear()
             self._samples.clear()
-        if self._samples and estimate.time - self._opened >= self.window - 1e-9:
+        if self._samples and estimate.time - self._opened >= self._window - 1e-9:
             self._close_window()
         self._opened = self._opened if self._samples else estimate.time
         self._samples.append((vm**2, (load * self._rotation).real, abs(load / vm) ** 2))
@@ -137,7 +138,7 @@ class TheveninMonitor(BuiltInMethod):
         for earlier in reversed(self._windows):
             voltage, power, current = (latest - earlier)[:3]
             blur = noise * math.sqrt(1 / count + 1 / earlier[3])
-            if abs(current) > max(2 * self.change * latest[2], blur):
+            if abs(current) > max(2 * self._change * latest[2], blur):
                 # A voltage that moves with the current has moved because of the grid, not the load.
                 if voltage * current < 0:
                     half = power / current
@@ -152,16 +153,6 @@ class TheveninMonitor(BuiltInMethod):
         # A second difference removes a ramp, and has 1² + 2² + 1² = 6 times a sample's variance.
         second_differences = np.diff(self._currents, 2)
         return SIGMA_PER_MEDIAN * float(np.median(np.abs(second_differences))) / math.sqrt(6)
-
-
-class _AlarmPlaces:
-    """The places whose values raised the standing alarm. It cannot clear while they are unseen."""
-
-    def __init__(self) -> None:
-        self.places: list[int] = []
-
-    def are_unseen(self, values: Floats | Complexes) -> bool:
-        return bool(np.isnan(values[self.places]).any())
 
 
 @lru_cache(maxsize=4)
@@ -204,7 +195,7 @@ class AngleMonitor(BuiltInMethod):
     the room that the limit leaves if that is less."""
 
     quantity = "Widest angle (°)"
-    prefers_frames = True
+    prefers_frames, twin_reads_phasors = True, False
 
     @staticmethod
     def options_from_pmus(options: dict[str, Any], pmu_buses: Sequence[int]) -> dict[str, Any]:
@@ -217,7 +208,8 @@ class AngleMonitor(BuiltInMethod):
         if len(set(self.needs)) < 2 or any(len(p) != 2 or p[0] == p[1] for p in pairs or ()):
             raise InputError("an angle is between two buses")
         self._nodes, self._is_paired = grid.nodes(self.needs), bool(pairs)
-        self._alarm_places = _AlarmPlaces()
+        self._alarm_places: list[int] = []
+        """The places that raised the standing alarm. It cannot clear while they are unseen."""
 
     def assess(self, estimate: Estimate) -> Assessment | None:
         """Find the widest angle between live buses of one island.
@@ -243,16 +235,15 @@ class AngleMonitor(BuiltInMethod):
         counts = is_live[first] & is_live[second] & (island[first] == island[second])
         if not counts.any():
             return None
-        across = np.where(
-            counts, np.abs(np.angle(voltage[first] * voltage[second].conj(), True)), 0
-        )
+        degrees = np.angle(voltage[first] * voltage[second].conj(), deg=True)
+        across = np.where(counts, np.abs(degrees), 0)
         worst, widest = across.argmax(), float(across.max())
         ends = self.needs[first[worst]], self.needs[second[worst]]
         detail = "{:.1f}° between buses {} and {}".format(widest, *ends)
-        if not self._alarm.would_alarm(widest) and self._alarm_places.are_unseen(voltage):
+        if not self._alarm.would_alarm(widest) and np.isnan(voltage[self._alarm_places]).any():
             return None
         alarm = self._alarm.update(widest)
-        self._alarm_places.places = [first[worst], second[worst]] * alarm
+        self._alarm_places = [first[worst], second[worst]] * alarm
         return Assessment(widest, alarm, detail)
 
 
@@ -277,12 +268,13 @@ class FrequencyMonitor(BuiltInMethod):
     or half of `beyond` if that is less."""
 
     quantity = "Frequency (Hz)"
-    prefers_frames = needs_frequency = True
+    prefers_frames, needs_frequency, twin_reads_phasors = True, True, False
 
     def __post_init__(self) -> None:
         self._nominal, self.threshold = self.grid.frequency, self.grid.frequency - self.beyond
         self._alarm = ceiling(self.beyond, self.hysteresis, 0.05)
-        self._alarm_places = _AlarmPlaces()
+        self._alarm_places: list[int] = []
+        """The places that raised the standing alarm. It cannot clear while they are unseen."""
 
     def assess(self, estimate: Estimate) -> Assessment | None:
         """Find the frequency that is furthest from nominal.
@@ -293,17 +285,16 @@ class FrequencyMonitor(BuiltInMethod):
         Returns:
             The assessment, or None if it sees no frequency, or cannot tell that an alarm is over.
         """
-        if estimate.frequency is None:
+        if (hertz := estimate.frequency) is None:
             return None
-        hertz = estimate.frequency
         live = np.flatnonzero((hertz > 0) & (estimate.voltage != 0))
         if not len(live):
             return None
         worst = live[np.abs(hertz[live] - self._nominal).argmax()]
         furthest, off = float(hertz[worst]), abs(hertz[worst] - self._nominal)
-        unseen = self._alarm_places.are_unseen(np.where(estimate.voltage == 0, 0, hertz))
+        unseen = (np.isnan(hertz) & (estimate.voltage != 0))[self._alarm_places].any()
         if unseen and not self._alarm.would_alarm(off):
             return None
         alarm = self._alarm.update(off)
-        self._alarm_places.places = [worst] * alarm
+        self._alarm_places = [worst] * alarm
         return Assessment(furthest, alarm, f"{furthest:.3f} Hz")

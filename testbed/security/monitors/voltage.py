@@ -43,6 +43,7 @@ class VoltageMonitor(BuiltInMethod):
     """The monitor watches these buses, or by default all."""
 
     quantity = "Lowest voltage (pu)"
+    twin_reads_phasors = False
 
     @staticmethod
     def check_keys(keys: Any) -> None:
@@ -62,7 +63,7 @@ class VoltageMonitor(BuiltInMethod):
 
     def __post_init__(self) -> None:
         check_band(self.low, self.high)
-        self.threshold, room = self.low, (self.high - self.low) / 2
+        self.threshold, self._high, room = self.low, self.high, (self.high - self.low) / 2
         self._hysteresis = hysteresis_within(room, self.hysteresis, VOLTAGE_HYSTERESIS)
         self._buses = self.grid.buses if self.buses is None else np.array(self.buses)
         self._nodes = self.grid.nodes(self._buses.tolist())
@@ -85,7 +86,7 @@ class VoltageMonitor(BuiltInMethod):
                 return None
             vm, buses = vm[vm > 0], buses[vm > 0]
         lowest, highest = vm.argmin(), vm.argmax()
-        under, over = self.threshold - vm[lowest], vm[highest] - self.high
+        under, over = self.threshold - vm[lowest], vm[highest] - self._high
         alarm = bool(max(under, over) > -self._hysteresis * self._alarm)
         if self._alarm and not alarm and self._was_out_of_band():
             return None
@@ -94,4 +95,4 @@ class VoltageMonitor(BuiltInMethod):
 
     def _was_out_of_band(self) -> bool:
         vm = self._seen.values[self._seen.values > 0]
-        return bool(np.maximum(self.threshold - vm, vm - self.high).max() > -self._hysteresis)
+        return bool(np.maximum(self.threshold - vm, vm - self._high).max() > -self._hysteresis)
