@@ -11,7 +11,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -59,6 +58,7 @@ class Recorder:
         self._alarms: set[str] = set()
         self._grid, self._nodes = grid, recorded_nodes(grid)
         self._rows: _Rows = defaultdict(list)
+        self._row_bytes: dict[tuple[str, int], int] = {}
         self._networks: WeakKeyDictionary[Network, int] = WeakKeyDictionary()
         self._network_numbers, self._order, self._bytes = count(), count(), 0
         self._settings: dict[str, Floats] = {}
@@ -83,11 +83,14 @@ class Recorder:
         One complex array stands for the last two columns if those are ``vm`` and ``va`` (given by
         node), or ``real`` and ``imag``. Raises `InputError` if the row does not fit a declaration.
         """
-        if len(row) != len(names := _row_names(table)):
-            cause = f"a row of the table '{table}' cannot have {len(row)} values"
-            raise InputError(cause, f"Give {listing(names, len(names))}.")
+        # A table's rows are all of one size, so only its first is checked and measured in the loop.
+        if (shape := (table, len(row))) not in self._row_bytes:
+            if len(row) != len(names := _row_names(table)):
+                cause = f"a row of the table '{table}' cannot have {len(row)} values"
+                raise InputError(cause, f"Give {listing(names, len(names))}.")
+            self._row_bytes[shape] = sum(v.nbytes for v in row if isinstance(v, np.ndarray))
         self._rows[table].append(row)
-        self._bytes += sum(value.nbytes for value in row if isinstance(value, np.ndarray))
+        self._bytes += self._row_bytes[shape]
 
     def truth(
         self, at: float, state: State, load: float, shed: float, lost: float, hertz: float
@@ -136,7 +139,7 @@ class Recorder:
         self._settings[group] = now
         hertz = np.full(len(fate), np.nan) if report.frequency is None else report.frequency
         delivery = at, taken, next(self._order), report.delay, fate
-        if family(group) == "pmus-":
+        if group.startswith("pmus"):
             self.add_row(group, *delivery, hertz, report.rocof, report.flags, report.values)
         else:
             self.add_row(group, *delivery, report.values, hertz)
@@ -242,13 +245,12 @@ class Recorder:
 
     def _number(self, network: Network) -> int:
         """Return a network's number in the table ``networks``, and record it if it is new."""
-        if network not in self._networks:
-            self._networks[network] = next(self._network_numbers)
-            self.add_row("networks", self._networks[network], network.settings.vector)
-        return self._networks[network]
+        if (number := self._networks.get(network)) is None:
+            self._networks[network] = number = next(self._network_numbers)
+            self.add_row("networks", number, network.settings.vector)
+        return number
 
 
-@cache
 def _row_names(table: str) -> tuple[str, ...]:
     """Name the values that `Recorder.add_row` takes for a table."""
     columns = schema_of(table).columns
