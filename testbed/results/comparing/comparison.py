@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import listing
 from testbed.files.replacing import write_whole
 from testbed.files.targets import check_file
-from testbed.results.comparing import text
-from testbed.results.comparing.inputs import (
-    differing_files,
-    scenario_differences,
-    score_differences,
-)
-from testbed.results.comparing.outputs import estimator_outputs, monitor_outputs
+from testbed.results.comparing import inputs, text
+from testbed.results.comparing.outputs import outputs_of
 from testbed.results.comparing.overlays import Overlays
 from testbed.results.recording import layout
-from testbed.results.recording.tables import Tables
 from testbed.results.report import verdict
 from testbed.results.report.rendering import render
+from testbed.results.report.series import RunSeries
 from testbed.results.run import Run
 from testbed.results.stored_runs import RunSource, opened
 
@@ -53,35 +48,22 @@ def compare(
     """
     if out is not None:
         check_file(Path(out), overwrite, ".html", ".htm")
-    runs = {"A": opened(a), "B": opened(b)}
-    manifests = {side: layout.read_json(run.folder, layout.MANIFEST) for side, run in runs.items()}
-    one, other = runs.values()
-
-    def outputs(kind: str, of: Callable[[Run, Run, str], dict[str, Any]]) -> dict[str, Any]:
-        in_a, in_b = (
-            {name: each["method"] for name, each in manifest[kind].items()}
-            for manifest in manifests.values()
-        )
-        return {
-            name: {"a": in_a.get(name), "b": in_b.get(name)}
-            | (of(one, other, name) if name in in_a and name in in_b else {"identical": None})
-            for name in in_a | in_b
-        }
-
-    files = differing_files(one, other)
+    one, other = opened(a), opened(b)
+    sides = {"A": RunSeries(one), "B": RunSeries(other)}
+    files = inputs.differing_files(one, other)
     found: dict[str, Any] = {
         "a": _described(one),
         "b": _described(other),
-        "scenario": scenario_differences(one, other),
+        "scenario": inputs.scenario_differences(one, other),
         "files": files,
-        "scores": score_differences(one, other),
-        "estimators": outputs("estimators", estimator_outputs),
-        "monitors": outputs("monitors", monitor_outputs),
-        "notices": list(_notices(runs, manifests, files)),
+        "scores": inputs.score_differences(one, other),
+        "estimators": outputs_of("estimators", *sides.values()),
+        "monitors": outputs_of("monitors", *sides.values()),
+        "notices": list(_notices(sides, files)),
         "page": None if out is None else str(out),
     }
     if out is not None:
-        content = {"found": found, "text": text, "overlays": Overlays(runs, manifests)}
+        content = {"found": found, "text": text, "overlays": Overlays(sides)}
         write_whole(Path(out), render(__package__, "comparison.html", **content))
     return found
 
@@ -96,25 +78,20 @@ def _described(run: Run) -> dict[str, Any]:
     return {"folder": str(run.folder), **facts, "headline": verdict.headline(run.summary)}
 
 
-def _notices(
-    runs: dict[str, Run], manifests: dict[str, dict[str, Any]], files: list[str]
-) -> Iterator[str]:
+def _notices(sides: dict[str, RunSeries], files: list[str]) -> Iterator[str]:
     if layout.GRID in files:
         yield "The grids differ. Buses are paired by number, and those of one grid alone left out."
     if copies := [name for name in files if name != layout.GRID]:
         yield f"The runs' copies of {listing(copies)} differ."
-    spans = [
-        f"{manifests[side]['start']:g} to {verdict.seconds(run.summary['end_time'])}"
-        for side, run in runs.items()
-    ]
+    spans = [f"{each.start:g} to {verdict.seconds(each.end)}" for each in sides.values()]
     if spans[0] != spans[1]:
         yield f"A covers {spans[0]} and B {spans[1]}, so their scores are of different times."
-    for side, run in runs.items():
-        if replay := run.summary["replay"]:
+    for side, series in sides.items():
+        if replay := series.run.summary["replay"]:
             yield f"{side} is a replay of {replay['source']}."
-        yield from (f"{side}: {notice}" for notice in Tables(run.folder).notices().values())
-        if "truth" not in run.tables:
+        yield from (f"{side}: {notice}" for notice in series.tables.notices().values())
+        if "truth" not in series.run.tables:
             yield f"{side} has no truth, and none of the scores that need it."
-    releases = [manifest["release"] for manifest in manifests.values()]
+    releases = [series.manifest["release"] for series in sides.values()]
     if releases[0] != releases[1]:
         yield f"A was run by release {releases[0]} and B by {releases[1]}."

@@ -11,30 +11,35 @@ from numpy.typing import NDArray
 
 from testbed.grid.arrays import Bools, Floats
 from testbed.results.recording.schemas import TABLES
-from testbed.results.recording.tables import Columns, Tables, rows_of
-from testbed.results.run import Run
+from testbed.results.recording.tables import Columns, rows_of
+from testbed.results.report.series import RunSeries
 from testbed.results.scoring.alarms import assessments_of
 from testbed.results.stored_runs import aligned
 
-
-def _compared(table: str, first: tuple[str, ...], left_out: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the columns to compare: the most telling ones first, then all other declared ones."""
-    return (*first, *(key for key in TABLES[table].by_name if key not in (*first, *left_out)))
-
-
-OF_ESTIMATORS = _compared(
-    "estimates-NAME", ("vm", "va", "failure", "alarm"), ("time", "ready", "told", "network")
-)
+_NOT_COMPARED = ("time", "ready", "told", "network", "monitor", "on_truth")
 """When an estimate was ready is the links' doing, and each run numbers its networks anew."""
-OF_MONITORS = _compared("monitors", (), ("time", "monitor", "on_truth"))
+_MOST_TELLING = ("vm", "va", "failure", "alarm")
+"""These columns of an estimator are named first where they differ."""
 
 
-def estimator_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
+def outputs_of(kind: str, a: RunSeries, b: RunSeries) -> dict[str, Any]:
+    """Compare the ``estimators`` or the ``monitors`` of two runs by name."""
+    compare = {"estimators": _estimator_outputs, "monitors": _monitor_outputs}[kind]
+    in_a, in_b = ({n: each["method"] for n, each in run.manifest[kind].items()} for run in (a, b))
+    return {
+        name: {"a": in_a.get(name), "b": in_b.get(name)}
+        | (compare(a, b, name) if name in in_a and name in in_b else {"identical": None})
+        for name in in_a | in_b
+    }
+
+
+def _estimator_outputs(a: RunSeries, b: RunSeries, name: str) -> dict[str, Any]:
     """Compare an estimator's outputs in two runs, at the buses that both grids have."""
-    tables, table = [Tables(run.folder) for run in (a, b)], f"estimates-{name}"
+    tables, table = (a.tables, b.tables), f"estimates-{name}"
+    keys = [*dict.fromkeys([*_MOST_TELLING, *TABLES["estimates-NAME"].by_name])]
     numbers = [each.whole("buses", ["bus"])["bus"] for each in tables]
     buses, *places = np.intersect1d(*numbers, return_indices=True)  # type: ignore[call-overload]
-    parts = [each.parts(table, ["time", *OF_ESTIMATORS]) for each in tables]
+    parts = [each.parts(table, keys) for each in tables]
     pairs = (
         [
             part | {key: part[key][:, chosen] for key in ("vm", "va")}
@@ -43,39 +48,38 @@ def estimator_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
         for pair in (aligned(*parts) if len(buses) else ())
     )
     times = [each.whole(table, ["time"])["time"] for each in tables]
-    return _agreement(pairs, times, OF_ESTIMATORS, ("vm", "va"), buses)
+    return _agreement(pairs, times, ("vm", "va"), buses)
 
 
-def monitor_outputs(a: Run, b: Run, name: str) -> dict[str, Any]:
+def _monitor_outputs(a: RunSeries, b: RunSeries, name: str) -> dict[str, Any]:
     """Compare a monitor's assessments in two runs, without those of its twin."""
-    both = [assessments_of(Tables(run.folder).whole("monitors"), name) for run in (a, b)]
+    both = [assessments_of(run.assessments, name) for run in (a, b)]
     # A monitor may be shown several estimates at one instant; these pair up in their order.
-    keys = [pd.DataFrame({"time": rows["time"]}).reset_index() for rows in both]
-    one, other = (key.assign(nth=key.groupby("time").cumcount()) for key in keys)
+    stamps = [pd.DataFrame({"time": rows["time"]}).reset_index() for rows in both]
+    one, other = (each.assign(nth=each.groupby("time").cumcount()) for each in stamps)
     common = one.merge(other, on=["time", "nth"])
     pair = [rows_of(rows, common[f"index_{x}"]) for rows, x in zip(both, "xy", strict=True)]
     times = [rows["time"] for rows in both]
-    return _agreement([pair] if len(common) else [], times, OF_MONITORS, ("value",))
+    return _agreement([pair] if len(common) else [], times, ("value",))
 
 
 def _agreement(
     pairs: Iterable[list[Columns]],
     times: list[Floats],
-    keys: tuple[str, ...],
     sized: tuple[str, ...],
     buses: NDArray[Any] | None = None,
 ) -> dict[str, Any]:
-    """Sum up how pairs of aligned rows differ in the columns ``keys``.
+    """Sum up how pairs of aligned rows differ, and in which columns.
 
     ``times`` are all time stamps of each run. For each column in ``sized``, the largest difference
     is given with its time, and with its bus if the column has a place for each of ``buses``.
     """
     common, differing, first = 0, 0, None
-    columns: set[str] = set()
+    differs: dict[str, bool] = {}
     largest: dict[str, dict[str, Any]] = {}
     for a, b in pairs:
-        unequal = {key: _unequal(a[key], b[key]) for key in keys}
-        columns |= {key for key in keys if unequal[key].any()}
+        unequal = {key: _unequal(a[key], b[key]) for key in a if key not in _NOT_COMPARED}
+        differs = {key: differs.get(key) or bool(unequal[key].any()) for key in unequal}
         unequal_times = a["time"][np.any(list(unequal.values()), axis=0)]
         common, differing = common + len(a["time"]), differing + len(unequal_times)
         if first is None and len(unequal_times):
@@ -92,7 +96,7 @@ def _agreement(
         "unmatched": _within_both(*times) - 2 * common,
         "differing": differing,
         "first_difference": first,
-        "columns": [key for key in keys if key in columns],
+        "columns": [key for key in differs if differs[key]],
         "largest": largest,
     }
 

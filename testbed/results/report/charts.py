@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import cycle
 from typing import Any
 
 from testbed.results.report.series import Line
@@ -55,6 +56,11 @@ def trace(name: str, line: Line, colour: str, **style: Any) -> Figure:
     """Return one line of a chart. Further keywords go to Plotly's style of the line."""
     points = {"x": line[0], "y": line[1], "mode": "lines" if len(line[0]) > 1 else "markers"}
     return {"name": html.escape(name), **points, "line": {"color": colour, "width": 1.8, **style}}
+
+
+def in_colours(lines: Iterable[tuple[str, Line]]) -> list[Figure]:
+    """Return named lines, each in the next of the palette's colours."""
+    return [trace(name, line, colour) for (name, line), colour in zip(lines, cycle(COLOURS))]
 
 
 def marks(lane: str, times: list[Any], texts: Sequence[str], symbol: Any, colour: str) -> Figure:

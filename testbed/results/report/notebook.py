@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import cycle
+import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from testbed.errors import InputError, suggest
 from testbed.results.branch_series import active_flows, branch_series, rated_loadings
-from testbed.results.recording import layout
 from testbed.results.recording.recorded_grid import read_recorded_grid
-from testbed.results.recording.tables import Tables
 from testbed.results.report import verdict
-from testbed.results.report.charts import COLOURS, Figure, trace
+from testbed.results.report.charts import COLOURS, Figure, in_colours
 from testbed.results.report.rendering import render
 from testbed.results.report.run_charts import RunCharts
-from testbed.results.report.series import thinned, voltage_lines
+from testbed.results.report.series import RunSeries, thinned
 from testbed.results.run_view import RunView
 
 CHARTS = ("voltages", "flows", "loadings", "monitors")
@@ -29,7 +27,7 @@ Chart = tuple[str, list[Figure]]
 
 
 def as_html(run: RunView) -> str:
-    return render(__package__, "notebook.html", folder=run.folder, **verdict.in_brief(run))
+    return render(__package__, "notebook.html", run=run, verdict=verdict)
 
 
 def plot(
@@ -42,18 +40,18 @@ def plot(
     """Stack the named charts of a table of voltages. `Run.plot` explains the arguments."""
     from plotly.subplots import make_subplots  # It is slow to import, and only this needs it.
 
-    for name in charts:
-        if name not in CHARTS:
-            raise InputError(f"'{name}' is no chart of a run", suggest(name, CHARTS))
-    drawing = _Drawing(run, table)
-    found: list[Chart] = []
+    series, found = RunSeries(run), list[Chart]()
     for name in charts or CHARTS:
         if name == "voltages":
-            found.append(drawing.voltages(buses))
+            found.append(("Voltage (pu)", _voltages(series, table, buses)))
+        elif name in ("flows", "loadings"):
+            found.append(_branches(run, table, name, branches))
         elif name == "monitors":
-            found += drawing.monitors()
+            for monitor, entry in series.manifest["monitors"].items():
+                lines = RunCharts(series).monitor(monitor)["data"]
+                found.append((f"{monitor}: {html.escape(entry['quantity'], quote=False)}", lines))
         else:
-            found.append(drawing.branches(name, branches))
+            raise InputError(f"'{name}' is no chart of a run", suggest(name, CHARTS))
     if not (found := [chart for chart in found if chart[1]]):
         raise InputError(f"this run has no {' or '.join(charts or CHARTS)} to plot")
     figure = make_subplots(len(found), 1, shared_xaxes=True, vertical_spacing=0.12 / len(found))
@@ -68,38 +66,24 @@ def plot(
     return figure.update_layout(template="plotly_white", hovermode="x")
 
 
-class _Drawing:
-    def __init__(self, run: RunView, table: str) -> None:
-        self._run, self._manifest = run, layout.read_json(run.folder, layout.MANIFEST)
-        self._figures, self._tables = RunCharts(run, self._manifest), Tables(run.folder)
-        self._table = table
+def _voltages(series: RunSeries, table: str, buses: Sequence[int | str] | None) -> list[Figure]:
+    """Draw the voltages of some buses; by default of those that fell lowest."""
+    if table == "truth" and not series.has_truth:
+        return list(RunCharts(series).measured_voltages()["data"])
+    if buses is None:
+        numbers = series.weakest_buses("truth")[:MOST_LINES]
+    else:
+        grid = read_recorded_grid(series.run.folder)
+        numbers = grid.buses[grid.names.buses(buses)].tolist()
+    return in_colours((f"Bus {bus}", line) for bus, line in series.voltages(table, numbers).items())
 
-    def voltages(self, buses: Sequence[int | str] | None) -> Chart:
-        """Draw the voltages of some buses; by default of those that fell lowest."""
-        if self._table == "truth" and not self._figures.has_truth:
-            return "Voltage (pu)", self._figures.measured_voltages()["data"]
-        extremes = self._run.table("extremes")
-        places: Any = np.argsort(extremes.lowest.to_numpy(), kind="stable")[:MOST_LINES]
-        if buses is not None:
-            places = read_recorded_grid(self._run.folder).names.buses(buses)
-        names = [f"Bus {bus}" for bus in extremes.bus[places]]
-        lines = zip(names, voltage_lines(self._tables, self._table, places), cycle(COLOURS))
-        return "Voltage (pu)", [trace(*line) for line in lines]
 
-    def branches(self, chart: str, names: Sequence[str] | None) -> Chart:
-        """Draw the flows or the loadings of some branches; by default of those with the largest."""
-        quantity = active_flows if chart == "flows" else rated_loadings
-        series = branch_series(self._run.folder, self._table, quantity, names)
-        series = series.dropna(axis="columns", how="all") * (100 if chart == "loadings" else 1)
-        if names is None:
-            series = series.iloc[:, np.argsort(-series.abs().max().to_numpy())[:MOST_LINES]]
-        lines = [
-            trace(f"Branch {name}", thinned(series.index, values), colour)
-            for (name, values), colour in zip(series.items(), cycle(COLOURS))
-        ]
-        return "Flow (MW)" if chart == "flows" else "Loading (% of the rating)", lines
-
-    def monitors(self) -> Iterator[Chart]:
-        for name in self._manifest["monitors"]:
-            figure = self._figures.monitor(name)
-            yield f"{name}: {figure['layout']['yaxis']['title']['text']}", figure["data"]
+def _branches(run: RunView, table: str, chart: str, names: Sequence[str] | None) -> Chart:
+    """Draw the flows or the loadings of some branches; by default of those with the largest."""
+    quantity = active_flows if chart == "flows" else rated_loadings
+    frame = branch_series(run.folder, table, quantity, names)
+    frame = frame.dropna(axis="columns", how="all") * (100 if chart == "loadings" else 1)
+    if names is None:
+        frame = frame.iloc[:, np.argsort(-frame.abs().max().to_numpy())[:MOST_LINES]]
+    lines = ((f"Branch {name}", thinned(frame.index, values)) for name, values in frame.items())
+    return "Flow (MW)" if chart == "flows" else "Loading (% of the rating)", in_colours(lines)

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 from itertools import cycle, islice
-from typing import Any
 
 import numpy as np
 
-from testbed.results.recording.tables import Tables
 from testbed.results.report import charts
 from testbed.results.report.charts import ALARM, COLOURS, INK, MOST_BUSES, Figure, trace
-from testbed.results.report.series import pmu_lines, thinned, unusable_share, voltage_lines
-from testbed.results.run_view import RunView
-from testbed.results.scoring.alarms import alarm_episodes, assessments_of
+from testbed.results.report.series import RunSeries, thinned
 
 _MARKS = {
     "event": ("Events", "diamond", INK),
@@ -40,30 +36,26 @@ _HEALTH_TITLES = {
 class RunCharts:
     """Each method draws one chart of the report, or one set of them."""
 
-    def __init__(self, run: RunView, manifest: dict[str, Any]) -> None:
-        self._run, self._manifest, self._tables = run, manifest, Tables(run.folder)
-        self._axis = charts.TimeAxis(manifest["start"], run.summary["end_time"])
-        self.has_truth = not manifest["replay"] or manifest["replay"]["truth"]
-        self._assessments = self._tables.whole("monitors")
-        self._colours = dict(zip(manifest["estimators"], cycle(COLOURS)))
+    def __init__(self, series: RunSeries) -> None:
+        self._series, self._axis = series, charts.TimeAxis(series.start, series.end)
+        self._colours = dict(zip(series.manifest["estimators"], cycle(COLOURS)))
 
     def timeline(self) -> Figure:
         """Show the log's entries and the monitors' alarms, in the order of the loop."""
-        log, traces = self._run.log, []
+        log, traces = self._series.run.log, []
         for kind, (lane, symbol, colour) in _MARKS.items():
             if len(rows := log[log.kind == kind].head(charts.MOST_MARKS)):
                 texts = rows.source + ": " + rows.text if lane == "Findings" else rows.text
                 traces.append(charts.marks(lane, rows.time.tolist(), texts, symbol, colour))
-        alarms = {name: f"Alarm: {name}" for name in self._manifest["monitors"]}
+        alarms = {name: f"Alarm: {name}" for name in self._series.manifest["monitors"]}
         for name, lane in alarms.items():
-            spans = alarm_episodes(assessments_of(self._assessments, name), self._axis.end)
-            traces.append(charts.alarm_bars(lane, spans, ALARM))
+            traces.append(charts.alarm_bars(lane, self._series.alarms(name), ALARM))
         used = {each["y"][0] for each in traces}
         lanes = "Events", "Equipment", "Faults", "Findings", *alarms.values(), "Commands", "Actions"
         return self._axis.timeline(traces, [lane for lane in lanes if lane in used], 32)
 
     def load(self) -> Figure:
-        rows = self._tables.whole("truth", ["time", "load_mw", "shed_mw"])
+        rows = self._series.truth
         traces = [trace("Served", thinned(rows["time"], rows["load_mw"]), INK)]
         if rows["shed_mw"].any():
             demand = thinned(rows["time"], rows["load_mw"] + rows["shed_mw"])
@@ -71,22 +63,20 @@ class RunCharts:
         return self._axis.chart(traces, "Load (MW)", 240)
 
     def frequency(self) -> Figure:
-        if not self.has_truth:
+        if not self._series.has_truth:
             return self._measured("frequency", "Frequency (Hz)", 240)
-        rows = self._tables.whole("truth", ["time", "frequency"])
+        rows = self._series.truth
         line = trace("At the largest load", thinned(rows["time"], rows["frequency"]), INK)
         return self._axis.chart([line], "Frequency (Hz)", 240)
 
     def voltages(self) -> Figure:
         """Show the truth and the estimates of the buses that fell lowest, one bus at a time."""
-        extremes = self._run.table("extremes")
-        places = np.argsort(extremes.lowest.to_numpy(), kind="stable")[:MOST_BUSES]
-        buses = extremes.bus[places].tolist()
+        buses = self._series.weakest_buses("truth")[:MOST_BUSES]
         sources = [(name, f"estimates-{name}", colour, 1) for name, colour in self._colours.items()]
         lines = [
             (bus, trace(name, line, colour, width=width))
             for name, table, colour, width in (*sources, ("Truth", "truth", INK, 2.5))
-            for bus, line in zip(buses, voltage_lines(self._tables, table, places), strict=True)
+            for bus, line in self._series.voltages(table, buses).items()
         ]
         return self._axis.voltages(buses, lines)
 
@@ -95,10 +85,9 @@ class RunCharts:
 
     def monitor(self, name: str) -> Figure:
         """Show a monitor's value, that of its twin, and its threshold."""
-        monitor = self._manifest["monitors"][name]
+        monitor = self._series.manifest["monitors"][name]
         source = monitor["source"]
-        both = (assessments_of(self._assessments, name, on_truth) for on_truth in (False, True))
-        own, twin = (thinned(rows["time"], rows["value"]) for rows in both)
+        own, twin = self._series.monitor(name), self._series.monitor(name, on_truth=True)
         traces = [trace(f"From {source}", own, self._colours.get(source, COLOURS[2]), shape="hv")]
         if any(value is not None for value in twin[1]):
             traces.append(trace("From the truth", twin, INK, shape="hv"))
@@ -108,8 +97,8 @@ class RunCharts:
 
     def errors(self) -> list[Figure]:
         """Show the estimators' errors, and how many buses they did not see."""
-        tables = {name: self._run.table(f"errors-{name}") for name in self._colours}
-        titles = dict(charts.ERROR_TITLES) if self.has_truth else {}
+        tables = {name: self._series.run.table(f"errors-{name}") for name in self._colours}
+        titles = dict(charts.ERROR_TITLES) if self._series.has_truth else {}
         if any(table.unobserved.any() for table in tables.values()):
             titles["unobserved"] = "Buses unseen"
         figures = []
@@ -125,7 +114,7 @@ class RunCharts:
         """Show each sign of numerical health that any estimator gave."""
         lines: dict[str, list[Figure]] = {key: [] for key in _HEALTH_TITLES}
         for name, colour in self._colours.items():
-            rows = self._tables.whole(f"estimates-{name}", ["time", "freedom", *lines])
+            rows = self._series.tables.whole(f"estimates-{name}", ["time", "freedom", *lines])
             rows["objective"] = rows["objective"] / np.maximum(rows["freedom"], 1)
             for key, traces in lines.items():
                 if (rows[key] > 0).any():
@@ -141,21 +130,13 @@ class RunCharts:
 
     def links(self) -> Figure:
         """Show the share of the devices' reports that were late or missing."""
-        traces, axis = [], self._axis
+        traces, names = [], self._series.manifest["groups"]
         for kind, colour in (("PMUs", COLOURS[2]), ("RTUs", COLOURS[3])):
-            if groups := [g for g in self._manifest["groups"] if g.startswith(kind.lower())]:
-                line = unusable_share(self._tables, groups, axis.start, axis.end)
-                traces.append(trace(kind, line, colour))
-        return axis.chart(traces, "Late or missing (%)", 240, from_zero=True)
+            if groups := [name for name in names if name.startswith(kind.lower())]:
+                traces.append(trace(kind, self._series.unusable_share(groups), colour))
+        return self._axis.chart(traces, "Late or missing (%)", 240, from_zero=True)
 
     def _measured(self, quantity: str, title: str, height: int) -> Figure:
         """Show what the first PMUs measured, for a run that has no truth."""
-        lines = (
-            named
-            for group, devices in self._manifest["groups"].items()
-            for named in zip(
-                devices, pmu_lines(self._tables, group, quantity, MOST_BUSES), strict=False
-            )
-        )
-        coloured = zip(islice(lines, MOST_BUSES), cycle(COLOURS))
-        return self._axis.chart([trace(*line, colour) for line, colour in coloured], title, height)
+        lines = islice(self._series.measured(quantity, MOST_BUSES), MOST_BUSES)
+        return self._axis.chart(charts.in_colours(lines), title, height)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.grid.arrays import Ints
-from testbed.results.recording.layout import Fate
+from testbed.results.recording import layout
 from testbed.results.recording.tables import Tables
+from testbed.results.run_view import RunView
+from testbed.results.scoring.alarms import Episode, alarm_episodes, assessments_of
 
 BUCKETS = 500
 """A long series is cut into this many stretches, each of which keeps up to three points."""
@@ -35,33 +36,62 @@ def thinned(times: ArrayLike, values: ArrayLike) -> Line:
     return np.round(time[keep], 4).tolist(), kept
 
 
-def voltage_lines(tables: Tables, table: str, places: Ints) -> list[Line]:
-    """Return the voltage magnitudes at some buses. A dead or unseen bus leaves a gap."""
-    parts = [(part["time"], part["vm"][:, places]) for part in tables.parts(table, ["time", "vm"])]
-    if not parts:
-        return [([], []) for _ in places]
-    time, vm = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return [thinned(time, np.where(column > 0, column, np.nan)) for column in vm.T]
+class RunSeries:
+    """Reads one run's lines for the report, a notebook or a comparison. Times are in seconds."""
 
+    def __init__(self, run: RunView) -> None:
+        self.run, self.tables = run, Tables(run.folder)
+        self.manifest = manifest = layout.read_json(run.folder, layout.MANIFEST)
+        self.start, self.end = manifest["start"], run.summary["end_time"]
+        self.has_truth = not manifest["replay"] or manifest["replay"]["truth"]
+        self.assessments = self.tables.whole("monitors")
+        self.truth = self.tables.whole("truth", ["time", "load_mw", "shed_mw", "frequency"])
 
-def pmu_lines(tables: Tables, group: str, quantity: str, most: int) -> list[Line]:
-    """Return the ``vm`` or the ``frequency`` that a group's first devices reported."""
-    times, parts = [], []
-    for part in tables.parts(group, ["time", "real", "imag", "frequency"]):
-        hertz = part["frequency"][:, :most].copy()
-        vm = np.hypot(*(part[key][:, : hertz.shape[1]] for key in ("real", "imag")))
-        times.append(part["time"])
-        parts.append(vm if quantity == "vm" else hertz)
-    return [thinned(np.concatenate(times), each) for each in np.vstack(parts).T] if parts else []
+    def monitor(self, name: str, on_truth: bool = False) -> Line:
+        """Return the value of a monitor, or that of its twin."""
+        rows = assessments_of(self.assessments, name, on_truth)
+        return thinned(rows["time"], rows["value"])
 
+    def alarms(self, monitor: str) -> list[Episode]:
+        return alarm_episodes(assessments_of(self.assessments, monitor), self.end)
 
-def unusable_share(tables: Tables, groups: Sequence[str], start: float, end: float) -> Line:
-    """Return the percentage of reports that were late or missing, in stretches of time."""
-    edges = np.linspace(start, max(end, start + 1e-6), LINK_BINS + 1)
-    bad, total = np.zeros((2, LINK_BINS))
-    for group in groups:
-        for part in tables.parts(group, ["time", "fate"]):
-            unusable = (part["fate"] != Fate.ON_TIME).sum(axis=1)
-            bad += np.histogram(part["time"], edges, weights=unusable)[0]
-            total += np.histogram(part["time"], edges)[0] * part["fate"].shape[1]
-    return thinned(edges[:-1][total > 0], 100 * bad[total > 0] / total[total > 0])
+    def weakest_buses(self, table: str) -> list[int]:
+        """Rank the buses by the lowest voltage that a table has for them while they had supply."""
+        buses = self.tables.whole("buses")
+        lowest = np.full(len(buses["bus"]), np.inf)
+        for part in self.tables.parts(table, ["vm"]):
+            lowest = np.minimum(lowest, part["vm"].min(0, where=part["vm"] > 0, initial=np.inf))
+        order = np.argsort(lowest, kind="stable")
+        return list(buses["bus"][order][~buses["inner"][order]].tolist())
+
+    def voltages(self, table: str, buses: list[int]) -> dict[int, Line]:
+        """Return the magnitudes at those buses that the grid has. A dead or unseen one is a gap."""
+        numbers = self.tables.whole("buses")["bus"].tolist()
+        places = [numbers.index(bus) for bus in buses if bus in numbers]
+        parts = [part["vm"][:, places] for part in self.tables.parts(table, ["vm"])]
+        vm = np.vstack([np.zeros((0, len(places))), *parts])
+        time, live = self.tables.whole(table, ["time"])["time"], np.where(vm > 0, vm, np.nan)
+        return {numbers[at]: thinned(time, each) for at, each in zip(places, live.T, strict=True)}
+
+    def measured(self, quantity: str, most: int) -> Iterator[tuple[str, Line]]:
+        """Yield the ``vm`` or the ``frequency`` of each group's first devices, with their names."""
+        for group, devices in self.manifest["groups"].items():
+            first, parts = slice(min(len(devices), most)), []
+            for part in self.tables.parts(group, ["real", "imag", "frequency"]):
+                # A group's first channels are the voltages of its devices.
+                vm = np.hypot(part["real"][:, first], part["imag"][:, first])
+                parts.append(vm if quantity == "vm" else part["frequency"][:, first].copy())
+            time = self.tables.whole(group, ["time"])["time"]
+            for device, values in zip(devices, np.vstack(parts).T if parts else (), strict=False):
+                yield device, thinned(time, values)
+
+    def unusable_share(self, groups: list[str]) -> Line:
+        """Return the percentage of reports that were late or missing, in stretches of time."""
+        edges = np.linspace(self.start, max(self.end, self.start + 1e-6), LINK_BINS + 1)
+        bad, total = np.zeros((2, LINK_BINS))
+        for group in groups:
+            for part in self.tables.parts(group, ["time", "fate"]):
+                unusable = (part["fate"] != layout.Fate.ON_TIME).sum(axis=1)
+                bad += np.histogram(part["time"], edges, weights=unusable)[0]
+                total += np.histogram(part["time"], edges)[0] * part["fate"].shape[1]
+        return thinned(edges[:-1][total > 0], 100 * bad[total > 0] / total[total > 0])

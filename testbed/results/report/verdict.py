@@ -42,14 +42,6 @@ def troubles(counts: dict[str, int]) -> str:
     return ", ".join(f"{key} {counts[key]}" for key in layout.TROUBLES if counts[key]) or "none"
 
 
-def in_brief(run: RunView) -> dict[str, Any]:
-    """Return the whole verdict, under the names that the report's and the notebook's pages use."""
-    summary = run.summary
-    told = {"headline": headline(summary), "tone": tone(summary), "key_points": key_points(run)}
-    scores = {"expectations": expectation_lines(summary), "tables": score_tables(summary)}
-    return {"summary": summary, **told, **scores}
-
-
 def headline(summary: Summary) -> str:
     """Say in one sentence how the run ended."""
     end = seconds(summary["end_time"])
@@ -225,17 +217,15 @@ def score_tables(summary: Summary) -> dict[str, Rows]:
     feeds = {name: summary[name.lower()] for name in ("PMUs", "RTUs")}
     wires = {name: counts | {"troubles": counts} for name, counts in summary["hardware"].items()}
     tables = {
-        "estimators": score_table("Estimator", summary["estimators"], _ESTIMATOR_COLUMNS),
-        "monitors": score_table("Monitor", ranked, _MONITOR_COLUMNS),
-        "feeds": score_table(
-            "Feed", {n: f for n, f in feeds.items() if f["devices"]}, _FEED_COLUMNS
-        ),
-        "wires": score_table("On the wire", wires, _WIRE_COLUMNS),
+        "estimators": _table("Estimator", summary["estimators"], _ESTIMATOR_COLUMNS),
+        "monitors": _table("Monitor", ranked, _MONITOR_COLUMNS),
+        "feeds": _table("Feed", {n: f for n, f in feeds.items() if f["devices"]}, _FEED_COLUMNS),
+        "wires": _table("On the wire", wires, _WIRE_COLUMNS),
     }
     return {key: rows for key, rows in tables.items() if len(rows) > 1}
 
 
-def score_table(title: str, scores: Mapping[str, Any], columns: ScoreColumns) -> Rows:
+def _table(title: str, scores: Mapping[str, Any], columns: ScoreColumns) -> Rows:
     """Return a table with a row for each named set of scores."""
     rows = [
         [name, *(write(score[key]) for key, write in columns.values())]
