@@ -46,13 +46,13 @@ class CsvTable:
     """
 
     def __init__(self, path: Path, is_key: Callable[[str], object], example: str) -> None:
-        self._file = str(path)
+        self._file, self._is_key = str(path), is_key
         text = read_text(path, MOST_BYTES)
-        self._separator, self.header_line = self._find_header(text, is_key, example)
+        self._separator, self.header_line = self._find_header(text, example)
         self._check_size(text.count("\n"), text.count(self._separator))
-        found = [row for row in self._rows(text, self._separator) if row.line >= self.header_line]
+        found = [row for row in self._rows(text) if row.line >= self.header_line]
         # What looked like the header may lie in a comment, or within quotes.
-        if not found or not any(self._is_heading(cell.lower(), is_key) for cell in found[0].cells):
+        if not found or not self._is_header(found[0].cells):
             raise self._no_header(example)
         (header, *rows), self.header_line = found, found[0].line
         names = [name.lower() for name in header.cells]
@@ -89,22 +89,19 @@ class CsvTable:
     def error(self, line: int, cause: str, fix: str = "", column: str = "") -> InputError:
         return InputError([Problem(cause, fix, self._file, line, column)])
 
-    def _find_header(
-        self, text: str, is_key: Callable[[str], object], example: str
-    ) -> tuple[str, int]:
+    def _find_header(self, text: str, example: str) -> tuple[str, int]:
         """Return the separator, and the number of the header's line."""
         for line, content in enumerate(text.split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES], 1):
             for separator in _SEPARATORS:
                 if content.count(separator) >= MOST_COLUMNS:
                     raise self.error(line, f"it is over the limit of {MOST_COLUMNS:,} columns")
-                names = [_clean(cell).strip('"').lower() for cell in content.split(separator)]
-                if sum(map(bool, names)) > 1 and any(self._is_heading(n, is_key) for n in names):
+                names = [_clean(cell).strip('"') for cell in content.split(separator)]
+                if sum(map(bool, names)) > 1 and self._is_header(names):
                     return separator, line
         raise self._no_header(example)
 
-    @staticmethod
-    def _is_heading(name: str, is_key: Callable[[str], object]) -> bool:
-        return len(name) <= LONGEST_HEADING and bool(is_key(name))
+    def _is_header(self, cells: list[str]) -> bool:
+        return any(len(cell) <= LONGEST_HEADING and self._is_key(cell.lower()) for cell in cells)
 
     def _no_header(self, example: str) -> InputError:
         fix = f"Start with one that names the columns like '{example}'."
@@ -115,8 +112,8 @@ class CsvTable:
             cause = f"it is over the limit of {MOST_LINES:,} lines or {MOST_CELLS:,} cells"
             raise InputError(cause, "Split it.", self._file)
 
-    def _rows(self, text: str, separator: str) -> Iterator[CsvRow]:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    def _rows(self, text: str) -> Iterator[CsvRow]:
+        reader = csv.reader(io.StringIO(text), delimiter=self._separator, skipinitialspace=True)
         try:
             for cells in reader:
                 cleaned = [_clean(cell) for cell in cells]

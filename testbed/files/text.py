@@ -9,13 +9,6 @@ from testbed.errors import InputError
 
 MEGABYTE = 1_000_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 
 def read_text(path: Path, most_bytes: int) -> str:
     """Return a file's text with plain newlines.
@@ -46,9 +39,10 @@ def _read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # Without a mark, UTF-16 shows by the zero in every other byte of Latin text.
     head = raw[:400]
     if head[1::2].count(0) > len(head) / 4:

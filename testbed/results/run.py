@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -225,7 +224,6 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         summary, unwritten = layout.read_json(path, layout.SUMMARY), None
     else:
         manifest = layout.read_json(path, layout.MANIFEST)
-        grid = replace(read_recorded_grid(path), name=manifest["grid"])
-        scorer = RunScorer(as_rated(grid, manifest), tables, manifest, ending=None)
+        scorer = RunScorer(as_rated(read_recorded_grid(path), manifest), tables, manifest, None)
         summary, unwritten = scorer.finished(None), scorer.derived
     return Run(path, summary | {"notices": summary["notices"] + notices}, unwritten)

@@ -1,9 +1,10 @@
-"""Handing recorded reports to the concentrators, at the instants and in the order of the run."""
+"""Hands recorded reports to the concentrators, at the instants and in the order of the run."""
 
 from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 
@@ -55,26 +56,23 @@ class Playback:
             self.catch_up()
 
 
+@dataclass
 class ReplayedExecutor:
     """Defers a result, or skips a job, exactly where the recorded run did so in real time."""
 
-    def __init__(
-        self, clock: Clock, deferrals: dict[int, int | None], on_deferral: OnDeferral
-    ) -> None:
-        self._clock, self._deferrals, self._on_deferral = clock, deferrals, on_deferral
-        self._numbers = count()
+    clock: Clock
+    deferrals: dict[int, int | None]
+    """The tick at which each deferred job ended, by the job's number; None if it was skipped."""
+    on_deferral: OnDeferral
+    _numbers: Iterator[int] = field(default_factory=count)
 
     def __call__(self, job: Job, on_result: OnResult) -> None:
         number = next(self._numbers)
-        if number not in self._deferrals:
+        if number not in self.deferrals:
             at_once(job, on_result)
-        elif (tick := self._deferrals[number]) is None:
-            self._on_deferral(number, False)
+        elif (tick := self.deferrals[number]) is None:
+            self.on_deferral(number, False)
         else:
-            self._clock.call_at(
-                tick, partial(self._on_deferral, number, True), EventPriority.CHANGE
-            )
-            at_once(job, partial(self._hand_over_at, tick, on_result))
-
-    def _hand_over_at(self, tick: int, on_result: OnResult, result: object) -> None:
-        self._clock.call_at(tick, partial(on_result, result), EventPriority.CHANGE)
+            later = partial(self.clock.call_at, tick, priority=EventPriority.CHANGE)
+            later(partial(self.on_deferral, number, True))
+            at_once(job, lambda result: later(partial(on_result, result)))

@@ -52,7 +52,7 @@ class Overlays:
         """Return a lane for each run, unless neither has an entry for it."""
         symbol_of, traces = _LANES[lane], []
         for side, series in self._sides.items():
-            rows = (log := series.run.log)[log.kind.isin(symbol_of)].head(charts.MOST_MARKS)
+            rows = (log := series.run.log)[log.kind.isin(symbol_of)].head(charts.MOST_PER_LANE)
             times, symbols = rows.time.tolist() or [None], [symbol_of[kind] for kind in rows.kind]
             label = f"{lane} · {side}"
             traces.append(charts.marks(label, times, rows.text, symbols, _COLOUR[side]))

@@ -18,8 +18,8 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 MOST_BUSES = 8
 """How many buses a chart of voltages offers."""
-MOST_MARKS = 500
-"""How many entries of one kind a timeline shows."""
+MOST_PER_LANE = 500
+"""How many log entries of one kind, or alarms of one monitor, a timeline shows."""
 TIME_MARGIN = 0.015
 """The share of the run's length that is left free at either end of a time axis."""
 ERROR_TITLES = {"vm": "Magnitude RMSE (pu)", "va": "Angle RMSE (°)", "flow": "Flow RMSE (MVA)"}
@@ -72,7 +72,7 @@ def marks(lane: str, times: list[Any], texts: Sequence[str], symbol: Any, colour
 
 def alarm_bars(lane: str, spans: Sequence[tuple[float, float]], colour: str) -> Figure:
     """Return a lane of a timeline, with a bar from the start to the end of each alarm."""
-    x = [time for span in spans[:MOST_MARKS] for time in (*span, None)] or [None]
+    x = [time for span in spans[:MOST_PER_LANE] for time in (*span, None)] or [None]
     points = {"x": x, "y": [lane] * len(x), "mode": "lines+markers", "hoverinfo": "x+y"}
     ends = {"symbol": "line-ns-open", "size": 10}
     return points | {"line": {"color": colour, "width": 10}, "marker": ends}

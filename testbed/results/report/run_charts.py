@@ -44,7 +44,7 @@ class RunCharts:
         """Show the log's entries and the monitors' alarms, in the order of the loop."""
         log, traces = self._series.run.log, []
         for kind, (lane, symbol, colour) in _MARKS.items():
-            if len(rows := log[log.kind == kind].head(charts.MOST_MARKS)):
+            if len(rows := log[log.kind == kind].head(charts.MOST_PER_LANE)):
                 texts = rows.source + ": " + rows.text if lane == "Findings" else rows.text
                 traces.append(charts.marks(lane, rows.time.tolist(), texts, symbol, colour))
         alarms = {name: f"Alarm: {name}" for name in self._series.manifest["monitors"]}

@@ -71,9 +71,8 @@ class EstimateErrors:
     """
 
     def __init__(self, grid: Grid, tables: Tables, name: str, has_truth: bool) -> None:
-        buses = len(grid.buses)
-        sizes = buses, buses, len(grid.branches)
-        self.sums = {key: ErrorSums(size) for key, size in zip(QUANTITIES, sizes, strict=True)}
+        buses, branches = len(grid.buses), len(grid.branches)
+        self.sums = {"vm": ErrorSums(buses), "va": ErrorSums(buses), "flow": ErrorSums(branches)}
         self.unseen = np.zeros(buses, int)
         """For each bus, the number of estimates that missed it while it was alive."""
         self.wanted = 0
@@ -146,6 +145,7 @@ def _paired(tables: Tables, estimates: str) -> Iterator[tuple[Columns, Columns]]
 
 
 def _root_of_ratio(squares: Floats, count: Floats) -> Floats:
+    """Return the RMS from sums of squares; NaN where nothing was counted."""
     ratio: Floats = np.divide(squares, count, np.full(len(count), np.nan), where=count > 0)
     return np.sqrt(ratio)
 

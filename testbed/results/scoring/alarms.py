@@ -7,7 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from testbed.grid.arrays import Bools
 from testbed.results.recording.layout import Ending
 from testbed.results.recording.tables import Columns, rows_of
 
@@ -56,15 +58,10 @@ def score_monitor(
     raised, due = alarm_episodes(own, end), alarm_episodes(assessments_of(rows, against, True), end)
     if collapsed and not (due and due[-1][1] == end):
         due.append((end, end))
-    right = _touching(raised, due, grace)
-    caught = _touching(due, raised, grace)
+    right, caught = touching(raised, due, grace), touching(due, raised, grace)
     # The end of a run may cut short an alarm that was still on its way.
-    missed = [
-        start
-        for (start, _), hit in zip(due, caught, strict=True)
-        if not hit and (collapsed or start < end - grace)
-    ]
-    delay = raised[right.index(True)][0] - due[caught.index(True)][0] if any(right) else None
+    had_time = np.array([collapsed or start < end - grace for start, _ in due], bool)
+    delay = raised[right.argmax()][0] - due[caught.argmax()][0] if right.any() else None
     standing = collapsed and raised and raised[-1][1] >= end - grace
     values = own["value"][np.isfinite(own["value"])]
     return MonitorScore(
@@ -72,8 +69,8 @@ def score_monitor(
         alarms=len(raised),
         first_alarm=raised[0][0] if raised else None,
         lead_time=round(end - raised[-1][0], 9) if standing else None,
-        false_alarms=right.count(False),
-        missed_alarms=len(missed),
+        false_alarms=int((~right).sum()),
+        missed_alarms=int((had_time & ~caught).sum()),
         detection_delay=None if delay is None else round(delay, 9),
         lowest=float(values.min()) if len(values) else None,
         highest=float(values.max()) if len(values) else None,
@@ -92,13 +89,11 @@ def rank(scores: Iterable[MonitorScore]) -> None:
         score.rank = place
 
 
-def _touching(these: list[Episode], those: list[Episode], grace: float) -> list[bool]:
-    """Tell for each of ``these`` whether one of ``those`` comes within the grace of it.
+def touching(these: ArrayLike, those: ArrayLike, grace: float) -> Bools:
+    """Mark each of ``these`` episodes that one of ``those``, which are in order, comes near to.
 
-    One does if more of them have started by its end than had ended before its start.
+    One does if, within the grace, more of them have started by its end than had ended before it.
     """
-    starts, ends = np.array(those).reshape(-1, 2).T
-    return [
-        bool(np.searchsorted(starts, end + grace, "right") > np.searchsorted(ends, start - grace))
-        for start, end in these
-    ]
+    (start, end), (starts, ends) = (np.reshape(each, (-1, 2)).T for each in (these, those))
+    started = np.searchsorted(starts, end + grace, "right")
+    return np.asarray(started > np.searchsorted(ends, start - grace))

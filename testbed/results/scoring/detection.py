@@ -14,6 +14,7 @@ from testbed.grid.network import Settings
 from testbed.results.recording.layout import LIST_MARK
 from testbed.results.recording.tables import Tables, rows_of
 from testbed.results.scoring.accuracy import rounded
+from testbed.results.scoring.alarms import touching
 
 Fault = dict[str, Any]
 """An entry under ``faults`` in the manifest."""
@@ -50,7 +51,8 @@ class DetectionScorer:
         self._noticed = alarm | (rows["failure"] != "")
         self._misled, switchings = _wrong_network_models(grid, tables, self._time, rows["told"])
 
-        excused = _near(self._time, np.sort(np.r_[self._time[self._misled], switchings]), grace)
+        excuses = np.sort(np.r_[self._time[self._misled], switchings])
+        excused = touching(np.c_[self._time, self._time], np.c_[excuses, excuses], grace)
         is_right = np.isin(findings["time"], self._time[excused])
         is_right |= np.isin(findings["kind"], (MISFIT, UNFAMILIAR))  # These blame nothing.
         for fault in faults:
@@ -86,14 +88,8 @@ class DetectionScorer:
             key: rounded(self._ready[marks][0] - start) if marks.any() else np.nan
             for key, marks in (("detected", noticed), ("named", named))
         }
-        share = rounded(named[exposed].mean())
-        return {
-            "fault": fault["text"],
-            "start": start,
-            "outcome": outcome,
-            "share": share,
-            **delays,
-        }
+        result = {"outcome": outcome, **delays, "share": rounded(named[exposed].mean())}
+        return {"fault": fault["text"], "start": start, **result}
 
     def _naming(self, fault: Fault) -> Bools:
         """Mark the findings that blame a fault by one of its names."""
@@ -103,12 +99,6 @@ class DetectionScorer:
 
 def _during(fault: Fault, time: Floats, grace: float = 0) -> Bools:
     return (float(fault["start"]) - grace <= time) & (time < float(fault["end"]) + grace)
-
-
-def _near(time: Floats, instants: Floats, grace: float) -> Bools:
-    """Mark the times that have one of the sorted instants within the grace."""
-    first_within = np.searchsorted(instants, time - grace)
-    return np.searchsorted(instants, time + grace, "right") > first_within
 
 
 def _wrong_network_models(

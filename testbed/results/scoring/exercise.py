@@ -89,15 +89,13 @@ class ExerciseMarker:
         )
         if len(helpful):
             score.act_s = rounded(max(helpful[0] - alarms[0].raised, 0)) if alarms else 0.0
-        is_idle_rightly = not alarms and ending.outcome == "completed"
+        could_rest = not alarms and ending.outcome == "completed"
         shares = {
             "survival": 1.0 if ending.outcome == "completed" else score.survived / 2,
             "limits": _share_of_marks(outside, par["outside"]),
             "energy": _share_of_marks(energy, par["shed_mwh"]),
             "acknowledge": _share_of_marks(score.acknowledge_s or 0, par["acknowledge"]),
-            "act": is_idle_rightly
-            if score.act_s is None
-            else _share_of_marks(score.act_s, par["act"]),
+            "act": could_rest if score.act_s is None else _share_of_marks(score.act_s, par["act"]),
             "needless": max(1 - score.needless / NO_MARKS_AT_NEEDLESS, 0),
         }
         score.marks = {key: round(float(MOST_MARKS[key] * shares[key]), 1) for key in MOST_MARKS}

@@ -25,7 +25,7 @@ from testbed.results.scoring.summary import (
     ReplayScore,
     Summary,
 )
-from testbed.results.scoring.thermal import BranchLoadings
+from testbed.results.scoring.thermal import score_loadings
 
 
 class RunScorer:
@@ -109,6 +109,8 @@ class RunScorer:
         score = EstimatorScore(int(good.sum()), int((~good).sum()))
         if len(good):
             score.availability = rounded(good.mean())
+        if good.any():
+            score.health = _health(rows_of(rows, good))
         if errors.wanted:
             score.coverage = rounded(1 - errors.unseen.sum() / errors.wanted)
             score.unobserved = sorted(self._grid.buses[errors.unseen > 0].tolist())
@@ -121,8 +123,6 @@ class RunScorer:
         detection = DetectionScorer(self._grid, self._tables, manifest, name)
         self._detections += detection.outcomes
         score.detection, score.critical = detection.score, self._always_critical(name)
-        if good.any():
-            score.health = _health(rows_of(rows, good))
         return score
 
     def _add_exercise(self, summary: Summary, manifest: dict[str, Any]) -> None:
@@ -158,10 +158,10 @@ class RunScorer:
             summary.vm_lowest, summary.vm_highest = rounded(lowest.min()), rounded(highest.max())
 
     def _add_loadings(self, summary: Summary) -> None:
-        loadings = BranchLoadings(self._grid, self._tables)
-        summary.loading_highest, summary.overloads = loadings.highest, loadings.overloads()
-        if loadings.highest is not None:
-            self.derived["loadings"] = loadings.table()
+        table, summary.overloads = score_loadings(self._grid, self._tables)
+        if table:
+            self.derived["loadings"] = table
+            summary.loading_highest = rounded(table["highest"].max())
 
     def _add_links(self, summary: Summary, groups: dict[str, list[str]]) -> None:
         health = {name: device_health(self._tables, name, groups[name]) for name in groups}

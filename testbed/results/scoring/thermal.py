@@ -27,43 +27,29 @@ class OverloadScore:
     """For how long it was above its rating in all."""
 
 
-class BranchLoadings:
-    """The highest and the final loading of each branch that has a rating."""
+def score_loadings(grid: Grid, tables: Tables) -> tuple[Columns | None, list[OverloadScore]]:
+    """Return the table ``loadings``, and the branches that were ever overloaded, the worst first.
 
-    def __init__(self, grid: Grid, tables: Tables) -> None:
-        self._grid = grid
-        self._rated = np.flatnonzero(np.isfinite(grid.branches.rating).any(axis=1))
-        self._highest, self._final, self._seconds = np.zeros((3, len(self._rated)))
-        self.highest: float | None = None
-        last_time = None
-        for time, network, voltage in recorded_states(grid, tables, "truth"):
-            if not len(self._rated):
-                break
-            loading = loadings(network, voltage)[:, self._rated]
-            held = np.diff(time, prepend=time[0] if last_time is None else last_time)
-            # Each state holds until the next, so the first step belongs to the previous piece.
-            was_over, is_over = self._final > FULL_LOADING, loading[:-1] > FULL_LOADING
-            self._seconds += held[0] * was_over + held[1:] @ is_over
-            self._highest = np.maximum(self._highest, loading.max(axis=0))
-            self._final, last_time = loading[-1], time[-1]
-            self.highest = rounded(self._highest.max())
-
-    def table(self) -> Columns:
-        """Return the table ``loadings``."""
-        grid, rated = self._grid, self._rated
-        return {
-            "branch": np.array(grid.names.branch_labels)[rated],
-            "rating_mva": grid.branches.rating[rated].min(axis=1) * grid.base_mva,
-            "highest": self._highest,
-            "final": self._final,
-        }
-
-    def overloads(self) -> list[OverloadScore]:
-        """Return the branches that were ever above their rating, the worst first."""
-        found: dict[str, OverloadScore] = {}
-        worst_first = np.argsort(-self._highest, kind="stable")
-        for place in worst_first[self._highest[worst_first] > FULL_LOADING].tolist():
-            name = branch_name(self._grid, self._rated[place])
-            figures = (rounded(each[place]) for each in (self._highest, self._final, self._seconds))
-            found.setdefault(name, OverloadScore(name, *figures))
-        return list(found.values())
+    There is no table unless the run has a truth and a branch with a rating.
+    """
+    rated = np.flatnonzero(np.isfinite(grid.branches.rating).any(axis=1))
+    if not (len(rated) and tables.files("truth")):
+        return None, []
+    highest, final, seconds = np.zeros((3, len(rated)))
+    last_time = 0.0
+    for time, network, voltage in recorded_states(grid, tables, "truth"):
+        loading = loadings(network, voltage)[:, rated]
+        held = np.diff(time, prepend=last_time)
+        # Each state holds until the next, so the first step belongs to the previous piece.
+        seconds += held[0] * (final > FULL_LOADING) + held[1:] @ (loading[:-1] > FULL_LOADING)
+        highest, final, last_time = np.maximum(highest, loading.max(axis=0)), loading[-1], time[-1]
+    overloads: dict[str, OverloadScore] = {}
+    worst_first = np.argsort(-highest, kind="stable")
+    for place in worst_first[highest[worst_first] > FULL_LOADING]:
+        name = branch_name(grid, rated[place])
+        figures = (rounded(each[place]) for each in (highest, final, seconds))
+        overloads.setdefault(name, OverloadScore(name, *figures))
+    labels = np.array(grid.names.branch_labels)[rated]
+    mva = grid.branches.rating[rated].min(axis=1) * grid.base_mva
+    table = {"branch": labels, "rating_mva": mva, "highest": highest, "final": final}
+    return table, list(overloads.values())

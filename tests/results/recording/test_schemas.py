@@ -14,7 +14,7 @@ from testbed import InputError
 from testbed.grid import load_grid
 from testbed.results.recording import schemas
 from testbed.results.recording.alarm_list import AlarmList
-from testbed.results.recording.recorder import Recorder
+from testbed.results.recording.recorder import FLUSH_BYTES, Recorder
 from testbed.results.recording.schemas import TABLES, Column, TableSchema, schema_of
 from testbed.results.recording.tables import Tables
 from testbed.studies import compare, export
@@ -88,8 +88,17 @@ def test_a_new_table_takes_one_declaration_and_one_call(copy, recorder, tmp_path
     ],
 )
 def test_the_recorder_refuses_a_row_that_is_not_declared(recorder, row, words):
+    recorder.add_row("commands", 0.0, "{}")
     with pytest.raises(InputError, match=words):
         recorder.add_row(*row)
+
+
+def test_every_row_counts_towards_a_full_recorder(recorder):
+    settings = np.zeros(FLUSH_BYTES // 20)  # Each row takes two fifths of the limit.
+    for number in range(3):
+        assert not recorder.is_full
+        recorder.add_row("networks", number, settings)
+    assert recorder.is_full
 
 
 @pytest.mark.parametrize(
