@@ -4,18 +4,16 @@ import mimetypes
 from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
 
-from fastapi import Depends, FastAPI, Request
+from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException as Refused
 
 from testbed.console.broadcast import Broadcast
-from testbed.console.controls import control_routes
+from testbed.console.controls import View, for_both_roles, for_instructor
 from testbed.console.player import ExercisePlayer
-from testbed.console.role_view import RoleView
 from testbed.console.shown_run import NotNow, ShownRun
 from testbed.errors import InputError
 
@@ -27,12 +25,9 @@ _OWN_SCRIPTS = {
 
 
 def make_app(shown: Callable[[], ShownRun], player: ExercisePlayer | None) -> FastAPI:
+    """``shown`` returns the run to show now. ``player`` is None if that is a recorded run."""
     app = FastAPI(openapi_url=None, redirect_slashes=False)
-
-    def view_of(request: Request) -> RoleView:
-        return RoleView(shown(), request.scope["role"])
-
-    View = Annotated[RoleView, Depends(view_of)]  # noqa: N806
+    app.state.shown, app.state.player = shown, player
 
     @app.get("/")
     def page() -> Response:
@@ -70,7 +65,8 @@ def make_app(shown: Callable[[], ShownRun], player: ExercisePlayer | None) -> Fa
         return JSONResponse(view.trend(quantity, estimator, since))
 
     app.add_api_websocket_route("/api/live", Broadcast(shown).serve)
-    app.include_router(control_routes(shown, player), prefix="/api")
+    app.include_router(for_both_roles)
+    app.include_router(for_instructor)
     # Windows takes these from its registry, where a script is often plain text; browsers refuse it.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")

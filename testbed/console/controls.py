@@ -1,9 +1,5 @@
 """The routes that change something: the trainee's commands, and the instructor's controls."""
 
-import secrets
-import threading
-import time
-from collections.abc import Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Depends, HTTPException, Request
@@ -12,120 +8,91 @@ from testbed.console.forms import read_command, read_injection
 from testbed.console.guard import INSTRUCTOR
 from testbed.console.player import ExercisePlayer
 from testbed.console.role_view import RoleView
-from testbed.console.shown_run import NotNow, ShownRun
+from testbed.console.shown_run import SELECTION_LIFETIME_S, NotNow
 from testbed.console.what_if import what_if
 from testbed.scenario.sections import senders
 from testbed.scenario.sections.events import Event
 
-Given = Annotated[dict[str, Any], Body()]
-Word = Annotated[str, Body(embed=True, max_length=4000)]
-Figure = Annotated[float, Body(embed=True, allow_inf_nan=False)]
-Reply = dict[str, Any]
 
-SELECTION_LIFETIME_S = 60.0
-"""A selected command lapses after this time on the wall clock, so that none is sent much later."""
-MOST_SELECTIONS = 100
-"""Beyond this many selections the oldest is forgotten, which bounds their memory."""
+async def _view(request: Request) -> RoleView:
+    return RoleView(request.app.state.shown(), request.scope["role"])
 
 
-class Selections:
-    """Select before operate: a command is named first, and sent only by a second request."""
-
-    def __init__(self) -> None:
-        self._held: dict[str, tuple[float, int, Event]] = {}
-
-    def add(self, event: Event, attempt: int) -> str:
-        """Hold a command, and return the key with which it can be operated."""
-        if len(self._held) >= MOST_SELECTIONS:
-            del self._held[next(iter(self._held))]
-        key = secrets.token_urlsafe(9)
-        self._held[key] = time.monotonic() + SELECTION_LIFETIME_S, attempt, event
-        return key
-
-    def take(self, key: str, attempt: int) -> Event:
-        """Return a selected command: only once, and only in the attempt that selected it."""
-        lapses_at, selected_in, event = self._held.pop(key, (0.0, 0, None))
-        if event is None or lapses_at < time.monotonic() or selected_in != attempt:
-            raise NotNow("This selection has been used or has lapsed. Select it again.")
-        return event
+async def _player(request: Request) -> Any:
+    if request.app.state.player is None:
+        raise NotNow("This is a recording.")
+    return request.app.state.player
 
 
-def control_routes(shown: Callable[[], ShownRun], player: ExercisePlayer | None) -> APIRouter:
-    def live() -> ExercisePlayer:
-        if player is None:
-            raise NotNow("This is a recording.")
-        return player
-
-    routes = _trainees(shown, live)
-    routes.include_router(_instructors(shown, live), dependencies=[Depends(_only_instructor)])
-    return routes
-
-
-def _only_instructor(request: Request) -> None:
+async def _only_instructor(request: Request) -> None:
     if request.scope["role"] != INSTRUCTOR:
         raise HTTPException(403, "Only the instructor may do that.")
 
 
-def _trainees(shown: Callable[[], ShownRun], live: Callable[[], ExercisePlayer]) -> APIRouter:
-    routes, selections, one_at_a_time = APIRouter(), Selections(), threading.Lock()
+View = Annotated[RoleView, Depends(_view)]
+Player = Annotated[ExercisePlayer, Depends(_player)]
+Given = Annotated[dict[str, Any], Body()]
+Word = Annotated[str, Body(embed=True, max_length=4000)]
+Figure = Annotated[float, Body(embed=True, allow_inf_nan=False)]
 
-    @routes.post("/start", status_code=204)
-    def start() -> None:
-        live().start()
-
-    @routes.post("/what-if")
-    def try_out(request: Request, given: Given, estimator: str | None = None) -> Reply:
-        view = RoleView(shown(), request.scope["role"])
-        setting, known = view.shown.setting, view.shown.historian.at(None).known
-        change = read_command(given, setting).change()
-        with one_at_a_time:
-            return what_if(setting, known, view.estimator(estimator), change)
-
-    @routes.post("/select")
-    async def select(given: Given) -> Reply:
-        live()
-        event = read_command(given, shown().setting)
-        key = selections.add(event, shown().number)
-        return {"selection": key, "text": str(event.change()), "lapses_in": SELECTION_LIFETIME_S}
-
-    @routes.post("/operate", status_code=204)
-    async def operate(selection: Word) -> None:
-        live().submit(selections.take(selection, shown().number))
-
-    @routes.post("/acknowledge", status_code=204)
-    def acknowledge(alarm: Word) -> None:
-        live().submit(Event.model_validate({"by": senders.OPERATOR, "acknowledge": alarm}))
-
-    return routes
+for_both_roles = APIRouter(prefix="/api")
+for_instructor = APIRouter(prefix="/api", dependencies=[Depends(_only_instructor)])
 
 
-def _instructors(shown: Callable[[], ShownRun], live: Callable[[], ExercisePlayer]) -> APIRouter:
-    routes = APIRouter()
+@for_both_roles.post("/start", status_code=204)
+def start(player: Player) -> None:
+    player.start()
 
-    @routes.post("/inject", status_code=204)
-    def inject(given: Given) -> None:
-        player, scenario = live(), shown().scenario
-        assert scenario
-        player.submit(read_injection(given, scenario.origin))
 
-    @routes.post("/pause", status_code=204)
-    def pause() -> None:
-        live().pause()
+@for_both_roles.post("/what-if")
+def try_out(view: View, given: Given, estimator: str | None = None) -> dict[str, Any]:
+    change = read_command(given, view.shown.setting).change()
+    return what_if(view.shown, view.estimator(estimator), change)
 
-    @routes.post("/resume", status_code=204)
-    def resume() -> None:
-        live().resume()
 
-    @routes.post("/speed", status_code=204)
-    def set_speed(speed: Figure) -> None:
-        live().set_speed(speed)
+# The two routes of select-before-operate are async, so only the server's loop touches selections.
+@for_both_roles.post("/select")
+async def select(player: Player, given: Given) -> dict[str, Any]:
+    event = read_command(given, player.shown.setting)
+    key = player.shown.select(event)
+    return {"selection": key, "text": str(event.change()), "lapses_in": SELECTION_LIFETIME_S}
 
-    @routes.post("/rewind", status_code=204)
-    def rewind(time: Figure) -> None:
-        live().rewind(time)
 
-    @routes.post("/end", status_code=204)
-    def end() -> None:
-        live().end()
+@for_both_roles.post("/operate", status_code=204)
+async def operate(player: Player, selection: Word) -> None:
+    player.submit(player.shown.take_selected(selection))
 
-    return routes
+
+@for_both_roles.post("/acknowledge", status_code=204)
+def acknowledge(player: Player, alarm: Word) -> None:
+    player.submit(Event.model_validate({"by": senders.OPERATOR, "acknowledge": alarm}))
+
+
+@for_instructor.post("/inject", status_code=204)
+def inject(player: Player, given: Given) -> None:
+    player.submit(read_injection(given, player.scenario.origin))
+
+
+@for_instructor.post("/pause", status_code=204)
+def pause(player: Player) -> None:
+    player.pause()
+
+
+@for_instructor.post("/resume", status_code=204)
+def resume(player: Player) -> None:
+    player.resume()
+
+
+@for_instructor.post("/speed", status_code=204)
+def set_speed(player: Player, speed: Figure) -> None:
+    player.set_speed(speed)
+
+
+@for_instructor.post("/rewind", status_code=204)
+def rewind(player: Player, time: Figure) -> None:
+    player.rewind(time)
+
+
+@for_instructor.post("/end", status_code=204)
+def end(player: Player) -> None:
+    player.end()

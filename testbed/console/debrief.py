@@ -63,14 +63,11 @@ def debrief_of(run: Run, scenario: Scenario | None) -> Path:
     page = render(
         __package__,
         "debrief.html",
-        name=manifest["name"],
-        lesson=manifest["exercise"]["lesson"],
-        is_cut_short=run.summary["outcome"] == "interrupted",
-        score=run.summary["exercise"],
-        headline=verdict.headline(run.summary),
-        idle_headline=verdict.headline(idle.summary),
-        objectives=[_objective(run, each) for each in run.summary["exercise"]["objectives"]],
-        marks=_marks(run, idle, manifest["exercise"]["par"]),
+        manifest=manifest,
+        own=run.summary,
+        idle=idle.summary,
+        verdict=verdict,
+        most_marks=MOST_MARKS,
         story=_story(run),
         figures=_figures(run, idle, manifest),
     )
@@ -101,33 +98,6 @@ def _doing_nothing(run: Run, scenario: Scenario) -> Run:
     return carry_out(partial(new_simulation, idle), output, False, time.perf_counter())
 
 
-def _objective(run: Run, objective: dict[str, Any]) -> tuple[bool, str, object]:
-    lines = verdict.expectation_lines(run.summary | {"expectations": objective["checks"]})
-    return objective["met"], objective["text"], lines
-
-
-def _marks(run: Run, idle: Run, par: dict[str, float]) -> list[list[str]]:
-    """Return the table of marks, with the trainee's figures beside those of doing nothing."""
-    scores = own, other = run.summary["exercise"], idle.summary["exercise"]
-
-    def both(key: str, unit: str, *digits: int) -> list[str]:
-        return [verdict.figure(score[key], unit, *digits) for score in scores]
-
-    needless = [f"{score['needless']} of {score['operations']}" for score in scores]
-    rows = [
-        ["Survival", *both("survived", "%", 2), "100 %"],
-        ["Time outside the voltage limits", *both("outside_s", "s"), f"{par['outside']:g} s"],
-        ["Energy not served", *both("energy_mwh", "MWh"), f"{par['shed_mwh']:g} MWh"],
-        ["Mean time to acknowledge", *both("acknowledge_s", "s"), f"{par['acknowledge']:g} s"],
-        ["Time from the first alarm to a helpful action", *both("act_s", "s"), f"{par['act']:g} s"],
-        ["Needless operations", *needless, "0"],
-    ]
-    for row, (key, most) in zip(rows, MOST_MARKS.items(), strict=True):
-        row.append(f"{own['marks'][key]:g} of {most}")
-    total = ["Score, halved if the exercise is lost", str(own["score"]), str(other["score"])]
-    return [["", "You", "Doing nothing", "Par", "Your marks"], *rows, [*total, "", ""]]
-
-
 def _story(run: Run) -> list[tuple[float, str, str, str]]:
     """Return rows of the time, what happened, what the screens showed, and what the trainee did."""
     columns = Tables(run.folder).whole("log", LogEntry._fields)
@@ -155,7 +125,8 @@ def _figures(run: Run, idle: Run, manifest: dict[str, Any]) -> list[Figure]:
         lines = [_monitor(own, name, True), _monitor(own, name, False), _monitor(other, name, True)]
         panels.append((f"{name}: {monitor['quantity']}", lines, monitor["threshold"]))
     panels.append(("Load served (MW)", [_load(own), ([], []), _load(other)], None))
-    done = own.whole("operations", ["time", "text"])
+    operated_at = own.whole("operations", ["time"])["time"][:MOST_ROWS].tolist()
+    marks = [_mark(*each) for each in enumerate(operated_at, 1)]
     styles = (
         ("The truth", INK, "solid"),
         ("As you saw it", COLOURS[0], "dot"),
@@ -170,7 +141,6 @@ def _figures(run: Run, idle: Run, manifest: dict[str, Any]) -> list[Figure]:
         ]
         if limit is not None:
             traces.append(trace("Limit", ([0, manifest["duration"]], [limit] * 2), ALARM, width=1))
-        marks = [_mark(*each) for each in enumerate(done["time"][:MOST_ROWS].tolist(), 1)]
         figures.append(chart(traces, "Time (s)", title, 280, meta="linked", shapes=marks))
     return figures
 

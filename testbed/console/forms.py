@@ -6,20 +6,16 @@ Both come from the declarations of the kinds of event. A request's body is writt
 from __future__ import annotations
 
 from functools import cache
-from typing import Any, TypeVar
-
-from pydantic import ValidationError
+from typing import Any
 
 from testbed.console.setting import Setting
 from testbed.declarations.values import unit_of
 from testbed.errors import InputError
 from testbed.grid.changes import SwitchShunt
-from testbed.scenario.messages import problems_of
+from testbed.scenario.messages import validated
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections import senders
 from testbed.scenario.sections.events import Action, Event, event_class
-
-Kind = TypeVar("Kind", Action, Event)
 
 
 @cache
@@ -62,7 +58,7 @@ def _plain(docstring: str) -> str:
 
 def read_command(given: dict[str, Any], setting: Setting) -> Event:
     """Return a trainee's command, once it is checked against the grid and the operator's shunts."""
-    action = _read(Action, given)
+    action = validated(Action, given)
     change = action.change()
     change.nodes(setting.grid)
     if isinstance(change, SwitchShunt) and change.mvar is not None:
@@ -75,7 +71,7 @@ def read_command(given: dict[str, Any], setting: Setting) -> Event:
 
 def read_injection(given: dict[str, Any], origin: Origin) -> Event:
     """Return an instructor's event. It may read no file outside the scenario's folder."""
-    event = _read(Event, given).model_copy(update={"by": senders.INSTRUCTOR})
+    event = validated(Event, given).model_copy(update={"by": senders.INSTRUCTOR})
     for key, named in event.files().items():
         file = origin.resolve(named).resolve()
         if not file.is_relative_to(origin.folder.resolve()):
@@ -84,10 +80,3 @@ def read_injection(given: dict[str, Any], origin: Origin) -> Event:
         details = event.details.model_copy(update={key: str(file)})
         event = event.model_copy(update={event.kind: details})
     return event
-
-
-def _read(kind: type[Kind], given: dict[str, Any]) -> Kind:
-    try:
-        return kind.model_validate(given)
-    except ValidationError as error:
-        raise InputError(problems_of(error, Origin())) from None

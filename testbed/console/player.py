@@ -33,7 +33,7 @@ class ExercisePlayer:
         if not scenario.estimators:
             fix = "Add one, like 'estimators: {scada: wls}'."
             raise InputError("a control room needs an estimator", fix, scenario.origin.file)
-        self._scenario = scenario.model_copy(update={"exercise": scenario.exercise or Exercise()})
+        self.scenario = scenario.model_copy(update={"exercise": scenario.exercise or Exercise()})
         self._out, self._overwrite, self._on_training = out, overwrite, on_training
         self._lock = threading.Lock()
         self.shown = self._begin(1, [], 0, scenario.speed or 1)
@@ -61,7 +61,7 @@ class ExercisePlayer:
         """Pass an event to the run. Only the instructor may do so while time stands still."""
         phases = (RUNNING, PAUSED, BRIEFING) if event.by == senders.INSTRUCTOR else (RUNNING,)
         self._require(*phases)
-        if event.at >= (end := self._scenario.duration):
+        if event.at >= (end := self.scenario.duration):
             fix = f"The end is at {end:g} s."
             raise InputError(f"at {event.at:g} s it would never happen", fix)
         if not self._session.submit(event):
@@ -74,7 +74,7 @@ class ExercisePlayer:
             if not 0 <= to <= (now := shown.historian.at(None).time):
                 raise InputError(f"the exercise has not been at {to:g} s", f"It is at {now:.1f} s.")
             to = math.floor(1000 * to) / 1000
-            if to and any(group.attach for group in self._scenario.pmus + self._scenario.rtus):
+            if to and any(group.attach for group in self.scenario.pmus + self.scenario.rtus):
                 raise NotNow("An attached device cannot be hurried, so only a rewind to 0 works.")
             shown.is_superseded = True
             self.end()
@@ -104,14 +104,14 @@ class ExercisePlayer:
         opened: Future[ShownRun] = Future()
 
         def build(models: ModelCache) -> TrainingSession:
-            self._session = TrainingSession(self._scenario, earlier, at, models)
+            self._session = TrainingSession(self.scenario, earlier, at, models)
             return self._session
 
         def on_start(folder: Path, _: object) -> None:
             grid = self._session.grid
-            historian = Historian(0, self._scenario.duration, grid.size)
+            historian = Historian(0, self.scenario.duration, grid.size)
             self._session.field.recorder.listener = historian
-            shown = ShownRun(Setting(folder, grid), historian, number, pacer, self._scenario)
+            shown = ShownRun(Setting(folder, grid), historian, number, pacer, self.scenario)
             shown.is_briefing, shown.is_rewinding = not at, bool(at)
             opened.set_result(shown)
 
@@ -134,7 +134,7 @@ class ExercisePlayer:
                 else:
                     opened.set_exception(error)
 
-        output.check_free(self._scenario.files())
+        output.check_free(self.scenario.files())
         self._thread = threading.Thread(target=play, daemon=True)
         self._thread.start()
         return opened.result()

@@ -93,17 +93,12 @@ def meters_at(setting: Setting, known: CentreKnowledge, bus: int) -> list[dict[s
     (node,) = grid.nodes([bus])
     for group, channels in setting.channels.items():
         latest, devices = known.groups.get(group), setting.manifest["groups"][group]
+        stamp = latest.stamp if latest else None
         for at in np.flatnonzero(grid.nodes(channels["bus"].tolist()) == node).tolist():
             device, kind, branch = (channels[key][at] for key in ("device", "kind", "branch"))
-            value = (
-                latest.values[at] if latest and latest.arrived[devices.index(device)] else math.nan
-            )
-            row = {
-                "device": device,
-                "kind": kind,
-                "branch": branch,
-                "time": latest and latest.stamp,
-            }
+            has_arrived = latest and latest.arrived[devices.index(device)]
+            value = latest.values[at] if latest and has_arrived else math.nan
+            row = {"device": device, "kind": kind, "branch": branch, "time": stamp}
             if kind in ("v", "i"):
                 row |= {"value": number(abs(value)), "angle": number(np.angle(value, deg=True))}
             else:

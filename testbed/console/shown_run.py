@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import secrets
 import threading
+import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -15,8 +17,13 @@ from testbed.grid.loading import load_grid
 from testbed.results.recording import layout
 from testbed.results.run import Run, open_run
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections.events import Event
 
 BRIEFING, RUNNING, PAUSED, REWINDING, ENDED = "briefing", "running", "paused", "rewinding", "ended"
+SELECTION_LIFETIME_S = 60.0
+"""A selected command lapses after this time on the wall clock, so that none is sent much later."""
+MOST_SELECTIONS = 100
+"""Beyond this many selections the oldest is forgotten, which bounds their memory."""
 
 
 class NotNow(Exception):
@@ -40,6 +47,7 @@ class ShownRun:
     failure: str = ""
     """The error with which the run ended, if it has no result."""
     _debriefing: threading.Lock = field(default_factory=threading.Lock)
+    _selected: dict[str, tuple[float, Event]] = field(default_factory=dict)
 
     @property
     def phase(self) -> str:
@@ -50,6 +58,21 @@ class ShownRun:
         if self.is_briefing or self.is_rewinding:
             return BRIEFING if self.is_briefing else REWINDING
         return PAUSED if self.pacer.paused else RUNNING
+
+    def select(self, command: Event) -> str:
+        """Hold a command until a second request operates it, and return the key for that."""
+        if len(self._selected) >= MOST_SELECTIONS:
+            del self._selected[next(iter(self._selected))]
+        key = secrets.token_urlsafe(9)
+        self._selected[key] = time.monotonic() + SELECTION_LIFETIME_S, command
+        return key
+
+    def take_selected(self, key: str) -> Event:
+        """Return a selected command, only once. No selection outlasts its attempt."""
+        lapses_at, command = self._selected.pop(key, (0.0, None))
+        if command is None or lapses_at < time.monotonic():
+            raise NotNow("This selection has been used or has lapsed. Select it again.")
+        return command
 
     def debrief(self) -> Path:
         if not (self.phase == ENDED and self.run and self.run.summary["exercise"]):

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Any
 
 import numpy as np
 
-from testbed.console.historian import CentreKnowledge
 from testbed.console.numbers import number
 from testbed.console.picture import branch_flows
 from testbed.console.setting import Setting
+from testbed.console.shown_run import ShownRun
 from testbed.errors import InputError
 from testbed.grid.changes import Change
 from testbed.security.preview import Outlook, preview
 
+_ONE_AT_A_TIME = threading.Lock()
+"""A trial searches for two margins, and several at once would starve the simulation."""
 
-def what_if(
-    setting: Setting, known: CentreKnowledge, estimator: str, change: Change
-) -> dict[str, Any]:
-    latest = known.estimators.get(estimator)
+
+def what_if(shown: ShownRun, estimator: str, change: Change) -> dict[str, Any]:
+    setting, latest = shown.setting, shown.historian.at(None).known.estimators.get(estimator)
     estimate = latest.estimate if latest else None
-    outlooks = estimate and preview(estimate, change, setting.manifest["q_limits"])
+    with _ONE_AT_A_TIME:
+        outlooks = estimate and preview(estimate, change, setting.manifest["q_limits"])
     if not (estimate and outlooks):
         raise InputError(f"{estimator} sees too little of the grid to try it on")
     before, after = (_described(setting, outlook) for outlook in outlooks)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from testbed.declarations.section import Section
 from testbed.declarations.values import BusName
+from testbed.scenario.messages import SectionT
 from testbed.scenario.origin import ProblemList
-
-SectionT = TypeVar("SectionT", bound=Section)
 
 
 def with_bus_numbers(

@@ -8,13 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from testbed.declarations.section import normal_key
 from testbed.errors import InputError, suggest
 from testbed.files.text import MEGABYTE, read_text
 from testbed.grid_names import is_grid_object, name_of_grid_object
-from testbed.scenario.messages import problems_of
+from testbed.scenario.messages import validated
 from testbed.scenario.origin import Origin, ProblemList
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.schema import FRAMES, Scenario
@@ -33,9 +31,7 @@ ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario, apply overrides, and check all that can be checked without the grid."""
-    data, origin = read_scenario(source)
-    apply_overrides(data, overrides or {}, origin)
-    return checked_scenario(data, origin)
+    return checked_scenario(*read_scenario(source), overrides)
 
 
 def read_scenario(source: ScenarioSource) -> tuple[dict[str, Any], Origin]:
@@ -54,14 +50,15 @@ def read_recorded(path: Path) -> tuple[dict[str, Any], Origin]:
     return _read_file(path, RECORDED_ROOM)
 
 
-def checked_scenario(data: dict[str, Any], origin: Origin) -> Scenario:
+def checked_scenario(
+    data: dict[str, Any], origin: Origin, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Apply any overrides to ``data`` in place, and check it as `load_scenario` does."""
+    apply_overrides(data, overrides or {}, origin)
     for key in [key for key in data if normal_key(key) == "grid" and is_grid_object(data[key])]:
         origin.grid = data[key]
         data = data | {key: name_of_grid_object(data[key])}
-    try:
-        scenario = Scenario.model_validate(data)
-    except ValidationError as error:
-        raise InputError(problems_of(error, origin)) from None
+    scenario = validated(Scenario, data, origin)
     if not scenario.name:
         scenario = scenario.model_copy(update={"name": Path(origin.file or scenario.grid).stem})
     scenario._origin = origin

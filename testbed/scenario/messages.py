@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from typing import Any, TypeVar
+
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from testbed.declarations.section import UnknownKey
+from testbed.declarations.section import Section, UnknownKey
 from testbed.declarations.values import Refusal, shown
-from testbed.errors import Problem, suggest
+from testbed.errors import InputError, Problem, suggest
 from testbed.scenario.origin import Origin
 
+SectionT = TypeVar("SectionT", bound=Section)
 MOST_PROBLEMS = 200
 """The most problems that are explained, as finding a suggestion for each takes time."""
 _BOUNDS = {
@@ -26,6 +29,14 @@ _SHAPES = {
     "bool_type": ("true or false", ""),
     "bool_parsing": ("true or false", ""),
 }
+
+
+def validated(section: type[SectionT], given: Any, origin: Origin | None = None) -> SectionT:
+    """Read plain data as a section, or raise an `InputError` that explains all its problems."""
+    try:
+        return section.model_validate(given)
+    except ValidationError as error:
+        raise InputError(problems_of(error, origin or Origin())) from None
 
 
 def problems_of(error: ValidationError, origin: Origin) -> list[Problem]:

@@ -22,12 +22,16 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
+def path_of(key: str) -> list[str]:
+    """Split a key like ``pmus[0].rate``. A key under ``expect`` has dots of its own."""
+    first, *rest = key.replace("[", ".").replace("]", "").split(".")
+    return [first, ".".join(rest)] if rest and normal_key(first) == "expect" else [first, *rest]
+
+
 def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any], origin: Origin) -> None:
     """Set each dotted path. Lists count from 0, and a value of None removes the key."""
     for key, value in overrides.items():
-        path = key.replace("[", ".").replace("]", "").split(".")
-        if normal_key(path[0]) == "expect" and len(path) > 1:
-            path = [path[0], ".".join(path[1:])]
+        path = path_of(key)
         parent: Any = data
         for part in path[:-1]:
             place = _place(parent, part, key)
@@ -40,7 +44,7 @@ def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any], origin: 
         elif isinstance(parent, list) or place in parent:
             del parent[place]
         else:
-            raise _refusal(key, "the scenario has no such key to remove")
+            raise refused_override(key, "the scenario has no such key to remove")
         origin.overridden.add(normal_path(path))
 
 
@@ -48,13 +52,12 @@ def _place(parent: Any, part: str, key: str) -> Any:
     if isinstance(parent, dict):
         return next((name for name in parent if normal_key(name) == normal_key(part)), part)
     if not isinstance(parent, list):
-        raise _refusal(key, f"'{parent}' is a plain value, with no '{part}' in it")
+        raise refused_override(key, f"'{parent}' is a plain value, with no '{part}' in it")
     if not part.isdecimal() or int(part) >= len(parent):
-        raise _refusal(
-            key, f"the list has no item '{part}'", f"It has {len(parent)}, counted from 0."
-        )
+        fix = f"It has {len(parent)}, counted from 0."
+        raise refused_override(key, f"the list has no item '{part}'", fix)
     return int(part)
 
 
-def _refusal(key: str, cause: str, fix: str = "") -> InputError:
+def refused_override(key: str, cause: str, fix: str = "") -> InputError:
     return InputError([Problem(cause, fix, "--set", field=key)])

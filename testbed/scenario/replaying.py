@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from testbed.declarations.section import normal_key
-from testbed.errors import InputError, Problem, listing
+from testbed.errors import InputError, listing
 from testbed.scenario.loading import ScenarioSource, checked_scenario, read_recorded, read_scenario
 from testbed.scenario.origin import Origin
-from testbed.scenario.overrides import apply_overrides
+from testbed.scenario.overrides import apply_overrides, path_of, refused_override
 from testbed.scenario.saving import resolved
 from testbed.scenario.schema import Scenario
 
@@ -40,9 +40,8 @@ def for_run(file: Path, other: ScenarioSource | None, overrides: Mapping[str, An
     recorded = checked_scenario(data, origin)
     data, origin, notices = _laid_over(data, origin, other, _OPEN_LOOP)
     _refuse_beyond(overrides, _OPEN_LOOP, "Add --resimulate to change it.")
-    apply_overrides(data, overrides, origin)
-    scenario = checked_scenario(data, origin)
-    is_same = all(_comparable(scenario, key) == _comparable(recorded, key) for key in CENTRE)
+    scenario = checked_scenario(data, origin, overrides)
+    is_same = scenario.model_dump(include={*CENTRE}) == recorded.model_dump(include={*CENTRE})
     return Composed(scenario, notices + _of_control(scenario), is_same)
 
 
@@ -62,18 +61,16 @@ def for_resimulation(
         if group.pop("attach", None)
     ]
     data, origin, notices = _laid_over(data, origin, other, (*_OPEN_LOOP, "controllers"))
-    apply_overrides(data, overrides, origin)
     if attached:
         notices.append(f"Emulated devices stand in for {listing(attached)}, so results may differ.")
-    return Composed(checked_scenario(data, origin), notices)
+    return Composed(checked_scenario(data, origin, overrides), notices)
 
 
 def for_field_data(source: ScenarioSource, overrides: Mapping[str, Any]) -> Composed:
     """Return the scenario for field data. Its duration and rates are set once those are read."""
     data, origin, notices = _laid_over({"duration": 1}, Origin(), source, _OF_FIELD_DATA)
     _refuse_beyond(overrides, _OF_FIELD_DATA, "")
-    apply_overrides(data, overrides, origin)
-    scenario = checked_scenario(data, origin)
+    scenario = checked_scenario(data, origin, overrides)
     if not scenario.pmus:
         fix = "Add 'pmus', with the buses where they stand; see docs/replay.md."
         raise InputError("the scenario has no PMUs for these data", fix, origin.file)
@@ -82,9 +79,8 @@ def for_field_data(source: ScenarioSource, overrides: Mapping[str, Any]) -> Comp
 
 def _recorded(file: Path) -> tuple[dict[str, Any], Origin]:
     """Read a run's scenario with absolute paths, as a second file may become the origin."""
-    data, origin = read_recorded(file)
-    scenario = checked_scenario(data, origin)
-    data = resolved(scenario)
+    scenario = checked_scenario(*read_recorded(file))
+    data, origin = resolved(scenario), scenario.origin
     absolute = {key: str(origin.resolve(named)) for key, named in scenario.named_files().items()}
     apply_overrides(data, absolute, Origin())
     return {key: value for key, value in data.items() if key not in _NOT_CARRIED_OVER}, origin
@@ -113,14 +109,10 @@ def _laid_over(
 
 def _refuse_beyond(overrides: Mapping[str, Any], keys: Sequence[str], fix: str) -> None:
     for path in overrides:
-        key = normal_key(path.replace("[", ".").partition(".")[0])
+        key = normal_key(path_of(path)[0])
         if key in Scenario.model_fields and key not in keys:
-            raise InputError([Problem("the recording has settled this", fix, "--set", field=path)])
+            raise refused_override(path, "the recording has settled this", fix)
 
 
 def _of_control(scenario: Scenario) -> list[str]:
     return ["Clients' commands are refused: they could change nothing."] * scenario.serve.control
-
-
-def _comparable(scenario: Scenario, key: str) -> Any:
-    return scenario.model_dump(include={key})

@@ -1,6 +1,6 @@
 """Scenarios drawn from a seed: valid, short, and hard on the grid and its control centre."""
 
-from testbed.scenario.sections.dynamics import PARTS
+from testbed.grid.dynamics.sections import PARTS
 from tests.engine.random_events import COMMANDS, DISASTERS, EVENTS, Dice, EventAuthor
 
 SMALL_GRIDS = ("ieee9", "ieee14", "ieee30", "ieee39")

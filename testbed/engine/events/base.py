@@ -92,7 +92,10 @@ class PlannableEvent(EventSection):
 
 
 class GridEvent(PlannableEvent):
-    """An event that changes the true grid. The log gives it the kind ``event``."""
+    """An event that changes the true grid. The log gives it the kind ``event``.
+
+    The grid is solved just before and after its ``begin`` and its ``end``.
+    """
 
     category = "grid event"
 

@@ -100,7 +100,7 @@ class StepEvent(OnLoadsOrPlants, title="Load step"):
 
         what = f"{self.target} to {self.to:g} × {self.of or 'base'}"
         text = f"Ramp {what} over {over:g} s" if over else f"Step {what}"
-        return PlannedEvent(text, partial(true_grid.alter, begin))
+        return PlannedEvent(text, begin)
 
 
 class RampEvent(StepEvent, title="Load ramp"):
@@ -152,7 +152,7 @@ class ProfileEvent(OnLoadsOrPlants, title="Load profile"):
             true_grid.solve_at(times)
 
         text = f"Start a profile of {len(times)} rows on {what}"
-        return PlannedEvent(text, partial(true_grid.alter, begin))
+        return PlannedEvent(text, begin)
 
 
 class FluctuationEvent(GridEvent, OnLoads, Lasting, title="Load fluctuation"):
@@ -164,18 +164,15 @@ class FluctuationEvent(GridEvent, OnLoads, Lasting, title="Load fluctuation"):
     """The correlation time: about how long a deviation persists."""
 
     def plan(self, context: EventContext) -> PlannedEvent:
-        true_grid, at = context.field.true_grid, context.at
+        at, active = context.at, context.field.true_grid.demand.fluctuations
         places = load_buses(context.grid, self.listed)
         names = (f"load-{bus}" for bus in context.grid.buses[places])
         purpose = f"fluctuation from {at} with {self.correlation}"
         streams = RandomStreams(context.scenario.seed, names, purpose)
         fluctuation = Fluctuation(places, streams, at, self.sigma, self.correlation)
-        active = true_grid.demand.fluctuations
-        return PlannedEvent(
-            f"Fluctuation of {100 * self.sigma:g} % on {name_loads(self.listed)}",
-            begin=lambda: true_grid.alter(lambda: active.append(fluctuation)),
-            end=lambda: true_grid.alter(lambda: active.remove(fluctuation)),
-        )
+        text = f"Fluctuation of {100 * self.sigma:g} % on {name_loads(self.listed)}"
+        begin, end = partial(active.append, fluctuation), partial(active.remove, fluctuation)
+        return PlannedEvent(text, begin, end)
 
 
 def _plant_units(grid: Grid, names: list[str]) -> Ints:

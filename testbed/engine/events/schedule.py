@@ -66,7 +66,10 @@ class EventSchedule:
         kind = "fault" if isinstance(event.details, InstrumentFault) else "event"
 
         def happen(action: Callable[[], object], text: str) -> None:
-            action()
+            if isinstance(event.details, GridEvent):
+                field.true_grid.alter(action)
+            else:
+                action()
             field.recorder.log(field.clock.seconds, kind, event.by or "", text)
 
         self._at(at, partial(happen, planned.begin, planned.text))

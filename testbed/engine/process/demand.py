@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
 
 import numpy as np
 
@@ -40,17 +39,11 @@ class Ramps:
         return self._target + left * (self._start - self._target)
 
 
-class Shape(Protocol):
-    """Factors over time on some buses or generators, which are constant from ``still_from``."""
-
-    places: Ints
-    still_from: float
-
-    def at(self, time: float) -> Floats: ...
-
-
 class Profile:
-    """Interpolates between the rows of a table. The first and last rows hold beyond its ends."""
+    """Interpolates between the rows of a table. The first and last rows hold beyond its ends.
+
+    Its factors are for the buses, or the generating units, whose indices are ``places``.
+    """
 
     def __init__(self, places: Ints, times: Floats, factors: Floats) -> None:
         self.places, self._times, self._factors = places, times, factors
@@ -68,8 +61,6 @@ class Fluctuation:
     The process is drawn at evenly spaced times, its knots, and interpolated between them. Its
     course therefore does not depend on when it is sampled. The times asked for must not decrease.
     """
-
-    still_from = math.inf
 
     def __init__(
         self, places: Ints, streams: RandomStreams, start: float, sigma: float, correlation: float
@@ -102,13 +93,13 @@ class Demand:
 
     def __init__(self, grid: Grid, pickup: Pickup) -> None:
         self.ramps = Ramps(np.ones(len(grid.buses)))
-        self.profiles: list[Shape] = []
-        self.fluctuations: list[Shape] = []
+        self.profiles: list[Profile] = []
+        self.fluctuations: list[Fluctuation] = []
         self._grid, self._total = grid, float(grid.load.real.sum())
         self._references = grid.generators.p.copy()
         """What each plant's factors refer to: its base output, or its capacity."""
         self._plant_ramps = Ramps(np.ones(len(grid.generators)))
-        self._plant_profiles: list[Shape] = []
+        self._plant_profiles: list[Profile] = []
         self._is_driven = np.zeros(len(grid.generators), bool)
         self._pickup = pickup
         self._is_limited = bool(np.isfinite(grid.generators.p_range).any())
@@ -117,9 +108,9 @@ class Demand:
 
     def is_still(self, since: float) -> bool:
         """Return whether the dispatch is constant from that time on."""
-        parts: list[Ramps | Shape] = [self.ramps, self._offsets, *self.profiles, *self.fluctuations]
-        parts += [self._plant_ramps, *self._plant_profiles]
-        return all(part.still_from <= since for part in parts)
+        parts: list[Ramps | Profile] = [self.ramps, self._offsets, self._plant_ramps]
+        parts += self.profiles + self._plant_profiles
+        return not self.fluctuations and all(part.still_from <= since for part in parts)
 
     def at(self, time: float) -> tuple[Dispatch, Floats]:
         """Return the dispatch, and the active power that is shed at each bus."""
@@ -149,7 +140,7 @@ class Demand:
         self._plant_ramps.move(units, start, now, 0)
         self._plant_ramps.move(units, factor, now, over)
 
-    def profile_plants(self, profile: Shape, references: Floats, now: float) -> None:
+    def profile_plants(self, profile: Profile, references: Floats, now: float) -> None:
         """Have some plants follow a profile, and no longer the load."""
         self._drive(profile.places, references, now)
         self._plant_profiles.append(profile)
@@ -179,7 +170,7 @@ class Demand:
         self._offsets.move(units, offsets, now, order.over)
 
 
-def _profiled(values: Floats, profiles: list[Shape], time: float) -> Floats:
+def _profiled(values: Floats, profiles: list[Profile], time: float) -> Floats:
     """Multiply each value by the latest profile that has its place."""
     if not profiles:
         return values

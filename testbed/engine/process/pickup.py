@@ -21,38 +21,31 @@ def pickup_by(way: str, base: State) -> Pickup:
     """Return the rule for a scenario's ``pickup``: proportional, capacity or slack."""
     units = base.network.grid.generators
     following = units.p * units.follows_load * (way != "slack")
-    if way != "capacity":
-        return lambda level: (level - 1) * following
-    rising = _ByCapacity(base)
-    return lambda level: rising(level) if level > 1 else (level - 1) * following
+    rising = _by_capacity(base) if way == "capacity" else None
+    return lambda level: rising(level) if rising and level > 1 else (level - 1) * following
 
 
-class _ByCapacity:
-    """Each plant takes more load in proportion to its capacity, until it is full.
+def _by_capacity(base: State) -> Pickup:
+    """Have each plant take more load in proportion to its capacity, until it is full.
 
     The slack takes its share in the same way, and then whatever no other plant has room for.
     """
+    grid, capacities = base.network.grid, Capacities.of(base)
+    units, base_load = grid.generators, float(grid.load.real.sum())
+    takes_part = base.network.running & units.follows_load & ((units.p > 0) | units.slack)
+    size = capacities.size * takes_part
+    room = np.maximum(capacities.limit - capacities.output, 0)
+    full_at = room[size > 0] / size[size > 0]
+    # Every plant adds the same share of its size until it is full, so the total is piecewise
+    # linear in that share. These are its corners, and a last point far beyond them.
+    shares = np.unique(np.r_[0, full_at[np.isfinite(full_at)], 1e6])
+    totals = [np.minimum(share * size, room).sum() for share in shares]
 
-    def __init__(self, base: State) -> None:
-        grid, capacities = base.network.grid, Capacities.of(base)
-        units = grid.generators
-        takes_part = base.network.running & units.follows_load & ((units.p > 0) | units.slack)
-        self._size, self._slack = capacities.size * takes_part, units.slack
-        self._room = np.maximum(capacities.limit - capacities.output, 0)
-        self._base_load = float(grid.load.real.sum())
-        sized = self._size > 0
-        full_at = self._room[sized] / self._size[sized]
-        # Every plant adds the same share of its size until it is full, so the total is piecewise
-        # linear in that share. These are its corners, and a last point far beyond them.
-        self._shares = np.unique(np.r_[0, full_at[np.isfinite(full_at)], 1e6])
-        self._totals = [self._added(share).sum() for share in self._shares]
+    def added(level: float) -> Floats:
+        share = np.interp((level - 1) * base_load, totals, shares)
+        return np.asarray(np.minimum(share * size, room) * ~units.slack)
 
-    def __call__(self, level: float) -> Floats:
-        share = np.interp((level - 1) * self._base_load, self._totals, self._shares)
-        return np.asarray(self._added(float(share)) * ~self._slack)
-
-    def _added(self, share: float) -> Floats:
-        return np.asarray(np.minimum(share * self._size, self._room))
+    return added
 
 
 def capacity_notices(

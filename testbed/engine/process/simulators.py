@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from testbed.engine.process.dynamics import make_dynamics
+from testbed.errors import InputError
 from testbed.grid.arrays import Complexes, Floats, Ints
 from testbed.grid.changes import BlockTaps, Change, unhandled
 from testbed.grid.dynamics.system import SlowDynamics
@@ -97,18 +97,26 @@ class PowerFlowSimulator:
 class SlowDynamicsSimulator(PowerFlowSimulator):
     """Power flows, with tap changers, loads, limiters, relays and frequency moving between them."""
 
-    def __init__(self, dynamics: SlowDynamics, step: float, base: State) -> None:
+    def __init__(self, dynamics: SlowDynamics, base: State) -> None:
         super().__init__(dynamics.flow, base)
         self._dynamics, self._nominal_hz = dynamics, base.network.grid.frequency
-        self.step, self.has_governors = step, bool(dynamics.frequency)
+        self.step, self.has_governors = dynamics.section.step, bool(dynamics.frequency)
 
     @classmethod
     def if_asked_for(
         cls, scenario: Scenario, base: State, problems: ProblemList, notices: list[str]
     ) -> SlowDynamicsSimulator | None:
-        dynamics = make_dynamics(scenario, base, problems, notices)
-        section = scenario.dynamics
-        return cls(dynamics, section.step, base) if dynamics and section else None
+        grid, dynamics = base.network.grid, None
+        if not (section := scenario.dynamics):
+            return None
+        with problems.at("dynamics"):
+            if grid.source.needs_runpp:
+                fix = "Take that equipment out; 'loads' here makes loads depend on their voltage."
+                raise InputError(f"{grid.name} runs through pandapower, which has no dynamics", fix)
+        with problems.at("dynamics", "taps"):  # No other part can fail to fit the grid.
+            dynamics = SlowDynamics(base, section, scenario.q_limits, scenario.pickup == "slack")
+            notices.extend(dynamics.notices())
+        return cls(dynamics, base) if dynamics else None
 
     def advance(self, seconds: float, network: Network) -> Sequence[AutomaticAction]:
         return self._dynamics.advance(seconds, network)

@@ -20,6 +20,7 @@ from testbed.errors import name_buses
 from testbed.grid.arrays import Bools, Complexes, Floats
 from testbed.grid.capacities import TYPICAL_DISPATCH, Capacities
 from testbed.grid.changes import Trip
+from testbed.grid.dynamics.sections import FrequencySection
 from testbed.grid.dynamics.timing import AutomaticAction
 from testbed.grid.model import Grid
 from testbed.grid.network import Dispatch, Network, State
@@ -34,40 +35,29 @@ LEAST_AGC_WEIGHT = 0.01
 
 
 class IslandFrequency:
-    """The frequency of every island. The options are the keys of ``dynamics.frequency``.
+    """The frequency of every island.
 
     ``deviation`` (pu), ``rate`` (pu/s) and ``phase`` (rad) are kept for each node, so that a new
     island inherits them. With ``slack_only``, AGC moves only the slack while that can move.
     """
 
-    def __init__(
-        self,
-        base: State,
-        slack_only: bool,
-        inertia: float,
-        droop: float,
-        turbine: float,
-        damping: float,
-        agc: float | None,
-        limited: bool,
-        trip_beyond: float,
-        external_grid: bool | None,
-    ) -> None:
+    def __init__(self, base: State, section: FrequencySection, slack_only: bool) -> None:
         self._grid = grid = base.network.grid
-        self._inertia, self._droop, self._turbine, self._damping = inertia, droop, turbine, damping
-        self._agc, self._slack_only, self._trip_beyond = agc, slack_only, trip_beyond
+        self._section, self._slack_only = section, slack_only
         units, capacities = grid.generators, Capacities.of(base)
-        self._output = output = capacities.output
-        self._balance: Floats = output - units.p
+        self._unit_nodes, self._output = units.node, capacities.output
+        self._balance: Floats = self._output - units.p
         """What the slack gives in the base case."""
         is_external = capacities.is_external
-        if external_grid is not None:
-            is_external = units.slack & external_grid
+        if section.external_grid is not None:
+            is_external = units.slack & section.external_grid
         size = np.where(is_external, EXTERNAL_GRID_SIZE_PU * grid.power_scale, capacities.size)
         self._capacity = size * (units.machine & (units.setpoint > 0))
-        self._governed = (self._capacity > 0) & ((output > 0) | units.slack) & units.follows_load
-        self._lowest = np.where(units.slack | is_external | (not limited), -np.inf, 0.0)
-        self._highest = np.where(capacities.is_known & ~is_external & limited, size, np.inf)
+        self._governed = (
+            (self._capacity > 0) & ((self._output > 0) | units.slack) & units.follows_load
+        )
+        self._lowest = np.where(units.slack | is_external | (not section.limited), -np.inf, 0.0)
+        self._highest = np.where(capacities.is_known & ~is_external & section.limited, size, np.inf)
         working = self._governed & base.network.running
         self.notices = list(
             _notices(grid, working & is_external, working & ~is_external & ~capacities.is_known)
@@ -78,13 +68,13 @@ class IslandFrequency:
         self.phase: Floats = np.zeros(grid.size)
         self.rate: Floats = np.zeros(grid.size)
         self._network, self._load = base.network, grid.load
-        self._schedule, self._live = output, base.voltage != 0
-        self._losses = self._spread(base.network, self._by_island(base.injection.real))
+        self._schedule, self._live = self._output, base.voltage != 0
+        self._losses = self._spread(self._by_island(base.injection.real))
 
     def damped(self, load: Complexes) -> Complexes:
         """Return the buses' loads at the present frequency."""
         deviation = self.deviation[self._grid.node_of_bus]
-        return np.asarray(load * (1 + self._damping * deviation * (load.real > 0)))
+        return np.asarray(load * (1 + self._section.damping * deviation * (load.real > 0)))
 
     def generation(self, network: Network, dispatch: Dispatch, beyond: Floats) -> Floats:
         """Return each machine's electrical power: its turbine's, plus its share of the shortage.
@@ -107,13 +97,13 @@ class IslandFrequency:
         with their voltage. The rest is a change of the losses. Returns the largest correction.
         """
         by_island = self._by_island(unplanned)
-        self._losses += self._spread(self._network, by_island - self._by_island(of_loads))
+        self._losses += self._spread(by_island - self._by_island(of_loads))
         self._shortage += by_island
         return float(np.abs(by_island).max())
 
     def observe(self, state: State) -> None:
         self._live = state.voltage != 0
-        stored = 2 * self._inertia * self._units_by_island(self._spinning)
+        stored = 2 * self._section.inertia * self._units_by_island(self._spinning)
         rate = np.divide(-self._shortage, stored, np.zeros(len(stored)), where=stored > 0)
         self.rate = rate[self._network.islands] * self._live
         self.deviation = self.deviation * self._live
@@ -125,29 +115,30 @@ class IslandFrequency:
         return self.deviation + self.rate * seconds, (self.phase + turned) % math.tau
 
     def advance(self, seconds: float) -> Iterator[AutomaticAction]:
+        section = self._section
         self.deviation, self.phase = self.after(seconds)
         working = self._governed & (self._spinning > 0)
-        self._lagged += (self._primary() - self._lagged) * -math.expm1(-seconds / self._turbine)
+        self._lagged += (self._primary() - self._lagged) * -math.expm1(-seconds / section.turbine)
         self._lagged *= working
-        if self._agc:
+        if section.agc:
             load = self._by_island(self._grid.at_nodes(self._load).real)
-            stiffness = self._units_by_island(self._capacity * working) / self._droop
-            bias = stiffness + self._damping * load
-            wanted = -self.deviation[self._grid.generators.node] * self._of_units(bias)
-            self._secondary += wanted * self._participation(working, wanted) * seconds / self._agc
+            stiffness = self._units_by_island(self._capacity * working) / section.droop
+            bias = stiffness + section.damping * load
+            wanted = -self.deviation[self._unit_nodes] * self._of_units(bias)
+            self._secondary += wanted * self._participation(working, wanted) * seconds / section.agc
         self._secondary *= working
-        if (lost := np.abs(self.deviation) > self._trip_beyond).any():
+        if (lost := np.abs(self.deviation) > section.trip_beyond).any():
             yield self._trip_islands(lost)
 
     @property
     def _spinning(self) -> Floats:
         """The capacity of each machine that is running on a live bus, and 0 for the others."""
-        is_live = self._live[self._grid.generators.node]
+        is_live = self._live[self._unit_nodes]
         return np.asarray(self._capacity * self._network.running * is_live)
 
     def _primary(self) -> Floats:
         """Return the change of power that each governor asks for, on top of AGC's."""
-        wanted = -self.deviation[self._grid.generators.node] * self._capacity / self._droop
+        wanted = -self.deviation[self._unit_nodes] * self._capacity / self._section.droop
         return self._within_limits(self._secondary + wanted) - self._secondary
 
     def _mechanical(self) -> Floats:
@@ -176,7 +167,7 @@ class IslandFrequency:
 
         Islands that are joined keep their momentum, and take the phase of their largest machine.
         """
-        self._network, nodes = network, self._grid.generators.node
+        self._network, nodes = network, self._unit_nodes
         momentum = self._units_by_island(self._shares(self._spinning) * self.deviation[nodes])
         phase, smallest_first = np.zeros(len(momentum)), np.argsort(self._spinning)
         by_size = nodes[smallest_first]
@@ -211,20 +202,19 @@ class IslandFrequency:
 
     def _units_by_island(self, of_units: Floats) -> Floats:
         islands = self._network.islands
-        island_of_unit = islands[self._grid.generators.node]
-        return np.bincount(island_of_unit, of_units, islands.max() + 1).astype(float)
+        return np.bincount(islands[self._unit_nodes], of_units, islands.max() + 1).astype(float)
 
     def _of_units(self, of_islands: Floats) -> Floats:
-        return of_islands[self._network.islands[self._grid.generators.node]]
+        return of_islands[self._network.islands[self._unit_nodes]]
 
     def _shares(self, weight: Floats) -> Floats:
         """Scale the machines' weights so that they add up to 1 in each island."""
         return weight / np.maximum(self._of_units(self._units_by_island(weight)), 1e-300)
 
-    def _spread(self, network: Network, of_islands: Floats) -> Floats:
+    def _spread(self, of_islands: Floats) -> Floats:
         """Spread each island's amount over its nodes, in proportion to their base load."""
         weight = np.abs(self._grid.at_nodes(self._grid.load)) + 1e-9
-        return np.asarray(weight * (of_islands / self._by_island(weight))[network.islands])
+        return np.asarray(weight * (of_islands / self._by_island(weight))[self._network.islands])
 
 
 def _notices(grid: Grid, is_external: Bools, is_assumed: Bools) -> Iterator[str]:

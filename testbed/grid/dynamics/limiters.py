@@ -8,8 +8,9 @@ import numpy as np
 
 from testbed.errors import name_buses
 from testbed.grid.arrays import Floats
+from testbed.grid.dynamics.sections import LimitersSection
 from testbed.grid.dynamics.timing import AutomaticAction, InverseTime
-from testbed.grid.network import Network
+from testbed.grid.network import Dispatch, Network, State
 
 AT_LIMIT = 1e-6
 """An output whose excess is smaller than this is at its limit, but for rounding."""
@@ -19,21 +20,17 @@ that is larger. An upper limit near zero would otherwise make any excess huge.""
 
 
 class OverexcitationLimiters:
-    """One limiter for each node, whose generators act as one. It lets go once it has cooled.
+    """One limiter for each node, whose generators act as one. It lets go once it has cooled."""
 
-    ``output`` is each node's reactive generation in pu. The options are the keys of the scenario's
-    ``dynamics.limiters``.
-    """
-
-    def __init__(self, network: Network, output: Floats, delay: float, ceiling: float) -> None:
-        self._grid, self._ceiling = network.grid, ceiling
-        self._timer = InverseTime(network.grid.size, delay)
-        self._limiting = np.zeros(network.grid.size, bool)
-        self._update_limits(network)
-        self.observe(output)
+    def __init__(self, base: State, section: LimitersSection) -> None:
+        self._grid = grid = base.network.grid
+        self._ceiling, self._timer = section.ceiling, InverseTime(grid.size, section.delay)
+        self._limiting = np.zeros(grid.size, bool)
+        self._update_limits(base.network)
+        self.observe((base.injection - Dispatch.base(grid).injection(base.network)).imag)
         self._limiting = self._has_limit & (self._excess > -AT_LIMIT)
         self._timer.heat += self._limiting
-        self._update_limits(network)
+        self._update_limits(base.network)
 
     def headroom(self, network: Network) -> Floats:
         """Return how far each node may pass its upper reactive limit now, in pu.
@@ -45,6 +42,7 @@ class OverexcitationLimiters:
         return self._headroom
 
     def observe(self, output: Floats) -> None:
+        """Take note of each node's reactive generation, in pu."""
         self._excess = np.where(self._has_limit, (output - self._limit) / self._scale, -1.0)
 
     def advance(self, seconds: float) -> Iterator[AutomaticAction]:

@@ -8,11 +8,10 @@ tap changer over that of the base case. Its recovering share r comes back to con
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from testbed.grid.arrays import Complexes, Floats
+from testbed.grid.dynamics.sections import LoadsSection
 from testbed.grid.network import State
 from testbed.grid.solvers.conditions import LoadResponse
 
@@ -23,26 +22,16 @@ LEAST_SHAPE = 1e-3
 
 
 class RecoveringLoads:
-    """The loads of all buses. Arrays have a row for each bus; two columns hold P and then Q.
+    """The loads of all buses. Arrays have a row for each bus; two columns hold P and then Q."""
 
-    The options are the keys of the scenario's ``dynamics.loads``.
-    """
-
-    def __init__(
-        self,
-        base: State,
-        p: Sequence[float],
-        q: Sequence[float],
-        recovering: float,
-        recovery: float,
-    ) -> None:
+    def __init__(self, base: State, section: LoadsSection) -> None:
         self._grid = grid = base.network.grid
-        self._recovering, self._recovery = recovering, recovery
+        self._recovering, self._recovery = section.recovering, section.recovery
         self._base_vm = np.where(base.vm > 0, base.vm, 1.0)
         # A negative load is generation, which does not depend on the voltage.
         is_load = (grid.load.real >= 0)[:, None]
-        self._impedance_share = np.array([p[0], q[0]]) * is_load
-        self._current_share = np.array([p[1], q[1]]) * is_load
+        self._impedance_share = np.array([section.p[0], section.q[0]]) * is_load
+        self._current_share = np.array([section.p[1], section.q[1]]) * is_load
         self._state = np.ones((len(grid.buses), 2))
         """The recovery z of the equation above."""
         self.ratio = np.ones(len(grid.buses))

@@ -9,6 +9,7 @@ import numpy as np
 from testbed.errors import name_buses
 from testbed.grid.arrays import Bools, Complexes
 from testbed.grid.changes import Shed, Trip
+from testbed.grid.dynamics.sections import OverloadSection, UndervoltageSection
 from testbed.grid.dynamics.timing import AutomaticAction, DefiniteTime, InverseTime
 from testbed.grid.network import State
 from testbed.grid.ratings import branch_name, loadings
@@ -19,11 +20,14 @@ that voltage. The bus would otherwise trip before anything has happened."""
 
 
 class OverloadRelays:
-    """An inverse-time relay on each branch. The options are keys of ``dynamics.overload``."""
+    """An inverse-time relay on each branch."""
 
-    def __init__(self, base: State, above: float, delay: float) -> None:
+    def __init__(self, base: State, section: OverloadSection) -> None:
         self._grid = base.network.grid
-        self._above, self._timer = above, InverseTime(len(self._grid.branches), delay)
+        self._above, self._timer = (
+            section.above,
+            InverseTime(len(self._grid.branches), section.delay),
+        )
         self.observe(base)
 
     def observe(self, state: State) -> None:
@@ -35,21 +39,20 @@ class OverloadRelays:
             label, loading = self._grid.names.branch_labels[branch], self._loading[branch]
             text = f"Branch {label} trips, at {100 * loading:.0f} % of its rating"
             self._timer.heat[branch] = self._loading[branch] = 0
-            yield AutomaticAction(
-                "protection", text, (Trip(branch=branch_name(self._grid, branch)),)
-            )
+            trip = Trip(branch=branch_name(self._grid, branch))
+            yield AutomaticAction("protection", text, (trip,))
 
 
 class UndervoltageRelays:
-    """Two definite-time relays at each bus. The options are keys of ``dynamics.undervoltage``.
+    """Two definite-time relays at each bus.
 
     Arrays hold every bus twice: first for its generators' relay, and then for its load's.
     """
 
-    def __init__(self, base: State, generators: float, loads: float, delay: float) -> None:
+    def __init__(self, base: State, section: UndervoltageSection) -> None:
         self._grid = grid = base.network.grid
-        self._levels = np.repeat([generators, loads], len(grid.buses))
-        self._timer = DefiniteTime(2 * len(grid.buses), delay)
+        self._levels = np.repeat([section.generators, section.loads], len(grid.buses))
+        self._timer = DefiniteTime(2 * len(grid.buses), section.delay)
         self._places = grid.names.buses(grid.generators.bus.tolist())
         self.observe(base, grid.load)
         base_vm = np.tile(base.vm, 2)

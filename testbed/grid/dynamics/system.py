@@ -7,7 +7,7 @@ belongs to the new states.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from testbed.grid.dynamics.frequency import IslandFrequency
 from testbed.grid.dynamics.limiters import OverexcitationLimiters
 from testbed.grid.dynamics.loads import RecoveringLoads
 from testbed.grid.dynamics.protection import OverloadRelays, UndervoltageRelays
+from testbed.grid.dynamics.sections import Dynamics
 from testbed.grid.dynamics.taps import TapChangers
 from testbed.grid.dynamics.timing import AutomaticAction
 from testbed.grid.network import Dispatch, Network, State
@@ -30,19 +31,32 @@ MOST_ROUNDS = 4
 """The most power flows for one instant. A mismatch that is left is carried to the next one."""
 
 
-@dataclass(eq=False)
 class SlowDynamics:
-    """The parts that are switched on. Their states move only in `advance`."""
+    """The parts that are switched on. The others are None. Their states move only in `advance`.
 
-    flow: PowerFlow
-    state: State
-    collapse_below: float
-    loads: RecoveringLoads | None = None
-    taps: TapChangers | None = None
-    limiters: OverexcitationLimiters | None = None
-    overload: OverloadRelays | None = None
-    undervoltage: UndervoltageRelays | None = None
-    frequency: IslandFrequency | None = None
+    ``q_limits`` is the scenario's key, and ``slack_only`` stands for its ``pickup: slack``.
+    """
+
+    def __init__(self, base: State, section: Dynamics, q_limits: bool, slack_only: bool) -> None:
+        self.state, self.section = base, section
+        self.flow = PowerFlow(base.network.grid, q_limits=q_limits)
+        self.flow.start_from(base.voltage)
+        self.loads = RecoveringLoads(base, section.loads) if section.loads else None
+        self.taps = TapChangers(base, section.taps, self.loads) if section.taps else None
+        limiters, relays, frequency = section.limiters, section.undervoltage, section.frequency
+        self.limiters = OverexcitationLimiters(base, limiters) if limiters and q_limits else None
+        self.overload = OverloadRelays(base, section.overload) if section.overload else None
+        self.undervoltage = UndervoltageRelays(base, relays) if relays else None
+        self.frequency = IslandFrequency(base, frequency, slack_only) if frequency else None
+
+    def notices(self) -> Iterator[str]:
+        """Yield what the user should know of the settings that have no effect, or are assumed."""
+        if self.section.taps and self.section.taps.feeders != "none" and not self.loads:
+            yield "Without 'loads' under 'dynamics', the feeders have no tap changers."
+        if self.section.limiters and not self.limiters:
+            yield "With 'q_limits: false', the limiters never act."
+        for part in (self.undervoltage, self.frequency):
+            yield from part.notices if part else ()
 
     def solve(self, network: Network, demand: Dispatch, observe: bool) -> tuple[State, Dispatch]:
         """Return the state, and what the loads draw and the machines are asked for in it.
@@ -97,10 +111,10 @@ class SlowDynamics:
             self.limiters.observe(reactive)
         if self.undervoltage:
             self.undervoltage.observe(state, actual.load)
-        if (too_low := (state.vm > 0) & (state.vm < self.collapse_below)).any():
+        lowest = self.section.collapse_below
+        if (too_low := (state.vm > 0) & (state.vm < lowest)).any():
             grid = state.network.grid
             island = state.network.islands[grid.node_of_bus]
             main_island = np.bincount(island, actual.load.real * (state.vm > 0)).argmax()
             if len(buses := grid.buses[too_low & (island == main_island)]):
-                where = name_buses(buses)
-                raise Collapse(f"the voltage fell below {self.collapse_below:g} pu at {where}", 1.0)
+                raise Collapse(f"the voltage fell below {lowest:g} pu at {name_buses(buses)}", 1.0)

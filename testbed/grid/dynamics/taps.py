@@ -7,7 +7,7 @@ leaves out. A feeder is an ideal transformer between a bus and its load.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from testbed.errors import listing, name_buses
 from testbed.grid.arrays import Bools, Floats, Ints
 from testbed.grid.changes import BlockTaps, MoveTap, load_buses
 from testbed.grid.dynamics.loads import RecoveringLoads
+from testbed.grid.dynamics.sections import TapsSection
 from testbed.grid.dynamics.timing import AutomaticAction, DefiniteTime
 from testbed.grid.network import Network, State
 from testbed.grid.ratings import branch_name
-from testbed.grid.tap_control import TapControl
+from testbed.grid.tap_control import tap_controls
 
 LEAST_DEADBAND_STEPS = 0.6
 """With a deadband under half a step, a step would carry the voltage across it, back and forth."""
@@ -27,46 +28,38 @@ LEAST_DEADBAND_STEPS = 0.6
 class TapChangers:
     """All tap changers. Arrays hold those of the transformers first, and then the feeders'.
 
-    ``feeders`` lists buses, or is None for every load that no transformer regulates. The options
-    after it are the keys of the scenario's ``dynamics.taps``.
+    With ``feeders: all``, every load that no transformer regulates has a feeder.
     """
 
-    def __init__(
-        self,
-        base: State,
-        loads: RecoveringLoads | None,
-        controls: Sequence[TapControl],
-        feeders: Sequence[int] | None,
-        deadband: float,
-        delay: float,
-        interval: float,
-        step: float,
-        range: float,
-    ) -> None:
+    def __init__(self, base: State, section: TapsSection, loads: RecoveringLoads | None) -> None:
         self._grid = grid = base.network.grid
-        self._loads, self._step, self._most_steps = loads, step, int(range / step + 1e-9)
+        self._loads, self._step = loads, section.step
+        self._most_steps = int(section.range / section.step + 1e-9)
+        own = {name: dict(keys) for name, keys in section.transformers.items()}
+        controls = tap_controls(base, section.branches, own)
         self._branches = np.array([each.branch for each in controls], int)
         held = np.array([each.node for each in controls], int)
         self._gain = np.array([each.gain for each in controls], float)
         self._stride = np.array([each.stride for each in controls], float)
         self._target = np.array([each.target for each in controls], float)
-        if loads is None or not grid.load.any() or (feeders is not None and not len(feeders)):
-            self._buses: Ints = np.zeros(0, int)
-        else:
-            buses = load_buses(grid, feeders)
-            is_held = np.isin(grid.node_of_bus[buses], held) & (feeders is None)
+        self._buses: Ints = np.zeros(0, int)
+        if loads and grid.load.any() and section.feeders != "none":
+            listed = section.feeders if isinstance(section.feeders, list) else None
+            buses = load_buses(grid, listed)
+            is_held = np.isin(grid.node_of_bus[buses], held) & (listed is None)
             self._buses = buses[(grid.load.real[buses] > 0) & ~is_held]
         self._nodes = np.r_[held, grid.node_of_bus[self._buses]].astype(int)
 
-        def for_each(key: str, usual: float) -> Floats:
-            own = [getattr(each, key) for each in controls] + [None] * len(self._buses)
-            return np.array([usual if value is None else value for value in own], float)
+        def for_each(key: str) -> Floats:
+            """Return each tap changer's own setting, or else the section's common one."""
+            values = [getattr(each, key) for each in controls] + [None] * len(self._buses)
+            return np.array([getattr(section, key) if v is None else v for v in values], float)
 
-        steps = np.r_[np.abs(self._gain) * self._stride, np.full(len(self._buses), step)]
-        self._deadband = np.maximum(for_each("deadband", deadband), LEAST_DEADBAND_STEPS * steps)
-        delays = for_each("delay", delay)
+        steps = np.r_[np.abs(self._gain) * self._stride, np.full(len(self._buses), self._step)]
+        self._deadband = np.maximum(for_each("deadband"), LEAST_DEADBAND_STEPS * steps)
+        delays = for_each("delay")
         self._timer = DefiniteTime(len(self._nodes), delays)
-        self._restart = delays - for_each("interval", interval)
+        self._restart = delays - for_each("interval")
         """Where each timer is set after a step, so that the next step waits only the interval."""
         self._position, self._blocked = np.zeros(len(self._buses)), np.zeros(len(steps), bool)
         self._error: Floats = np.zeros(len(steps))
