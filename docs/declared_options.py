@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 
 import griffe
 
-COMPLETED_AT_IMPORT = {"declares_options", "documents_fields", "takes_options"}
+COMPLETED_AT_IMPORT = {"declares_options", "documents_fields", "takes_options", "_takes_options"}
 
 
 class DeclaredOptions(griffe.Extension):

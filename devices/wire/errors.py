@@ -7,7 +7,13 @@ import socket
 
 
 class DeviceError(OSError):
-    """A port or a device does not work. The text names it, the cause and what to check."""
+    """A port or a device does not work. The text names it, the cause and what to check.
+
+    Args:
+        place: The port or the device's address.
+        cause: What went wrong.
+        fix: What to check.
+    """
 
     def __init__(self, place: object, cause: str, fix: str = "") -> None:
         super().__init__(f"{place}: {cause}. {fix}".strip())

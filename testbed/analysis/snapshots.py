@@ -16,6 +16,7 @@ from testbed.analysis import DEFAULT_ESTIMATOR
 from testbed.analysis.measurement_file import read_measurement_file
 from testbed.analysis.network_measurements import read_network_measurements
 from testbed.declarations.optional import given
+from testbed.declarations.signatures import keys_as_options, takes_options
 from testbed.engine.centre.method_factory import MethodFactory
 from testbed.engine.centre.trained_models import ModelCache, Untrained
 from testbed.errors import InputError, listing, name_buses
@@ -26,30 +27,31 @@ from testbed.grid import Grid, Network, Trip, load_grid
 from testbed.grid.loading import GridSource
 from testbed.methods.loading import describe
 from testbed.methods.plug_ins import DerivedEstimator
+from testbed.methods.registry import ESTIMATORS
 from testbed.methods.validation import validated_estimate
 from testbed.scenario.messages import problems_of
 from testbed.scenario.origin import Origin
-from testbed.scenario.sections.methods import AnyEstimator, EstimatorSection
+from testbed.scenario.sections.methods import AnyEstimator, EstimatorSection, section_of
 
 
+@takes_options(
+    keys_as_options(
+        {name: section_of(name) for name in ESTIMATORS}, but=("method", "delay", "phasors")
+    )
+)
 def estimate(
     grid: GridSource,
     file: str | os.PathLike[str] | None = None,
     method: str = DEFAULT_ESTIMATOR,
     *,
     outages: Iterable[str] = (),
-    partial: bool | None = None,
-    zero_injection: bool | None = None,
-    bad_data: bool | None = None,
-    topology: str | None = None,
-    significance: float | None = None,
-    reference: str | None = None,
+    phasors: bool | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Estimate a grid's state from one snapshot, and say what is wrong with the measurements.
 
-    An option that is None takes the method's own default. Every method takes ``partial``, and every
-    built-in one but ``neural`` takes the five options after it.
+    The options are the keys of the method under a scenario's ``estimators``. A plug-in takes its
+    own.
 
     Args:
         grid: A grid's name or file, a pandapower network, or a `Grid`.
@@ -58,16 +60,7 @@ def estimate(
         method: A built-in estimator, as ``testbed list`` names them, or a plug-in as
             ``module:Class``.
         outages: The branches that show open, such as ``"2-3"``.
-        partial: Accept too few measurements, which leave most buses unobservable.
-        zero_injection: Use the knowledge that a bus without load or generator injects nothing.
-        bad_data: Reject bad measurements and correct clocks. If false, they only raise the alarm.
-        topology: Whether to ``correct``, ``report`` or ``ignore`` a wrong breaker status.
-        significance: The chance of an alarm on good measurements, between 0 and 0.5.
-        reference: Whether angles are against the ``slack`` bus or against ``utc``.
-        **options: The keys that depend on the method, such as ``pseudo``, ``phasors`` or ``model``.
-            They are those of the method under a scenario's ``estimators``. Each is declared, with
-            its default, on the method's class: for ``wls``, see
-            ``help(testbed.estimation.WlsEstimator)``.
+        phasors: Whether an estimator of SCADA data also uses the phasors. By default it does.
 
     Returns:
         What ``testbed estimate --json`` prints. ``buses`` has each ``bus`` with ``vm`` and
@@ -81,9 +74,9 @@ def estimate(
     Raises:
         InputError: The grid, the file or an option is bad, or there are too few measurements.
     """
-    named = {"partial": partial, "zero_injection": zero_injection, "bad_data": bad_data}
-    keys = given(**named, topology=topology, significance=significance, reference=reference)
-    return estimate_with(grid, file, {**keys, **options, "method": method}, outages)
+    return estimate_with(
+        grid, file, {**given(phasors=phasors), **options, "method": method}, outages
+    )
 
 
 def estimate_with(

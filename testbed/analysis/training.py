@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from testbed.declarations.optional import given
+from testbed.declarations.signatures import keys_as_options, takes_options
 from testbed.engine.centre.trained_models import train_model
 from testbed.errors import InputError, suggest
 from testbed.files.replacing import write_whole
@@ -23,41 +23,24 @@ from testbed.scenario.origin import Origin, ProblemList
 from testbed.scenario.sections.training import TRAININGS
 
 
+@takes_options(keys_as_options(TRAININGS))
 def train(
     kind: str,
     grid: GridSource,
     *,
-    cases: int | None = None,
-    seed: int | None = None,
-    scatter: float | str | None = None,
-    ct: str | float | None = None,
-    pt: str | float | None = None,
-    noise: float | str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Model:
     """Train a model on power flows of a grid, which are spread over the machine's cores.
 
-    The options are the keys of a scenario's ``train``. Those named here hold for every kind of
-    model, and one that is None takes the kind's own default.
+    The options are the keys of a scenario's ``train``.
 
     Args:
         kind: ``tree`` classifies a state as secure or not, and ``regression-tree`` predicts its
             margin. ``critical`` finds the critical variables and locations, and ``neural``
             estimates the whole state from them.
         grid: A grid's name or file, a pandapower network, or a `Grid`.
-        cases: How many operating points to try. Those without a solution are left out.
-        seed: The seed of all that is random.
-        scatter: The σ of each load and generator around their common level, as a share or as text
-            such as ``"3 %"``.
-        ct: The accuracy class of the current transformers through which the cases are measured.
-        pt: The accuracy class of the voltage transformers.
-        noise: The σ of the instruments' noise, as a share or as text such as ``"0.1 %"``.
         progress: Is called with the batches of cases that are made, and the number of all.
-        **options: The keys that depend on the kind, such as ``pmus`` and ``add`` for the trees,
-            ``span`` and ``by`` for ``critical``, and ``hidden`` for ``neural``. They are declared,
-            with their defaults, by `TreeTraining`, `CriticalTraining` and `NeuralTraining` in
-            ``testbed.scenario.sections.training``.
 
     Returns:
         The model, with its scores. `Model.save` writes it to a file.
@@ -65,8 +48,7 @@ def train(
     Raises:
         InputError: The kind, the grid or an option is bad, or the cases hold nothing to learn from.
     """
-    keys = given(cases=cases, seed=seed, scatter=scatter, ct=ct, pt=pt, noise=noise)
-    return train_with(kind, grid, keys | options, progress)
+    return train_with(kind, grid, options, progress)
 
 
 def train_with(

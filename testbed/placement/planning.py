@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import inspect
-import textwrap
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any
 
 from testbed.declarations.options import meanings_of
+from testbed.declarations.signatures import takes_options
 from testbed.errors import InputError
 from testbed.grid.loading import GridSource
 from testbed.placement import heuristics
@@ -37,7 +37,6 @@ _HEURISTICS: dict[str, tuple[Callable[[PlacementProblem], set[int]], set[str]]] 
 METHODS = ("integer", *_HEURISTICS)
 """The names of the methods that `place` takes."""
 _SCHEDULES = {"depth": by_depth, "dou": by_dou}
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -127,17 +126,10 @@ class Placement:
     timed_out: bool = False
 
 
-def _takes_options(function: Function) -> Function:
-    """Spell out a function's ``**options`` in its signature and in its docstring."""
-    signature, meanings = inspect.signature(function), meanings_of(PlacementOptions)
-    *own, _ = signature.parameters.values()
-    options = inspect.signature(PlacementOptions).parameters.values()
-    function.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
-    entries = (f"{option.name}: {meanings[option.name]}" for option in options)
-    listing = "\n".join(textwrap.fill(entry, 92, subsequent_indent="    ") for entry in entries)
-    arguments, heading, rest = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
-    function.__doc__ = f"{arguments}\n{textwrap.indent(listing, '    ')}{heading}{rest}"
-    return function
+_takes_options = takes_options(
+    (option, meanings_of(PlacementOptions)[name])
+    for name, option in inspect.signature(PlacementOptions).parameters.items()
+)
 
 
 @_takes_options
