@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class ProtocolFacts(NamedTuple):
+    """How the command line names a protocol, and recognises its devices."""
+
     title: str
     """The protocol's name in messages and help texts."""
     kind: str

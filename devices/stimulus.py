@@ -13,6 +13,8 @@ MOST_CURRENTS = 29
 
 @dataclass(frozen=True)
 class Stimulus:
+    """The signals that a device is to measure, until it is sent others."""
+
     phasors: Sequence[complex]
     """The phase-to-neutral voltage, then the currents, in rms volts and amps."""
     frequency: float

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from devices.c37118.configuration import Configuration
@@ -26,13 +25,14 @@ class BadCapture(ValueError):
     """Is raised for a file that is missing, too large, or no capture that can be read."""
 
 
-@dataclass
 class _Connection:
-    source: str
-    host: str
-    reader: FrameReader
-    decoder: Decoder
-    borrowed: dict[int, list[Frame]] = field(default_factory=dict)
+    """The frames of one sender on one connection. ``source`` is empty for raw bytes."""
+
+    def __init__(self, source: str, host: str) -> None:
+        self.source, self.host, self.reader = source, host, FrameReader()
+        self.decoder = Decoder(self.reader.counts)
+        self.borrowed: dict[int, list[Frame]] = {}
+        """For a stream's IDCODE, the configuration frames that came over another connection."""
 
 
 class Capture:
@@ -107,8 +107,7 @@ class Capture:
         if key not in self._connections:
             if len(self._connections) >= MOST_FLOWS:
                 raise BadCapture(f"there are more than {MOST_FLOWS} connections")
-            counts = Counts()
-            self._connections[key] = _Connection(source, host, FrameReader(counts), Decoder(counts))
+            self._connections[key] = _Connection(source, host)
         return self._connections[key]
 
     def _share_configuration(self, connection: _Connection, frame: Frame) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 from dataclasses import dataclass
 
 from devices.c37118.frames import MICROSECONDS, OVERHEAD
@@ -105,11 +104,11 @@ class Pmu:
     @property
     def data_size(self) -> int:
         """The bytes that it takes in a data frame."""
-        sizes = [
-            4 if self.format & bit else 2 for bit in (FLOAT_PHASORS, FLOAT_FREQUENCY, FLOAT_ANALOGS)
-        ]
-        counts = 2 * len(self.phasors), 2, len(self.analogs)
-        return 2 + 2 * len(self.digitals) + sum(map(operator.mul, sizes, counts))
+        phasor = 8 if self.format & FLOAT_PHASORS else 4
+        frequency_and_rocof = 8 if self.format & FLOAT_FREQUENCY else 4
+        analog = 4 if self.format & FLOAT_ANALOGS else 2
+        words = 2 + 2 * len(self.digitals)  # The STAT word, and the digital words.
+        return words + phasor * len(self.phasors) + frequency_and_rocof + analog * len(self.analogs)
 
 
 @dataclass(frozen=True)

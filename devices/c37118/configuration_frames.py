@@ -18,7 +18,9 @@ from devices.c37118.configuration import (
 from devices.c37118.frames import LARGEST, OVERHEAD, Kind
 
 LAST_PIECE = 0xFFFF
+"""The index that marks the last piece of a CFG-3 which takes several frames."""
 LARGEST_PIECE = LARGEST - OVERHEAD - 2
+"""The most bytes of a CFG-3 in one frame, after the two of its index."""
 UNITS_PER_VOLT = 100_000
 """CFG-1 and CFG-2 count a scale in so many parts of a volt or an amp."""
 
@@ -102,6 +104,8 @@ def _cfg3_block(pmu: Pmu) -> Iterator[bytes]:
 
 
 class _FieldReader:
+    """Reads one field after another from the body of a configuration frame."""
+
     def __init__(self, body: bytes, is_cfg3: bool) -> None:
         self._body, self.is_cfg3, self.at = body, is_cfg3, 0
 

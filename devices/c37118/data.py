@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,8 +51,7 @@ class Readings:
     digitals: Array
 
 
-@dataclass(frozen=True)
-class _Number:
+class _Number(NamedTuple):
     """One field on the wire, which stands for ``raw · step + zero``."""
 
     role: int
@@ -91,13 +90,9 @@ class DataCodec:
     def __init__(self, configuration: Configuration) -> None:
         self.configuration = configuration
         numbers = [number for pmu in configuration.pmus for number in _numbers(pmu)]
-
-        def column(name: str, kind: type) -> Array:
-            return np.array([getattr(number, name) for number in numbers], kind)
-
-        role = column("role", int)
-        is_float, unsigned = column("is_float", bool), column("unsigned", bool)
-        self._step, self._zero = column("step", float), column("zero", float)
+        columns = np.array(numbers, float).reshape(-1, len(_Number._fields)).T.copy()
+        role, is_float, self._step, self._zero, unsigned = columns
+        is_float, unsigned = is_float.astype(bool), unsigned.astype(bool)
         self._places = [np.flatnonzero(role == each) for each in range(_DIGITAL + 1)]
         self._floats, self._words = np.flatnonzero(is_float), np.flatnonzero(~is_float)
         in_float = is_float.repeat(np.where(is_float, 4, 2))

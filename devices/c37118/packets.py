@@ -16,6 +16,7 @@ MOST_HELD = 256
 """So many segments wait for a missing one, and so many packets for their fragments."""
 
 LARGEST_BLOCK = 16_000_000
+"""A block of a capture that claims more bytes than this is taken to be damaged."""
 
 _LINK_HEADERS = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20}
 """Bytes before the IP packet: loopback, raw IP, and Linux's two cooked forms."""
@@ -24,6 +25,8 @@ _ETHERNET = 1
 
 @dataclass(frozen=True)
 class Flow:
+    """One direction of a connection. ``host`` and ``port`` are those of the sender."""
+
     transport: str
     host: str
     port: int

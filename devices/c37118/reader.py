@@ -13,6 +13,7 @@ _START = re.compile(
 EFFORT_PER_BYTE = 64
 """So many bytes may be checked in vain for each that arrives, which keeps the search linear."""
 MOST_EFFORT = EFFORT_PER_BYTE * 0xFFFF
+"""The most checking that can be saved up, in bytes: what one frame of the largest size earns."""
 
 
 class FrameReader:
@@ -71,18 +72,15 @@ class FrameReader:
         The search goes on past an unfinished frame, since a false start may claim 64 kB.
         """
         buffer, unfinished = self._buffer, None
-        found = None
         for start in (match.start() for match in _START.finditer(buffer)):
             end = start + int.from_bytes(buffer[start + 2 : start + 4])
             if max(end, start + OVERHEAD) > len(buffer):
                 unfinished = start if unfinished is None else unfinished
             elif self._is_good(start, end, trusted=unfinished is None):
-                found = start, end
-                break
-        if not found:
-            lone_sync = buffer.endswith(b"\xaa")
-            self._skip(len(buffer) - lone_sync if unfinished is None else unfinished)
-        return found
+                return start, end
+        lone_sync = buffer.endswith(b"\xaa")
+        self._skip(len(buffer) - lone_sync if unfinished is None else unfinished)
+        return None
 
     def _is_good(self, start: int, end: int, trusted: bool) -> bool:
         if not OVERHEAD <= end - start <= self._effort:

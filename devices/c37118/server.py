@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import socket
 import time
 from collections.abc import Iterable
 from functools import partial
@@ -17,15 +16,11 @@ from devices.wire import Address, Counts
 from devices.wire.closing import Closing
 from devices.wire.errors import explained
 from devices.wire.line import Receiver
-from devices.wire.listeners import Listener, listen, pusher
-from devices.wire.peers import Peer, StreamPeer
+from devices.wire.listeners import Listener, listen
+from devices.wire.peers import Peer, PushedPeer, StreamPeer
 
-_REPLIES = {
-    Command.HEADER: Kind.HEADER,
-    Command.CFG1: Kind.CFG1,
-    Command.CFG2: Kind.CFG2,
-    Command.CFG3: Kind.CFG3,
-}
+_REPLIES = {Command[kind.name]: kind for kind in Kind if kind.name in Command.__members__}
+"""The header and each kind of configuration are asked for by the command of the same name."""
 
 
 class Server(Closing):
@@ -54,16 +49,16 @@ class Server(Closing):
         self._header = header.encode("ascii", "replace")
         self._streaming: dict[Peer, Peer] = {}
         """For each client that has asked for data, where they go."""
-        self._sockets: dict[Peer, socket.socket] = {}
         self._listener: Listener | None = None
         self._described: int | None = None
+        """The second of UTC in which a pushed stream was last sent its CFG-2."""
         self.configure(configuration)
         if self.address.kind == "udp-push":
             try:
-                own, peer = pusher(self.address.name, self.address.port or 0, self.counts)
+                peer = PushedPeer(self.address.name, self.address.port or 0, self.counts)
             except (OSError, ValueError) as error:
                 raise explained(self.address, error) from None
-            self._streaming[peer], self._sockets[peer] = peer, own
+            self._streaming[peer] = peer
         else:
             self._listener = listen(self.address, self.counts, self._greet, self._stop)
             self.address = self._listener.address
@@ -152,10 +147,9 @@ class Server(Closing):
         port, target = self.address.options.get("data"), peer
         if peer not in self._streaming:
             if port and isinstance(peer, StreamPeer):
-                self._sockets[peer], target = pusher(peer.host, int(port), self.counts)
+                target = PushedPeer(peer.host, int(port), self.counts)
             self._streaming[peer] = target
 
     def _stop(self, peer: Peer) -> None:
-        self._streaming.pop(peer, None)
-        if own := self._sockets.pop(peer, None):
-            own.close()
+        if isinstance(target := self._streaming.pop(peer, None), PushedPeer):
+            target.close()

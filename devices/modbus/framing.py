@@ -16,8 +16,9 @@ from devices.wire import Address, Counts
 
 PORT = 502
 LARGEST_RTU = 256
+"""The most bytes of a frame on a serial line."""
 LARGEST_TCP = 260
-"""The most bytes of a frame, on a serial line and over TCP."""
+"""The most bytes of a frame over TCP."""
 ECHO = b"\x08\x00\x00"
 """The start of the diagnostic request that a unit answers by repeating it."""
 EXCEPTION = 0x80
@@ -28,6 +29,8 @@ _MBAP = 7
 
 @dataclass(frozen=True)
 class Message:
+    """A request or a reply. Its ``pdu`` is the function code and the data; only TCP numbers it."""
+
     unit: int
     pdu: bytes
     transaction: int = 0
@@ -66,11 +69,11 @@ class Framing:
         self._in_damage = False
 
     def _skip(self, count: int) -> None:
+        """Drop some bytes. An unbroken run of dropped bytes counts as one damaged frame."""
         if count > 0:
-            if not self._in_damage and self._size(0) > count:
-                self._counts.truncated += 1
-            elif not self._in_damage:
-                self._counts.corrupt += 1
+            if not self._in_damage:
+                self._counts.truncated += self._size(0) > count
+                self._counts.corrupt += self._size(0) <= count
             self._buffer, self._in_damage = self._buffer[count:], True
 
     def _next(self) -> tuple[int, int] | None:

@@ -184,10 +184,9 @@ class Master(Closing):
         self.counts.sent += 1
         for reply in self._replies(self._channel, frame):
             refusal = len(reply.pdu) == 2 and reply.pdu[0] == pdu[0] | EXCEPTION
-            ours = reply.transaction == request.transaction and (
-                reply.unit == unit or not self._framing.is_rtu
-            )
-            if ours and (refusal or fits(reply.pdu)):
+            by_unit = reply.unit == unit or not self._framing.is_rtu
+            is_ours = by_unit and reply.transaction == request.transaction
+            if is_ours and (refusal or fits(reply.pdu)):
                 return reply.pdu
             self.counts.late += 1
         self._framing.finish()

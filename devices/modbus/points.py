@@ -126,12 +126,10 @@ class Point:
 class Block:
     """The points of one request."""
 
+    first: Point
     points: list[Point]
     count: int
-
-    @property
-    def first(self) -> Point:
-        return self.points[0]
+    """How many registers or bits it reads."""
 
 
 def plan_reads(points: Iterable[Point], most_registers: int = MOST_REGISTERS) -> list[Block]:
@@ -145,5 +143,5 @@ def plan_reads(points: Iterable[Point], most_registers: int = MOST_REGISTERS) ->
                 block.points.append(point)
                 block.count = max(block.count, start + point.size)
                 continue
-        blocks.append(Block([point], point.size))
+        blocks.append(Block(point, [point], point.size))
     return blocks

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ipaddress
 import selectors
 import socket
-from typing import Protocol
+from typing import Any
 
 import serial
 
@@ -22,32 +22,23 @@ MOST_BYTES = 65_536
 """The most that one read takes, which is enough for any datagram."""
 
 
-class Channel(Protocol):
-    """Reading and writing raise `OSError` once the connection is gone."""
-
-    def read(self, wait: bool = True) -> bytes:
-        """Return what has arrived, which may be nothing."""
-
-    def write(self, data: bytes) -> None: ...
-
-    def close(self) -> None: ...
-
-
 def connect(address: Address) -> Channel:
+    """Open a connection, or raise a `DeviceError` that says what to check."""
     try:
         if address.kind == "serial":
             return SerialChannel(address)
         if address.kind == "tcp":
             place = address.name, address.port or 0
             return SocketChannel(socket.create_connection(place, CONNECT_TIMEOUT))
-        return SocketChannel(
-            bound(address) if address.kind == "udp-push" else _datagram_socket_to(address)
-        )
+        opened = bound if address.kind == "udp-push" else _datagram_socket_to
+        return SocketChannel(opened(address))
     except (OSError, ValueError) as error:
         raise explained(address, error) from None
 
 
 class SocketChannel:
+    """A connection over TCP or UDP."""
+
     def __init__(self, connection: socket.socket) -> None:
         self.socket, self._is_stream = connection, connection.type == socket.SOCK_STREAM
         connection.settimeout(WRITE_TIMEOUT)
@@ -73,6 +64,8 @@ class SocketChannel:
 
 
 class SerialChannel:
+    """A serial port, or whatever else pyserial can open by a URL."""
+
     def __init__(self, address: Address) -> None:
         self._port = serial.serial_for_url(
             address.name,
@@ -98,11 +91,15 @@ class SerialChannel:
         self._port.close()
 
 
+Channel = SocketChannel | SerialChannel
+"""Its ``read`` returns what has arrived, which may be nothing. Reading and writing raise `OSError`
+once the connection is gone."""
+
+
 def _datagram_socket_to(address: Address) -> socket.socket:
     """Return a datagram socket that talks to an address."""
-    family, kind, _, _, place = socket.getaddrinfo(
-        address.name, address.port, type=socket.SOCK_DGRAM
-    )[0]
+    found = socket.getaddrinfo(address.name, address.port, type=socket.SOCK_DGRAM)
+    family, kind, _, _, place = found[0]
     sender = socket.socket(family, kind)
     try:
         sender.connect(place)
@@ -112,18 +109,22 @@ def _datagram_socket_to(address: Address) -> socket.socket:
     return sender
 
 
+def socket_for(host: str, port: int | None, kind: int) -> tuple[socket.socket, Any]:
+    """Return a new socket of the family that a host needs, and that host's and port's address."""
+    # Of a name with both kinds of address, as 'localhost', devices expect the IPv4 one.
+    family, *_, place = min(socket.getaddrinfo(host, port, type=kind), key=lambda found: found[0])
+    return socket.socket(family, kind), place
+
+
 def bound(address: Address) -> socket.socket:
     """Return a socket that has an address, or that is a member of its multicast group."""
     kind = socket.SOCK_STREAM if address.kind == "tcp" else socket.SOCK_DGRAM
-    # Of a name with both kinds of address, as 'localhost', devices expect the IPv4 one.
-    found = min(socket.getaddrinfo(address.name, address.port, type=kind), key=lambda f: f[0])
-    family, place = found[0], found[4]
-    own = socket.socket(family, kind)
+    own, place = socket_for(address.name, address.port, kind)
     try:
         # Elsewhere this frees a port just closed; on Windows it would share one in use.
         if kind == socket.SOCK_STREAM and not hasattr(socket, "SO_EXCLUSIVEADDRUSE"):
             own.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        if family == socket.AF_INET and (group := ipaddress.ip_address(place[0])).is_multicast:
+        if own.family == socket.AF_INET and (group := ipaddress.ip_address(place[0])).is_multicast:
             own.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group.packed + bytes(4))
             place = ("", address.port or 0)
         own.bind(place)

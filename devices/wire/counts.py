@@ -7,6 +7,8 @@ from dataclasses import astuple, dataclass
 
 @dataclass
 class Counts:
+    """The frames and the troubles of a connection, as the summary's ``hardware`` lists them."""
+
     received: int = 0
     """Good frames."""
     sent: int = 0

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 from devices.wire.address import Address
 from devices.wire.channels import MOST_BYTES, bound
@@ -27,21 +27,13 @@ FORGOTTEN_SECONDS = 60
 """A UDP client that was sent nothing for so long may give way to a new one."""
 
 Greeter = Callable[[Peer], Receiver]
+"""Gives each new client its receiver."""
+Farewell = Callable[[Peer], object]
+"""Is told when a client has gone."""
 
 
-class Listener(Protocol):
-    address: Address
-    """With the port that it got, if it asked for port 0."""
-
-    def start(self) -> None: ...
-
-    def close(self) -> None: ...
-
-
-def listen(
-    address: Address, counts: Counts, greet: Greeter, part: Callable[[Peer], object]
-) -> Listener:
-    """``greet`` gives each new client its receiver, and ``part`` is told when one has gone."""
+def listen(address: Address, counts: Counts, greet: Greeter, part: Farewell) -> Listener:
+    """Take a port, or raise `DeviceError`."""
     if address.kind == "serial":
         return _OnSerial(address, counts, greet)
     try:
@@ -51,21 +43,25 @@ def listen(
 
 
 class _OnSerial(Line):
+    """A serial line has one client, which is the line itself."""
+
     def __init__(self, address: Address, counts: Counts, greet: Greeter) -> None:
         super().__init__(address, counts, lambda: greet(self))
         self.address = address
 
 
 class _OnSocket(ABC):
-    def __init__(
-        self, address: Address, counts: Counts, greet: Greeter, part: Callable[[Peer], object]
-    ) -> None:
+    """Serves all the clients of a port on one thread."""
+
+    def __init__(self, address: Address, counts: Counts, greet: Greeter, part: Farewell) -> None:
         self._socket = bound(address)
         self._socket.setblocking(False)
         self.address = replace(address, port=self._socket.getsockname()[1])
         self._counts, self._greet, self._part = counts, greet, part
         self._selector = selectors.DefaultSelector()
         self._closing = False
+        self._clients: dict[Any, tuple[Any, Receiver]] = {}
+        """The peer and the receiver of each client, by its socket (TCP) or its address (UDP)."""
         self._thread = threading.Thread(target=self._serve, daemon=True)
 
     def start(self) -> None:
@@ -76,18 +72,23 @@ class _OnSocket(ABC):
         self._closing = True
         if self._thread.is_alive():
             self._thread.join(1)
-        for key in list((self._selector.get_map() or {}).values()):
-            if key.data:
-                key.data[0].socket.close()
         self._selector.close()
         self._socket.close()
 
     def _serve(self) -> None:
         while not self._closing:
-            self._attend([key.data for key, _ in self._selector.select(IDLE_SECONDS)])
+            self._attend([key.fileobj for key, _ in self._selector.select(IDLE_SECONDS)])
+
+    def _welcome(self, key: object, peer: Peer) -> None:
+        self._counts.connections += 1
+        self._clients[key] = peer, self._greet(peer)
+
+    def _dismiss(self, key: object) -> None:
+        self._part(self._clients.pop(key)[0])
 
     @abstractmethod
-    def _attend(self, ready: list[Any]) -> None: ...
+    def _attend(self, ready: list[Any]) -> None:
+        """Read from the sockets that are ready. There are none after a time with no traffic."""
 
 
 class _OnTcp(_OnSocket):
@@ -98,58 +99,52 @@ class _OnTcp(_OnSocket):
             raise explained(self.address, error) from None
         super().start()
 
+    def close(self) -> None:
+        super().close()
+        for connection in list(self._clients):
+            connection.close()
+
     def _attend(self, ready: list[Any]) -> None:
-        for client in ready:
-            if client:
-                self._read(*client)
+        for connection in ready:
+            if connection in self._clients:
+                self._read(connection)
             else:
                 with suppress(OSError):
                     self._accept()
-        for key in self._selector.get_map().values():
-            if key.data:
-                key.data[0].flush()
+        for peer, _ in self._clients.values():
+            peer.flush()
 
     def _accept(self) -> None:
         connection, place = self._socket.accept()
-        if len(self._selector.get_map()) > MOST_CLIENTS:
+        if len(self._clients) >= MOST_CLIENTS:
             self._counts.refused += 1
             connection.close()
             return
-        self._counts.connections += 1
-        peer = StreamPeer(connection, place[0], self._counts)
-        self._selector.register(connection, selectors.EVENT_READ, (peer, self._greet(peer)))
+        self._welcome(connection, StreamPeer(connection, place[0], self._counts))
+        self._selector.register(connection, selectors.EVENT_READ)
 
-    def _read(self, peer: StreamPeer, receive: Receiver) -> None:
+    def _read(self, connection: socket.socket) -> None:
         with suppress(OSError):
-            if data := peer.socket.recv(4096):
-                receive(data)
+            if data := connection.recv(4096):
+                self._clients[connection][1](data)
                 return
         self._counts.disconnections += 1
-        self._part(peer)
-        self._selector.unregister(peer.socket)
-        peer.socket.close()
+        self._dismiss(connection)
+        self._selector.unregister(connection)
+        connection.close()
 
 
 class _OnUdp(_OnSocket):
-    def start(self) -> None:
-        self._clients: dict[Any, tuple[DatagramPeer, Receiver]] = {}
-        super().start()
-
     def _attend(self, ready: list[Any]) -> None:
         if not ready:
             return
         with suppress(OSError):
             data, place = self._socket.recvfrom(MOST_BYTES)
             if place not in self._clients:
-                self._welcome(place)
+                if len(self._clients) >= MOST_CLIENTS:
+                    self._make_room()
+                self._welcome(place, DatagramPeer(self._socket, place, self._counts))
             self._clients[place][1](data)
-
-    def _welcome(self, place: Any) -> None:
-        if len(self._clients) >= MOST_CLIENTS:
-            self._make_room()
-        self._counts.connections += 1
-        peer = DatagramPeer(self._socket, place, self._counts)
-        self._clients[place] = peer, self._greet(peer)
 
     def _make_room(self) -> None:
         """Drop a client that is not being served, as UDP does not say when one has gone.
@@ -158,12 +153,8 @@ class _OnUdp(_OnSocket):
         """
         since = time.monotonic() - FORGOTTEN_SECONDS
         idle = (place for place, (peer, _) in self._clients.items() if peer.last_sent < since)
-        self._part(self._clients.pop(next(idle, next(reversed(self._clients))))[0])
+        self._dismiss(next(idle, next(reversed(self._clients))))
 
 
-def pusher(host: str, port: int, counts: Counts) -> tuple[socket.socket, Peer]:
-    """Return a peer that has not asked for anything, and the socket to close afterwards."""
-    found = min(socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM), key=lambda f: f[0])
-    own = socket.socket(found[0], socket.SOCK_DGRAM)
-    own.setblocking(False)
-    return own, DatagramPeer(own, found[4], counts)
+Listener = _OnSerial | _OnSocket
+"""It has `start`, `close`, and its ``address`` with the port that it got if it asked for port 0."""

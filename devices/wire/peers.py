@@ -8,6 +8,7 @@ import threading
 import time
 from typing import Any, Protocol
 
+from devices.wire.channels import socket_for
 from devices.wire.counts import Counts
 
 MOST_BACKLOG = 262_144
@@ -15,15 +16,19 @@ MOST_BACKLOG = 262_144
 
 
 class Peer(Protocol):
+    """The other side of a server's connection."""
+
     def send(self, data: bytes) -> None: ...
 
 
 class StreamPeer:
+    """A client over TCP. What its socket cannot take at once waits in a bounded backlog."""
+
     def __init__(self, connection: socket.socket, host: str, counts: Counts) -> None:
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, MOST_BACKLOG)
-        self.socket, self.host, self._counts = connection, host, counts
+        self._socket, self.host, self._counts = connection, host, counts
         self._backlog, self._lock = bytearray(), threading.Lock()
 
     def send(self, data: bytes) -> None:
@@ -39,7 +44,7 @@ class StreamPeer:
         with self._lock:
             try:
                 if self._backlog:
-                    del self._backlog[: self.socket.send(self._backlog)]
+                    del self._backlog[: self._socket.send(self._backlog)]
             except BlockingIOError:
                 pass
             except OSError:  # The listener will read that it is gone.
@@ -47,6 +52,8 @@ class StreamPeer:
 
 
 class DatagramPeer:
+    """A client over UDP. A datagram that cannot be sent at once is dropped."""
+
     def __init__(self, own: socket.socket, place: Any, counts: Counts) -> None:
         self._socket, self._place, self._counts = own, place, counts
         self.last_sent = -math.inf
@@ -58,3 +65,12 @@ class DatagramPeer:
             self._counts.sent += 1
         except OSError:
             self._counts.dropped += 1
+
+
+class PushedPeer(DatagramPeer):
+    """A receiver that has not asked for anything, and is sent to from a socket of its own."""
+
+    def __init__(self, host: str, port: int, counts: Counts) -> None:
+        super().__init__(*socket_for(host, port, socket.SOCK_DGRAM), counts)
+        self._socket.setblocking(False)
+        self.close = self._socket.close

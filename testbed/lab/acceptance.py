@@ -8,7 +8,6 @@ from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from testbed.errors import InputError, suggest
 from testbed.files.replacing import write_whole
@@ -16,7 +15,7 @@ from testbed.grid.arrays import Floats
 from testbed.results.recording import layout
 from testbed.results.report import charts
 from testbed.results.report.rendering import render
-from testbed.results.report.series import thinned
+from testbed.results.report.series import Line, thinned
 from testbed.results.report.verdict import figure
 
 FORMAT = 1
@@ -100,15 +99,11 @@ class FrameChart:
 
     def figure(self) -> charts.Figure:
         line = thinned(*self.line)
-        traces = [
-            charts.trace(self.title, line, charts.COLOURS[0])
-            | {"mode": "markers", "marker": {"size": 4}}
-        ]
+        dots = {"mode": "markers", "marker": {"size": 4}}
+        traces = [charts.trace(self.title, line, charts.COLOURS[0]) | dots]
         if self.limit and line[0]:
-            ends = [line[0][0], line[0][-1]]
-            traces.append(
-                charts.trace("Limit", (ends, [self.limit] * 2), charts.ALARM, dash="dash")
-            )
+            level: Line = [line[0][0], line[0][-1]], [self.limit] * 2
+            traces.append(charts.trace("Limit", level, charts.ALARM, dash="dash"))
         return charts.chart(traces, self.x_title, self.y_title, 220, from_zero=True)
 
 
@@ -144,10 +139,8 @@ class Acceptance:
 
     def table(self) -> list[list[str]]:
         """Return the checks as rows of text, below a row of headings."""
-        return [
-            ["Test", "Quantity", "Worst", "Limit", "Verdict"],
-            *(c.cells() for c in self.checks),
-        ]
+        headings = ["Test", "Quantity", "Worst", "Limit", "Verdict"]
+        return [headings, *map(Check.cells, self.checks)]
 
     def summary(self) -> dict[str, Any]:
         """Return the content of acceptance.json, which ``testbed accept --json`` prints too."""
@@ -170,29 +163,10 @@ class Acceptance:
             OSError: The folder or a file cannot be written.
         """
         Path(folder).mkdir(parents=True, exist_ok=True)
-        summary, junit, page = (Path(folder, name) for name in FILES)
+        summary, *pages = (Path(folder, name) for name in FILES)
         layout.write_json(summary, self.summary())
-        write_whole(junit, self._junit())
-        write_whole(
-            page, render(__package__, "acceptance.html", result=self, disclaimer=DISCLAIMER)
-        )
-
-    def _junit(self) -> str:
-        failures = sum(not check.passed for check in self.checks)
-        name = "".join(filter(str.isprintable, self.device))
-        counts = {"tests": str(len(self.checks)), "failures": str(failures), "errors": "0"}
-        suites = ElementTree.Element("testsuites", counts)
-        suite = ElementTree.SubElement(suites, "testsuite", counts, name=name)
-        for check in self.checks:
-            case = ElementTree.SubElement(
-                suite, "testcase", classname=check.test, name=check.quantity
-            )
-            if not check.passed:
-                ElementTree.SubElement(case, "failure", message=str(check))
-            ElementTree.SubElement(case, "system-out").text = str(check)
-        ElementTree.SubElement(suite, "system-out").text = DISCLAIMER
-        ElementTree.indent(suites)
-        return '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(suites, "unicode")
+        for path, template in zip(pages, ("junit.xml", "acceptance.html"), strict=True):
+            write_whole(path, render(__package__, template, result=self, disclaimer=DISCLAIMER))
 
 
 def chosen_tests(only: Collection[str], known: tuple[str, ...]) -> list[str]:

@@ -10,6 +10,7 @@ import pytest
 
 from devices.c37118 import Server
 from devices.modbus import Outstation, Point
+from testbed.lab.acceptance import Acceptance, Check
 from testbed.lab.c37118.acceptance import TESTS
 from testbed.lab.c37118.judging import Frames, Judge
 from testbed.lab.c37118.limits import limits_of
@@ -140,3 +141,15 @@ def test_a_slow_window_meets_class_m_but_not_class_p():
 def test_late_stamps_and_missing_frames_fail():
     assert ("step +10 %", "delay") in failures(judged("P", shift=-0.012))
     assert ("rate", "missing frames") in failures(judged("P", keep=slice(None, None, 2)))
+
+
+def test_junit_holds_any_name_of_a_device():
+    checks = [Check("a<b", 'c"d', 2, 1, "Hz", "x & y"), Check("a", "e", 0, 1, "Hz")]
+    Acceptance('<"ü\x01&', "nothing", checks).write("out")
+    (suite,) = suites = ElementTree.parse("out/junit.xml").getroot()
+    assert suites.attrib == {"tests": "2", "failures": "1", "errors": "0"}
+    assert suite.attrib == suites.attrib | {"name": '<"ü&'}
+    failed, passed = suite.findall("testcase")
+    assert failed.attrib == {"classname": "a<b", "name": 'c"d'}
+    assert failed.find("failure").get("message") == failed.findtext("system-out") == str(checks[0])
+    assert passed.find("failure") is None

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from devices.emulated.faults import Fault, Freeze, GpsLoss, GrossError, Outage
-from testbed.declarations.values import Buses, Drift, Number, Refusal, Text, choice
+from testbed.declarations.values import Buses, Drift, Number, Refusal, Text, choice_of
 from testbed.engine.events.base import EventContext, InjectedFault, InstrumentFault, PlannedEvent
 from testbed.engine.process.false_status import FalseStatus
 from testbed.errors import InputError, listing, name_buses, suggest
@@ -22,11 +22,8 @@ from testbed.grid.model import Grid
 if TYPE_CHECKING:
     from testbed.engine.field.device_groups import DeviceGroup
 
-    Quantity = str
-    Position = str
-else:
-    Quantity = choice("a measured quantity", ["vm", "va", "im", "ia", "p", "q"])
-    Position = choice("a breaker's position", ["open", "closed"])
+Quantity = Annotated[str, *choice_of("a measured quantity", ["vm", "va", "im", "ia", "p", "q"])]
+Position = Annotated[str, *choice_of("a breaker's position", ["open", "closed"])]
 
 _POINT_KINDS = {
     "pmu": {"vm": VOLTAGE, "va": VOLTAGE, "im": CURRENT, "ia": CURRENT},

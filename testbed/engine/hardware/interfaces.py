@@ -17,9 +17,10 @@ from testbed.scenario.schema import Scenario
 
 
 class HardwareInterfaces:
-    """Making one checks all that can be checked with no port open.
+    """Opens and counts a run's attached devices and its services.
 
-    Unless it ``attaches``, real devices are left alone, and their groups served like any other.
+    Making one checks all that can be checked with no port open. Unless it ``attaches``, real
+    devices are left alone, and their groups are served like any other.
     """
 
     def __init__(

@@ -9,8 +9,9 @@ from testbed.grid.arrays import Floats
 from testbed.results.recording.device_reports import DeviceReport
 
 LOWEST_PLAUSIBLE_PU = 0.7
+"""No grid operates below this voltage, and a ratio that is √3 too small reads 0.58 pu."""
 HIGHEST_PLAUSIBLE_PU = 1.3
-"""No grid operates outside these voltages, while a slip of √3 in a ratio leads outside them."""
+"""No grid operates above this voltage, and a ratio that is √3 too large reads 1.73 pu."""
 
 
 def voltage_notices(voltages: Floats, buses: list[int]) -> list[str]:

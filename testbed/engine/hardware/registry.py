@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.field.meter_layout import Sites
 from testbed.engine.hardware.c37118.attached import AttachedPmus
@@ -11,6 +13,7 @@ from testbed.engine.hardware.modbus.served import ModbusService
 from testbed.engine.hardware.seam import FieldProtocol
 from testbed.grid.network import State
 from testbed.scenario.origin import Origin
+from testbed.scenario.sections.hardware import Attachment
 from testbed.scenario.sections.instruments import PmuGroup, RtuGroup
 
 PROTOCOLS = {
@@ -35,3 +38,8 @@ def attached_group(
     if protocol.service.kind != kind:
         raise ValueError(f"{section.attach.protocol} is no protocol for the kind '{kind}'")
     return protocol.attached(name, section, sites, base, seed, origin)
+
+
+def attached_class(section: Attachment) -> Callable[..., DeviceGroup]:
+    """Return the class of the groups that read a device in this section's protocol."""
+    return PROTOCOLS[section.protocol].attached

@@ -45,6 +45,8 @@ DEFAULT_ENCODING = "binary32"
 
 @dataclass(frozen=True)
 class StatusChannel:
+    """One bit of each sample. ``normal`` is its value while the grid is undisturbed."""
+
     name: str
     phase: str = ""
     station: str = ""
@@ -53,6 +55,8 @@ class StatusChannel:
 
 @dataclass(frozen=True)
 class ComtradeRecord:
+    """What one record holds. Its ``trigger`` is in seconds, and its ``frequency`` nominal."""
+
     station: str
     frequency: float
     epoch: int

@@ -28,7 +28,7 @@ _LIKE_A_DATE = re.compile(r"\d[\d\s./:-]*$")
 """A text that a spreadsheet would take for a date, as it would the branch 1-2."""
 _BARE_HEADINGS = ("time", "rating_mva")
 """The columns whose heading is their name alone, with no unit in brackets."""
-_NOT_OF_DEVICES = ("time", "taken", "order")
+_SET_APART = ("time", "taken", "order")
 """Of these columns of a group's table, the time comes first, and the others only serve a replay."""
 _OF_THE_LINK = ("delay", "fate")
 """These columns of a group's table come last."""
@@ -48,7 +48,7 @@ def _as_text(text: str) -> str:
 
 def _write_group(source: ExportSource, group: ExportedGroup, path: Path) -> int:
     """Write a group's reports in volts, amps and watts, under the names of its stations."""
-    declared = [column for column in group.other_columns if column.name not in _NOT_OF_DEVICES]
+    declared = [column for column in group.other_columns if column.name not in _SET_APART]
     declared.sort(key=lambda column: column.name in _OF_THE_LINK)
     prefixes = {
         "": [""],

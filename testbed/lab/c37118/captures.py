@@ -27,6 +27,8 @@ MOST_FILES = 1000
 
 @dataclass
 class _CapturedStream:
+    """What has been read of one stream. ``batch`` has the frames still to go to its latest file."""
+
     configuration: Configuration
     frames: int = 0
     first: Data | None = None
@@ -57,10 +59,10 @@ def decode(
     """
     capture, streams = read_capture(*files), dict[tuple[str, int], _CapturedStream]()
     sheets = None if out is None else _CsvFiles(Path(out), overwrite, [Path(f) for f in files])
-    kinds: Counter[str] = Counter()
+    kinds: Counter[Kind] = Counter()
     try:
         for source, frame, found in capture:
-            kinds[frame.kind.name.lower()] += 1
+            kinds[frame.kind] += 1
             if found:
                 configuration = found.configuration if isinstance(found, Data) else found
                 stream = streams.setdefault((source, frame.idcode), _CapturedStream(configuration))
@@ -77,11 +79,11 @@ def decode(
     # A device may send its configuration over one connection and its data over another.
     fed = {idcode for (_, idcode), stream in streams.items() if stream.frames}
     shown = {key: stream for key, stream in streams.items() if stream.frames or key[1] not in fed}
-    for stream in shown.values() if sheets else ():
+    for stream in shown.values():
         _flush(stream)
     return {
         "streams": [_described(source, stream) for (source, _), stream in shown.items()],
-        "kinds": {kind.name.lower(): kinds[kind.name.lower()] for kind in Kind},
+        "kinds": {kind.name.lower(): kinds[kind] for kind in Kind},
         "counts": asdict(capture.counts),
         "notices": capture.losses(),
     }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from devices.c37118 import Configuration, Data
+from devices.c37118 import Configuration, Data, Pmu
 from devices.c37118.configuration import FLOAT_PHASORS, POLAR
 
 
@@ -17,36 +17,28 @@ def _finite(value: float) -> float | None:
 
 def describe_stream(configuration: Configuration, frames: int, last: Data | None) -> dict[str, Any]:
     """Return a stream's layout, with the values of its last frame."""
-    stations = [
-        {
-            "station": pmu.station,
-            "id": pmu.idcode,
-            "nominal": pmu.nominal,
-            "format": f"{'float' if pmu.format & FLOAT_PHASORS else '16-bit'} "
-            f"{'polar' if pmu.format & POLAR else 'rectangular'}",
-            "phasors": [
-                {"name": p.name, "unit": "A" if p.is_current else "V"} for p in pmu.phasors
-            ],
-            "analogs": [analog.name for analog in pmu.analogs],
-            "digital_words": len(pmu.digitals),
-        }
-        for pmu in configuration.pmus
-    ]
+    stations = list(map(_described_pmu, configuration.pmus))
     if last and last.configuration == configuration:
-        _add_values(stations, last)
+        readings, values = last.readings, iter(last.readings.phasors)
+        for place, station in enumerate(stations):
+            station["stat"] = int(readings.stat[place])
+            station["frequency"] = _finite(readings.frequency[place])
+            station["rocof"] = _finite(readings.rocof[place])
+            for phasor, value in zip(station["phasors"], values, strict=False):
+                phasor["magnitude"] = _finite(abs(value))
+                phasor["angle"] = _finite(np.angle(value, deg=True))
     counts = {"pmus": len(stations), "frames": frames}
     return {"id": configuration.idcode, "rate": configuration.rate, **counts, "stations": stations}
 
 
-def _add_values(stations: list[dict[str, Any]], data: Data) -> None:
-    readings = data.readings
-    values = iter(readings.phasors)
-    for place, station in enumerate(stations):
-        station["stat"] = int(readings.stat[place])
-        station["frequency"] = _finite(readings.frequency[place])
-        station["rocof"] = _finite(readings.rocof[place])
-        for phasor, value in zip(station["phasors"], values, strict=False):
-            phasor |= {
-                "magnitude": _finite(abs(value)),
-                "angle": _finite(np.angle(value, deg=True)),
-            }
+def _described_pmu(pmu: Pmu) -> dict[str, Any]:
+    numbers = "float" if pmu.format & FLOAT_PHASORS else "16-bit"
+    return {
+        "station": pmu.station,
+        "id": pmu.idcode,
+        "nominal": pmu.nominal,
+        "format": f"{numbers} {'polar' if pmu.format & POLAR else 'rectangular'}",
+        "phasors": [{"name": p.name, "unit": "A" if p.is_current else "V"} for p in pmu.phasors],
+        "analogs": [analog.name for analog in pmu.analogs],
+        "digital_words": len(pmu.digitals),
+    }

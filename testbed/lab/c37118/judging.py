@@ -11,13 +11,14 @@ import numpy as np
 from testbed.grid.arrays import Complexes, Floats, Ints
 from testbed.lab.acceptance import Check, FrameChart
 from testbed.lab.c37118.limits import FREQUENCY_ERROR, RAMP_FREQUENCY_ERROR, TVE, ClassLimits
-from testbed.lab.c37118.programme import STEP_REPEATS, STEPS, Programme
+from testbed.lab.c37118.programme import STEP_REPEATS, STEPS, JudgedInterval, Programme
 
 MOST_MISSING = 0.001
 """The share of frames that may fail to come. This limit is our own."""
 STAMP_TOLERANCE = 2e-6
 """The seconds by which a time stamp may be off its instant. This limit is our own too."""
 _ERRORS = ("TVE", "%"), ("frequency error", "Hz"), ("ROCOF error", "Hz/s")
+_RESPONSES = "phasor response time", "frequency response time", "ROCOF response time"
 _NO_FRAMES = "no frame came with a time stamp in this test; check the device's clock"
 
 
@@ -63,28 +64,32 @@ class Judge:
             yield self._latency()
         elif test == "step":
             for label in STEPS:
-                yield from self._step(label)
+                yield from self._step(f"step {label}")
         else:
             yield from self._accuracy(test)
 
     def _within(self, begin: float, end: float) -> Ints:
         return np.flatnonzero((begin <= self._frames.time) & (self._frames.time < end))
 
-    def _accuracy(self, test: str) -> Iterator[Check]:
+    def _judged(self, test: str) -> tuple[Ints, list[JudgedInterval]]:
+        """Return a test's frames, and the trial of each; no trials unless each has a frame."""
         trials = [trial for trial in self._programme.trials if trial.test == test]
         parts = [self._within(trial.begin, trial.end) for trial in trials]
-        rows = np.concatenate(parts)
-        labels = np.repeat([trial.label for trial in trials], list(map(len, parts)))
+        of_frames = [trial for trial, part in zip(trials, parts, strict=True) for _ in part]
+        return np.concatenate(parts), of_frames if all(map(len, parts)) else []
+
+    def _accuracy(self, test: str) -> Iterator[Check]:
+        rows, trials = self._judged(test)
         limits = TVE, FREQUENCY_ERROR, self._limits.rocof_error
         if test == "ramp":
             limits = TVE, RAMP_FREQUENCY_ERROR, self._limits.ramp_rocof_error
         for errors, limit, (quantity, unit) in zip(self._errors, limits, _ERRORS, strict=True):
-            if not all(map(len, parts)):
+            if not trials:
                 yield Check.of(test, quantity, math.nan, limit, unit, _NO_FRAMES)
                 continue
             worst = errors[rows].argmax()
             why = f": {self._kind_of_error(rows[worst])}" if quantity == "TVE" else ""
-            detail = f"at {labels[worst]}{why}"
+            detail = f"at {trials[worst].label}{why}"
             yield Check.of(test, quantity, errors[rows[worst]], limit, unit, detail)
         line = self._frames.time[rows], 100 * self._errors[0][rows]
         self.charts.append(FrameChart(test, "Time (s)", "TVE (%)", line, 100 * TVE))
@@ -106,29 +111,25 @@ class Judge:
             f"(as from a clock {1e6 * clock:.3g} µs {'behind' if angle > 0 else 'ahead'})"
         )
 
-    def _step(self, label: str) -> Iterator[Check]:
+    def _step(self, test: str) -> Iterator[Check]:
         """Interleave the repeats into one finely sampled response."""
-        trials = [t for t in self._programme.trials if (t.test, t.label) == ("step", label)]
-        parts = [self._within(trial.begin, trial.end) for trial in trials]
-        test, limits = f"step {label}", self._limits
-        if not all(map(len, parts)):
+        (rows, trials), limits = self._judged(test), self._limits
+        if not trials:
             yield Check(test, "response time", None, limits.responses[0], "s", _NO_FRAMES)
             return
-        middles = np.repeat([(t.begin + t.end) / 2 for t in trials], list(map(len, parts)))
-        rows = np.concatenate(parts)
-        order = np.argsort(self._frames.time[rows] - middles)
-        rows, time = rows[order], (self._frames.time[rows] - middles)[order]
+        since_step = self._frames.time[rows] - [(trial.begin + trial.end) / 2 for trial in trials]
+        order = np.argsort(since_step)
+        rows, time = rows[order], since_step[order]
         bands = TVE, FREQUENCY_ERROR, limits.rocof_error
-        for name, errors, band, limit in zip(
-            ("phasor", "frequency", "ROCOF"), self._errors, bands, limits.responses, strict=True
-        ):
+        judged = zip(_RESPONSES, self._errors, bands, limits.responses, strict=True)
+        for name, errors, band, limit in judged:
             outside = time[errors[rows] > band]
             span = np.ptp(outside) + 1 / (STEP_REPEATS * self._rate) if len(outside) else 0.0
             if len(outside) and (outside[0] == time[0] or outside[-1] == time[-1]):
                 detail = "it does not settle within its limit"
-                yield Check(test, f"{name} response time", None, limit, "s", detail)
+                yield Check(test, name, None, limit, "s", detail)
             else:
-                yield Check.of(test, f"{name} response time", span, limit, "s")
+                yield Check.of(test, name, span, limit, "s")
         yield from self._shape(test, time, self._frames.phasors[rows, 0])
 
     def _shape(self, test: str, time: Floats, voltage: Complexes) -> Iterator[Check]:
@@ -145,9 +146,8 @@ class Judge:
         yield Check.of(test, "delay", abs(delay), most_delay, "s")
         overshoot = max(0, share.max() - 1, -share.min())
         yield Check.of(test, "overshoot", overshoot, self._limits.overshoot, "%")
-        self.charts.append(
-            FrameChart(test, "Time from the step (s)", "Share of the step", (time, share))
-        )
+        titles = test, "Time from the step (s)", "Share of the step"
+        self.charts.append(FrameChart(*titles, (time, share)))
 
     def _reporting(self) -> Iterator[Check]:
         expected = math.floor(self._programme.end * self._rate)

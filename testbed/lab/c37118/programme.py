@@ -22,7 +22,10 @@ STEPS = {
 
 @dataclass(frozen=True)
 class Signal:
-    """Phasors are shares of their rated values, and ``offset`` is Hz above nominal."""
+    """What a PMU is to measure from ``start`` on.
+
+    Its phasors are shares of their rated values, and ``offset`` is its frequency above nominal.
+    """
 
     voltage: complex = 1
     current: complex = 1
@@ -99,9 +102,8 @@ class Programme:
             self._hold(Signal(offset=-rocof * span), 2 * self._guard)
             begin = self.end
             self._hold(replace(self.signals[-1].continued(begin), rocof=rocof), 2 * span)
-            self.trials.append(
-                JudgedInterval("ramp", f"{rocof:+} Hz/s", begin + exclusion, self.end - exclusion)
-            )
+            middle = begin + exclusion, self.end - exclusion
+            self.trials.append(JudgedInterval("ramp", f"{rocof:+} Hz/s", *middle))
             self._hold(replace(self.signals[-1].continued(self.end), rocof=0), self._guard)
 
     def _add_step(self) -> None:
@@ -110,7 +112,6 @@ class Programme:
             for repeat in range(STEP_REPEATS):
                 frame = math.ceil((self.end + 1.5 * guard) / period)
                 self._hold(Signal(), (frame + (repeat + 0.5) / STEP_REPEATS) * period - self.end)
-                self.trials.append(
-                    JudgedInterval("step", label, self.end - guard, self.end + guard)
-                )
+                around = self.end - guard, self.end + guard
+                self.trials.append(JudgedInterval(f"step {label}", label, *around))
                 self._hold(Signal(complex(factor), complex(factor)), 1.5 * guard)

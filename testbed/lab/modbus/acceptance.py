@@ -121,10 +121,8 @@ class _RtuTester:
     within: float
 
     def __post_init__(self) -> None:
-        branches = dict.fromkeys(
-            branch for quantity, branch, _ in self.rows if quantity in ("p", "q")
-        )
-        self._branches = list(branches)[:MOST_CURRENTS]
+        metered = (branch for quantity, branch, _ in self.rows if quantity in ("p", "q"))
+        self._branches = list(dict.fromkeys(metered))[:MOST_CURRENTS]
         if not (voltages := self._points("voltage")):
             raise InputError("the map has no voltage", "The tests need one.")
         self._voltage = voltages[0]

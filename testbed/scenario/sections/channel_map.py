@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from testbed.declarations.section import Section
-from testbed.declarations.values import Text, Whole, choice
+from testbed.declarations.values import Text, Whole, choice_of
 from testbed.scenario.sections.hardware import Idcode, Ratio, as_phases
 
 
@@ -20,15 +20,11 @@ class ColumnPair(Section):
     """The heading of the column with the angle."""
 
 
-if TYPE_CHECKING:
-    PhasorName = str | ColumnPair
-    AngleUnit = str
-else:
-    PhasorName = Annotated[
-        Annotated[Text, Tag("<name>")] | Annotated[ColumnPair, Tag("<columns>")],
-        Discriminator(lambda v: "<columns>" if isinstance(v, dict | Section) else "<name>"),
-    ]
-    AngleUnit = choice("a unit of angle", ["deg", "rad"])
+PhasorName = Annotated[
+    Annotated[Text, Tag("<name>")] | Annotated[ColumnPair, Tag("<columns>")],
+    Discriminator(lambda v: "<columns>" if isinstance(v, dict | Section) else "<name>"),
+]
+AngleUnit = Annotated[str, *choice_of("a unit of angle", ["deg", "rad"])]
 
 
 class ChannelMap(Section):

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from devices.wire import Address, BadAddress
 from testbed.declarations.section import Section
-from testbed.declarations.values import Delay, Number, Refusal, Text, Unit, Whole, choice
+from testbed.declarations.values import Delay, Number, Refusal, Text, Unit, Whole, choice_of
 from testbed.scenario.sections.registers import AddressBase, ByteOrder, Register
 
-if TYPE_CHECKING:
-    Timing = str
-    Numbers = str
-    Phases = str
-else:
-    Timing = choice("a way to time its frames", ["clock", "arrival"])
-    Numbers = choice("a kind of number", ["float", "integer"])
-    Phases = choice("a number of phases", ["1", "3"])
+Timing = Annotated[str, *choice_of("a way to time its frames", ["clock", "arrival"])]
+Numbers = Annotated[str, *choice_of("a kind of number", ["float", "integer"])]
+Phases = Annotated[str, *choice_of("a number of phases", ["1", "3"])]
 
 
 def _check_url(url: str) -> str:

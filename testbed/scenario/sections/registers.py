@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, ValidationError
 
 from testbed.declarations.section import Section
-from testbed.declarations.values import Number, Refusal, Text, Whole, choice
+from testbed.declarations.values import Number, Refusal, Text, Whole, choice_of
 from testbed.errors import InputError, Problem, suggest
 from testbed.files.table import CsvRow, CsvTable
 from testbed.scenario.messages import MOST_PROBLEMS, problems_of
@@ -17,6 +17,7 @@ from testbed.scenario.origin import Origin
 
 MEASURED = ("voltage", "frequency", "p", "q")
 OF_BRANCHES = ("status", "breaker")
+_QUANTITIES = (*MEASURED, *OF_BRANCHES, "generator", "shunt", "shed")
 _TABLE_OF_DIGIT = {0: "coil", 1: "discrete", 3: "input", 4: "holding"}
 _TYPES = ("int16", "uint16", "int32", "uint32", "float32", "float64", "bit")
 _NOTES = ("name", "description", "comment")
@@ -26,17 +27,11 @@ _POINT_ZERO = re.compile(r"^(\d+)[.,]00?$")
 if TYPE_CHECKING:
     from devices.modbus import Point
 
-    Quantity = str
-    TableName = str
-    NumberType = str
-    ByteOrder = str
-    AddressBase = str
-else:
-    Quantity = choice("a quantity", [*MEASURED, *OF_BRANCHES, "generator", "shunt", "shed"])
-    TableName = choice("a table", _TABLE_OF_DIGIT.values())
-    NumberType = choice("a type", _TYPES)
-    ByteOrder = choice("an order of bytes", ["abcd", "cdab", "badc", "dcba"])
-    AddressBase = choice("an address base", ["0", "1", "30001", "40001"])
+Quantity = Annotated[str, *choice_of("a quantity", _QUANTITIES)]
+TableName = Annotated[str, *choice_of("a table", _TABLE_OF_DIGIT.values())]
+NumberType = Annotated[str, *choice_of("a type", _TYPES)]
+ByteOrder = Annotated[str, *choice_of("an order of bytes", ["abcd", "cdab", "badc", "dcba"])]
+AddressBase = Annotated[str, *choice_of("an address base", ["0", "1", "30001", "40001"])]
 
 
 class Register(Section):
@@ -75,9 +70,8 @@ class Register(Section):
             table = _TABLE_OF_DIGIT.get(digit)
             if table is None or self.table not in (None, table):
                 which = f"the {self.table}" if self.table else "any"
-                raise Refusal(
-                    f"{self.address} is not in {which} table", "Check the base.", "address"
-                )
+                cause = f"{self.address} is not in {which} table"
+                raise Refusal(cause, "Check the base.", "address")
         address -= min(int(base), 1)
         if not 0 <= address <= 65_532:
             raise Refusal(f"{self.address} is out of range", "Check the base.", "address")
@@ -112,9 +106,8 @@ class Register(Section):
 
 def read_registers(path: Path, base: str | None) -> list[Register]:
     """Read a map, with its addresses as on the wire."""
-    table = CsvTable(
-        path, {"quantity", "address"}.__contains__, "quantity,branch,table,address,type"
-    )
+    example = "quantity,branch,table,address,type"
+    table = CsvTable(path, lambda name: name in ("quantity", "address"), example)
     for name in table.columns:
         if name not in (*Register.model_fields, *_NOTES):
             fix = suggest(name, Register.model_fields)

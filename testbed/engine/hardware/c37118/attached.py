@@ -102,7 +102,8 @@ class AttachedPmus(AttachedGroup, EmulatedPmus):
         def stimulate(emulated: DeviceReport) -> None:
             collector.expect(emulated)
             if self._stimulator:
-                # Half a period early, so that the window of its time stamp holds no step.
+                # It applies from half a period before its time stamp, so that the device's
+                # measuring window holds no step.
                 start = self._live.pace.epoch + clock.tick + self._lead - self.cadence.at(1) // 2
                 self._stimulator.apply(self._stimulus_for(emulated), start)
 

@@ -23,11 +23,14 @@ from testbed.scenario.sections.registers import read_registers
 FIRST_TRIES = 3
 """The first scan is tried so often, as a line that has just been opened may carry noise."""
 READ_OVERHEAD_BYTES = 20
+"""What a read, its reply and their silences take on a serial line, apart from the data."""
 WRITE_OVERHEAD_BYTES = 24
-"""What a request, its reply and their silences take on a serial line, apart from the data."""
+"""The same for a write."""
 
 
 class ModbusRtus(AttachedRtus):
+    """Each scan reads all the RTU's registers. Groups on one line share one master."""
+
     section: ModbusAttachment
     _master: Master
 

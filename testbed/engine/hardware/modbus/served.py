@@ -24,8 +24,9 @@ from testbed.results.recording import layout
 from testbed.scenario.sections.hardware import ServedRtus
 
 MOST_UNITS = 247
+"""Modbus numbers its units from 1 up to this."""
 ADDRESSES = 65_536
-"""Modbus has so many units, and so many addresses in each table of a unit."""
+"""Each table of a unit has so many addresses."""
 
 
 class ModbusService(RtuService):
@@ -46,7 +47,7 @@ class ModbusService(RtuService):
         self.addresses = [self._outstation.address]
 
     def publish(self, span: slice, values: PointValues) -> None:
-        # A new table, so that no request reads half of one scan and half of the next.
+        # The table is replaced whole, so that no request reads half of one scan and half of the next.
         table = np.array(self._outstation.values)
         table[span] = values.usable()
         self._outstation.values = table  # type: ignore[assignment]
