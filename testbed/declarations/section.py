@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler, TypeAdapter, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    GetJsonSchemaHandler,
+    TypeAdapter,
+    create_model,
+    model_validator,
+)
 from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema, core_schema
 
@@ -79,6 +87,18 @@ class ReadOnDemand:
 
     def __get_pydantic_json_schema__(self, _: object, handler: GetJsonSchemaHandler) -> Any:
         return {"anyOf": [handler(TypeAdapter(each).core_schema) for each in self.sections()]}
+
+
+def section_for(declared: type, bases: Any, keys: dict[str, Any]) -> Any:
+    """Return the section in which a scenario writes a command's or a method's class.
+
+    It has the keys of its ``bases``, and those that `options.keys_of` finds in the class. Its
+    docstring is the first paragraph of the class's, and its attribute ``declared`` is the class.
+    """
+    summary = (inspect.getdoc(declared) or "").partition("\n\n")[0]
+    made = create_model(f"{declared.__name__}Section", __base__=bases, __doc__=summary, **keys)
+    made.declared = declared  # type: ignore[attr-defined]
+    return made
 
 
 def normal_key(key: object) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,7 +17,7 @@ from testbed.declarations.values import (
     Seconds,
     Share,
     Text,
-    choice,
+    choice_of,
 )
 from testbed.engine.events.base import EventContext, GridEvent, Lasting, PlannedEvent
 from testbed.engine.process.demand import Fluctuation, Profile
@@ -30,11 +30,7 @@ from testbed.grid.resources import PV, WIND
 from testbed.scenario.profiles import read_profile
 from testbed.scenario.sections.events import OnLoads
 
-if TYPE_CHECKING:
-    PlantBase = str
-else:
-    PlantBase = choice("what a factor can refer to", ["output", "capacity"])
-
+PlantBase = Annotated[str, *choice_of("what a factor can refer to", ["output", "capacity"])]
 _RESOURCES = {"wind": WIND, "pv": PV, "solar": PV}
 """The words that stand for all plants of one resource."""
 

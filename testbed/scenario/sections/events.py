@@ -11,13 +11,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from functools import cache
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast, get_args, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, get_args, get_type_hints
 
 from pydantic import create_model, model_validator
 
 from testbed.declarations.options import keys_of
-from testbed.declarations.section import ONE_OF, ReadOnDemand, Section
-from testbed.declarations.values import Bus, Buses, Refusal, Seconds, Text, choice
+from testbed.declarations.section import ONE_OF, ReadOnDemand, Section, section_for
+from testbed.declarations.values import Bus, Buses, Refusal, Seconds, Text, choice_of
 from testbed.errors import InputError, suggest
 from testbed.grid.command_registry import COMMANDS
 from testbed.scenario.sections import senders
@@ -25,9 +25,7 @@ from testbed.scenario.sections import senders
 if TYPE_CHECKING:
     from testbed.grid.changes import Change
 
-    Sender = str
-else:
-    Sender = choice("a sender", [senders.OPERATOR, *senders.MASTERS, senders.INSTRUCTOR])
+Sender = Annotated[str, *choice_of("a sender", senders.ALL)]
 
 EVENTS = COMMANDS | {
     "ramp": "testbed.engine.events.grid_events:RampEvent",
@@ -82,7 +80,7 @@ class CommandSection(EventSection, validate_default=True):
     """The keys of a command. `event_class` derives them from the fields of its `Change`."""
 
     category = "command"
-    change_class: ClassVar[type[Change]]
+    declared: ClassVar[type[Change]]
     alternatives: ClassVar[list[str]]
     """The keys of which exactly one must be given."""
 
@@ -96,7 +94,7 @@ class CommandSection(EventSection, validate_default=True):
         values = dict(self)
         if isinstance(self, OnLoads):
             values |= {"bus": None, "buses": self.listed}
-        return self.change_class(**{key: v for key, v in values.items() if v is not None})
+        return self.declared(**{key: v for key, v in values.items() if v is not None})
 
 
 @cache
@@ -114,11 +112,9 @@ def _command_section(change_class: type) -> type[CommandSection]:
     alternatives = [key for key, annotation in types.items() if ONE_OF in get_args(annotation)]
     keys = keys_of(change_class, buses=Buses | None, **{k: types[k] | None for k in alternatives})
     keys |= {key: (keys[key][0], None) for key in alternatives}
-    bases: Any = (CommandSection, OnLoads) if "buses" in keys else CommandSection
-    summary = (change_class.__doc__ or "").partition("\n\n")[0]
-    made = create_model(f"{change_class.__name__}Event", __base__=bases, __doc__=summary, **keys)
-    section = cast(type[CommandSection], made)
-    section.change_class, section.alternatives = change_class, alternatives
+    bases = (CommandSection, OnLoads) if "buses" in keys else CommandSection
+    section: type[CommandSection] = section_for(change_class, bases, keys)
+    section.alternatives = alternatives
     return section
 
 

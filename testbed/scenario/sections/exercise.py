@@ -11,6 +11,7 @@ from testbed.declarations.values import Bus, Megavars, Number, Period, PerUnit, 
 from testbed.scenario.sections.events import Event
 from testbed.scenario.sections.expectation import Expectation
 from testbed.scenario.sections.instruments import Link
+from testbed.scenario.sections.senders import OPERATOR
 
 
 class Operator(Section):
@@ -66,4 +67,4 @@ class Exercise(Section):
     def _by_the_operator(cls, given: object) -> object:
         if not isinstance(given, list):
             return given
-        return [{"by": "operator", **e} if isinstance(e, dict) else e for e in given]
+        return [{"by": OPERATOR, **e} if isinstance(e, dict) else e for e in given]

@@ -19,7 +19,7 @@ from testbed.declarations.values import (
     Text,
     Whole,
     bus_list,
-    choice,
+    choice_of,
 )
 from testbed.scenario.sections.channel_map import ChannelMap
 from testbed.scenario.sections.hardware import PmuAttachment, RtuAttachment
@@ -27,23 +27,17 @@ from testbed.scenario.sections.placement import PlacementSection
 
 if TYPE_CHECKING:
     Sites = str | list[int]
-    PmuSites = Sites | PlacementSection
-    CtClass = str
-    PtClass = str
-    Precision = str
-    Meter = str
-    Policy = str
 else:
     Sites = bus_list("all", "optimal")
-    PmuSites = Annotated[
-        Annotated[Sites, Tag("<list>")] | Annotated[PlacementSection, Tag("<options>")],
-        Discriminator(lambda v: "<options>" if isinstance(v, dict | Section) else "<list>"),
-    ]
-    CtClass = choice("a class of current transformer", CT_CLASSES)
-    PtClass = choice("a class of voltage transformer", PT_CLASSES)
-    Precision = choice("a precision", ["float32", "float64"])
-    Meter = choice("a kind of meter", ["voltage", "injection", "flow"])
-    Policy = choice("a way to treat them", ["discard", "keep"])
+PmuSites = Annotated[
+    Annotated[Sites, Tag("<list>")] | Annotated[PlacementSection, Tag("<options>")],
+    Discriminator(lambda v: "<options>" if isinstance(v, dict | Section) else "<list>"),
+]
+CtClass = Annotated[str, *choice_of("a class of current transformer", CT_CLASSES)]
+PtClass = Annotated[str, *choice_of("a class of voltage transformer", PT_CLASSES)]
+Precision = Annotated[str, *choice_of("a precision", ["float32", "float64"])]
+Meter = Annotated[str, *choice_of("a kind of meter", ["voltage", "injection", "flow"])]
+Policy = Annotated[str, *choice_of("a way to treat them", ["discard", "keep"])]
 
 
 class Burst(Section):

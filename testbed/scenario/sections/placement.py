@@ -6,11 +6,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from testbed.declarations.options import Names
 from testbed.declarations.section import Section
 from testbed.declarations.values import ONE_OR_MANY, Bus, Number, Period, Text, Whole
 from testbed.placement.options import DEFAULT_METHOD, DEFAULTS
 
-_Names = Annotated[list[Text], ONE_OR_MANY]
 _Buses = Annotated[list[Bus], ONE_OR_MANY]
 
 
@@ -21,14 +21,14 @@ class PlacementSection(Section):
     """``integer`` for the integer program, or the name of a heuristic."""
     zero_injection: bool = DEFAULTS.zero_injection
     """Whether to use the buses with no load and no generator. A shunt does not count."""
-    flows: _Names | None = None
+    flows: Names | None = None
     """The branches that have a conventional flow meter."""
     injections: _Buses | None = None
     """The buses that have a conventional injection meter."""
-    survive: _Names | None = None
+    survive: Names | None = None
     """The losses through which every bus must stay observed: of any one ``line``, of any one bus's
     ``pmu``, or both."""
-    lines: _Names | None = None
+    lines: Names | None = None
     """The only branches whose loss must be survived."""
     critical: Whole | None = Field(None, ge=1)
     """Survive only the loss of this many branches: those whose loss costs most margin."""

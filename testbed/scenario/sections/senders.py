@@ -5,3 +5,4 @@ from testbed.scenario.sections.hardware import Served
 OPERATOR, INSTRUCTOR = "operator", "instructor"
 MASTERS = tuple(each.protocol for each in Served.__subclasses__() if each.takes_commands)
 """An outside SCADA master goes by the name of the protocol over which it commands."""
+ALL = (OPERATOR, *MASTERS, INSTRUCTOR)
