@@ -13,7 +13,7 @@ import numpy as np
 from testbed.engine.centre.control_centre import ControlCentre
 from testbed.engine.centre.monitoring import MonitorRunner, Throttle
 from testbed.engine.field.equipment import Field
-from testbed.engine.time.clock import SECOND
+from testbed.engine.time.clock import SECOND, ticks
 from testbed.estimation import Estimate, Phasors
 from testbed.grid.arrays import Floats
 from testbed.grid.network import State
@@ -30,27 +30,23 @@ class Twin(MonitorRunner):
         first, monitor = centre.monitors[name], centre.make(scenario.monitors[name])
         super().__init__(name, 0, field.clock, field.recorder, monitor, first.interval)
         if self._wants_every_frame:
-            self._throttle = Throttle(first.period)
-        self._frame_ticks, self._last_frame = first.source_interval * SECOND, -1.0
+            self._throttle = Throttle(ticks(first.period))
+        self._frames = Throttle(first.source_interval * SECOND)
         reads_frames = scenario.source_of(name) not in scenario.estimators
         self._pmus = field.groups["pmu"] if reads_frames and monitor.twin_reads_phasors else []
         self._points = centre.metering.points
         field.true_grid.watchers.append(self._on_truth)
 
     def _on_truth(self, stamp: int, state: State, hertz: Floats) -> None:
-        if self._wants_every_frame and not self._begins_frame(stamp):
+        # The grid is also solved between frames. A frame's stamp is rounded, so it may be a tick
+        # before the exact instant.
+        if self._wants_every_frame and not self._frames.admits(stamp + 1):
             return
         if (is_due := self._throttle.admits(stamp)) or self._wants_every_frame:
             time, voltage = stamp / SECOND, state.voltage.copy()
             phasors = self._true_phasors(state, hertz) if self._pmus else None
             truth = Estimate(state.network, voltage, time, frequency=hertz, phasors=phasors)
             self._submit(truth, is_due, partial(self._record, time, True))
-
-    def _begins_frame(self, stamp: int) -> bool:
-        """Tell a frame's instant from the other instants at which the grid is solved."""
-        # A time stamp is rounded, so it may be up to a tick before the frame's exact instant.
-        before, self._last_frame = self._last_frame, (stamp + 1) // self._frame_ticks
-        return self._last_frame != before
 
     def _true_phasors(self, state: State, hertz: Floats) -> Phasors:
         """Return the frame of error-free PMUs, with the σ that the real ones are rated for."""

@@ -379,9 +379,6 @@ def from_data(data: dict[str, Any]) -> Change:
         raise InputError(f"{data[kind]} are not the keys of the command '{kind}'") from None
 
 
-KINDS = {key: declared for declared, key in _command_keys().items()}
-
-
 def name_loads(buses: Sequence[int] | None) -> str:
     """Return how the log names the loads at some buses, or at all."""
     return "all loads" if buses is None else f"the load at {name_buses(buses)}"

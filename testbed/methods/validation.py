@@ -16,7 +16,7 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.estimation import Estimate, EstimationFailed, Finding, Health, Meter, Snapshot
-from testbed.grid.changes import KINDS, Change
+from testbed.grid.changes import Change, registered_class
 from testbed.grid.network import Network, State
 from testbed.security.interface import Assessment, Scalar
 
@@ -137,7 +137,7 @@ def validated_commands(given: Any) -> list[Change]:
 
 
 def _command(given: Any) -> Change:
-    kind: Any = next((kind for kind in KINDS.values() if isinstance(given, kind)), None)
+    kind: Any = registered_class(given)
     if kind is None:
         raise TypeError(f"decide() returned {reprlib.repr(given)}, which is no command")
     values = {each.name: _field(each.name, getattr(given, each.name)) for each in fields(kind)}

@@ -10,9 +10,9 @@ from pydantic import AfterValidator, Field, PrivateAttr, field_validator
 
 from testbed.declarations.section import Section
 from testbed.declarations.values import Number, Period, Refusal, Text, Unit, Whole, choice_of
+from testbed.grid.dynamics.sections import Ratings, SwitchedDynamics
 from testbed.grid_names import DEFAULT_PICKUP, PICKUPS, is_file
 from testbed.scenario.origin import Origin
-from testbed.scenario.sections.dynamics import Ratings, SwitchedDynamics
 from testbed.scenario.sections.events import Event, event_files
 from testbed.scenario.sections.exercise import Exercise, Operator
 from testbed.scenario.sections.expectation import Expectation

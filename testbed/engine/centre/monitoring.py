@@ -24,10 +24,10 @@ MOST_UNOBSERVED = 10_000
 
 
 class Throttle:
-    """Lets the first time stamp of each period through."""
+    """Lets the first time stamp of each period through. Both are in ticks."""
 
-    def __init__(self, seconds: float) -> None:
-        self._period, self._last = max(ticks(seconds), 1), -1
+    def __init__(self, period: float) -> None:
+        self._period, self._last = max(period, 1), -1.0
 
     def admits(self, stamp: int) -> bool:
         before, self._last = self._last, stamp // self._period
@@ -44,7 +44,7 @@ class MonitorRunner(MethodRunner):
 
     def __post_init__(self) -> None:
         self._wants_every_frame = bool(getattr(self.monitor, "every_frame", False))
-        self._throttle = Throttle(self.period)
+        self._throttle = Throttle(ticks(self.period))
         self._unobserved: deque[Estimate] = deque(maxlen=MOST_UNOBSERVED)
 
     def _submit(

@@ -55,13 +55,7 @@ class Pacer:
 
     def __init__(self, speed: float = 1.0, clock: WallClock | None = None) -> None:
         self.clock = clock or SystemClock()
-        self._lock, self._alarm = threading.RLock(), threading.Event()
-        self._wall, self._tick = self.clock.now(), 0
-        """The wall time and the tick of one instant, from which all deadlines are counted."""
-        self._paused_at: int | None = None
-        self._speed, self._on_utc, self._is_fixed = 1.0, False, False
-        self._epoch = self._paused_for = 0
-        self._is_stopped = False
+        self._pace = Pace(self)
         self.speed = speed
 
     @property
@@ -70,35 +64,36 @@ class Pacer:
 
         Setting it raises `InputError` if it is out of range, or is not 1 with a device attached.
         """
-        return self._speed
+        return self._pace.speed
 
     @speed.setter
     def speed(self, speed: float) -> None:
         if not SLOWEST <= speed <= FASTEST:
             raise InputError(f"{speed:g} is no speed", f"Stay within {SLOWEST:g} to {FASTEST:g}.")
-        if self._is_fixed and speed != 1:
+        pace = self._pace
+        if pace.is_speed_fixed and speed != 1:
             raise InputError("an attached device cannot follow any speed but 1")
-        with self._lock:
+        with pace.lock:
             # The new speed counts from now, or from the first instant if that is still to come.
-            if (now := self._wall_now()) > self._wall:
-                self._wall, self._tick = now, self._tick_now()
-            self._speed = speed
-        self._alarm.set()
+            if (now := pace.wall_now()) > pace.wall:
+                pace.wall, pace.tick = now, pace.tick_now()
+            pace.speed = speed
+        pace.alarm.set()
 
     @property
     def paused(self) -> bool:
         """Whether simulated time stands still."""
-        return self._paused_at is not None
+        return self._pace.paused_at is not None
 
     def stop(self) -> None:
         """End the run in good order, as Ctrl-C does."""
-        self._is_stopped = True
-        self._alarm.set()
+        self._pace.is_stopped = True
+        self._pace.alarm.set()
 
     def pause(self) -> None:
         """Hold simulated time until `resume` is called."""
-        with self._lock:
-            self._paused_at = self._wall_now()
+        with self._pace.lock:
+            self._pace.paused_at = self._pace.wall_now()
 
     def resume(self) -> None:
         """Let simulated time go on.
@@ -106,75 +101,59 @@ class Pacer:
         With devices on the wire, the pause is lengthened to whole seconds, so that their time
         stamps stay in step with UTC.
         """
-        with self._lock:
-            if self._paused_at is not None:
-                gap = self.clock.now() - self._paused_at
-                if self._on_utc:
+        pace = self._pace
+        with pace.lock:
+            if pace.paused_at is not None:
+                gap = self.clock.now() - pace.paused_at
+                if pace.on_utc:
                     gap += -gap % SECOND
-                    self._epoch += gap
-                self._wall, self._paused_at = self._wall + gap, None
-                self._paused_for += gap
-        self._alarm.set()
-
-    def _wall_now(self) -> int:
-        """Return the wall time, which stops at the start of a pause."""
-        return self.clock.now() if self._paused_at is None else self._paused_at
-
-    def _tick_now(self) -> int:
-        with self._lock:
-            return self._tick + round((self._wall_now() - self._wall) * self._speed)
+                    pace.epoch += gap
+                pace.wall, pace.paused_at = pace.wall + gap, None
+                pace.paused_for += gap
+        pace.alarm.set()
 
 
 class Pace:
-    """The engine's side of a pacer. Instants are ticks, and wall times nanoseconds of UTC."""
+    """A pacer's state, for the engine. Instants are ticks, and wall times nanoseconds of UTC."""
 
     def __init__(self, pacer: Pacer) -> None:
-        self.pacer = pacer
-
-    def fix_speed(self) -> None:
-        self.pacer._is_fixed = True
-        self.pacer.speed = self.pacer.speed
+        self.pacer, self.lock = pacer, threading.RLock()
+        self.alarm = threading.Event()
+        """Setting this wakes the loop, if it is waiting for a deadline."""
+        self.wall, self.tick = pacer.clock.now(), 0
+        """The wall time and the tick of one instant, from which all deadlines are counted."""
+        self.epoch = 0
+        """The UTC of simulated time zero. With devices on the wire, each pause moves it later."""
+        self.paused_at: int | None = None
+        self.speed, self.paused_for = 1.0, 0
+        self.on_utc = self.is_speed_fixed = self.is_stopped = False
 
     def start(self, tick: int, head_start: int, on_utc: bool) -> None:
         """Put the first instant a little ahead; for devices on the wire, in step with UTC."""
-        pacer = self.pacer
-        with pacer._lock:
-            now = pacer.clock.now()
+        with self.lock:
+            now = self.pacer.clock.now()
             zero = now + head_start - tick
-            pacer._epoch = zero + (-zero % SECOND if on_utc else 0)
-            pacer._wall, pacer._tick = pacer._epoch + tick, tick
-            pacer._on_utc, pacer._paused_for = on_utc, 0
-            pacer._paused_at = now if pacer.paused else None
+            self.epoch = zero + (-zero % SECOND if on_utc else 0)
+            self.wall, self.tick = self.epoch + tick, tick
+            self.on_utc, self.paused_for = on_utc, 0
+            self.paused_at = now if self.pacer.paused else None
 
-    @property
-    def is_stopped(self) -> bool:
-        return self.pacer._is_stopped
-
-    @property
-    def epoch(self) -> int:
-        """The UTC of simulated time zero. Each pause moves it later."""
-        return self.pacer._epoch
-
-    @property
-    def paused_seconds(self) -> float:
-        return self.pacer._paused_for / SECOND
+    def wall_now(self) -> int:
+        """Return the wall time, which stops at the start of a pause."""
+        return self.pacer.clock.now() if self.paused_at is None else self.paused_at
 
     def tick_now(self) -> int:
-        return self.pacer._tick_now()
+        with self.lock:
+            return self.tick + round((self.wall_now() - self.wall) * self.speed)
 
     def seconds_until(self, tick: float) -> float:
         """Return the real time to an instant's deadline: negative once it has passed."""
-        return (tick - self.tick_now()) / self.pacer.speed / SECOND
-
-    def nudge(self) -> None:
-        """Wake the loop, if it is waiting for a deadline."""
-        self.pacer._alarm.set()
+        return (tick - self.tick_now()) / self.speed / SECOND
 
     def wait_for(self, tick: float) -> bool:
-        """Wait a while, or until nudged. Tell whether an instant's deadline has come."""
-        pacer = self.pacer
-        left = LONGEST_SLEEP_SECONDS if pacer.paused else self.seconds_until(tick)
+        """Wait a while, or until the alarm is set. Tell whether an instant's deadline has come."""
+        left = LONGEST_SLEEP_SECONDS if self.pacer.paused else self.seconds_until(tick)
         if left > 0:
-            pacer.clock.sleep(min(left, LONGEST_SLEEP_SECONDS), pacer._alarm)
-            pacer._alarm.clear()
-        return not pacer.paused and self.seconds_until(tick) <= 0
+            self.pacer.clock.sleep(min(left, LONGEST_SLEEP_SECONDS), self.alarm)
+            self.alarm.clear()
+        return not self.pacer.paused and self.seconds_until(tick) <= 0

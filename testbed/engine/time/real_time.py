@@ -13,7 +13,7 @@ from functools import partial
 from testbed.engine.time.clock import SECOND, Cadence, Clock, EventPriority
 from testbed.engine.time.executors import OnDeferral, ThreadExecutor
 from testbed.engine.time.grantor import TimeGrantor
-from testbed.engine.time.pacing import Pace, Pacer
+from testbed.engine.time.pacing import Pacer
 from testbed.results.recording.layout import Timing
 
 LEAD_NANOSECONDS = 50_000_000
@@ -39,7 +39,7 @@ class RealTime(TimeGrantor):
     """
 
     def __init__(self, pacer: Pacer, clock: Clock, is_stopping: Callable[[], bool]) -> None:
-        self.pace, self._clock, self._is_stopping = Pace(pacer), clock, is_stopping
+        self.pace, self._clock, self._is_stopping = pacer._pace, clock, is_stopping
         self._lead = LEAD_NANOSECONDS
         self._inbox: deque[tuple[int, Action, bool]] = deque()
         self._executors: list[ThreadExecutor] = []
@@ -54,8 +54,8 @@ class RealTime(TimeGrantor):
 
     def follow_hardware(self) -> None:
         """Work neither ahead of the wall clock nor at another speed, as a real device cannot."""
-        self._lead = 0
-        self.pace.fix_speed()
+        self._lead, self.pace.is_speed_fixed = 0, True
+        self.pace.pacer.speed = self.pace.speed  # This refuses any speed but 1.
 
     def post(self, action: Action, may_be_early: bool = False, must_arrive: bool = False) -> bool:
         """From any thread: have something done at the simulated time that it is now.
@@ -66,7 +66,7 @@ class RealTime(TimeGrantor):
         """
         if accepted := must_arrive or len(self._inbox) < INBOX_SIZE:
             self._inbox.append((self.pace.tick_now(), action, may_be_early))
-            self.pace.nudge()
+            self.pace.alarm.set()
         return accepted
 
     def new_executor(self, on_deferral: OnDeferral) -> ThreadExecutor:
@@ -92,7 +92,7 @@ class RealTime(TimeGrantor):
             tick = int(min(tick, clock.peek())) if may_be_early else tick
             # It happens a tick later at the soonest, as this instant may already be sampled.
             clock.call_at(max(tick, clock.tick + 1), action, EventPriority.CHANGE)
-        early = clock.peek() - self._lead * self.pace.pacer.speed
+        early = clock.peek() - self._lead * self.pace.speed
         return self.pace.wait_for(early if clock.peek() < end else end) and not self._inbox
 
     def hold_frame(self) -> None:
@@ -107,10 +107,10 @@ class RealTime(TimeGrantor):
         self._lateness[math.ceil(BINS_PER_E_FOLD * math.log(max(late * SECOND, 1)))] += 1
         self._total_lateness += late
         self._worst_lateness = max(self._worst_lateness, late)
-        self._overruns += late > cadence.period / self.pace.pacer.speed
+        self._overruns += late > cadence.period / self.pace.speed
 
     def fill_in(self, timing: Timing) -> None:
-        timing.speed, timing.paused_s = self.pace.pacer.speed, self.pace.paused_seconds
+        timing.speed, timing.paused_s = self.pace.speed, self.pace.paused_for / SECOND
         timing.overruns = self._overruns
         timing.deferred = sum(executor.deferred for executor in self._executors)
         timing.skipped = sum(executor.skipped for executor in self._executors)

@@ -9,19 +9,17 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Any, ClassVar, Self, cast
 
-from pydantic import Field, GetJsonSchemaHandler, TypeAdapter, create_model, model_validator
-from pydantic_core import CoreSchema, core_schema
+from pydantic import Field, create_model, model_validator
 
 from testbed.declarations.options import keys_of
-from testbed.declarations.section import Section, normal_key
+from testbed.declarations.section import ReadOnDemand, Section, normal_key
 from testbed.declarations.values import Delay, Period, Refusal, Seconds, Text, Whole, shown
 from testbed.errors import suggest
+from testbed.grid.dynamics.sections import switched
 from testbed.methods.registry import CONTROLLERS, ESTIMATORS, MONITORS, method_class
-from testbed.scenario.sections.dynamics import switched
 from testbed.scenario.sections.events import Action
 from testbed.scenario.sections.instruments import Link
 from testbed.scenario.sections.training import TRAININGS, Training
@@ -162,39 +160,33 @@ def _plug_in_section(role: type[MethodSection]) -> type[MethodSection]:
     return create_model(name, __base__=role, __cls_kwargs__={"extra": "allow"})
 
 
-@dataclass(frozen=True)
-class _ByMethod:
-    """Has pydantic check a section against the keys of the method that it names."""
-
-    role: type[MethodSection]
-
-    def __get_pydantic_core_schema__(self, *_: object) -> CoreSchema:
-        return core_schema.no_info_plain_validator_function(self._read)
-
-    def __get_pydantic_json_schema__(self, _: object, handler: GetJsonSchemaHandler) -> Any:
-        sections = [*map(section_of, self.role.built_in), _plug_in_section(self.role)]
-        return {"oneOf": [handler(TypeAdapter(section).core_schema) for section in sections]}
-
-    def _read(self, given: Any) -> MethodSection:
-        built_in = self.role.built_in
-        given = {"method": given} if isinstance(given, str) else given
-        if not isinstance(given, dict):
-            raise Refusal(f"{shown(given)} names no method", "Write it like {method: wls}.")
-        rest = {key: value for key, value in given.items() if normal_key(key) != "method"}
-        if len(rest) == len(given):
-            raise Refusal("'method' is missing", suggest("", built_in))
-        method = str(next(v for key, v in given.items() if key not in rest)).strip()
-        method = method if ":" in method else normal_key(method).replace("_", "-")
-        if method not in built_in and not _PLUG_IN.fullmatch(method):
-            fix = f"{suggest(method, built_in)} Your own goes by 'module:Class'."
-            raise Refusal(f"there is no method '{method}'", fix, "method")
-        if ".py:" in method:
-            fix = f"Write '{method.replace('.py:', ':')}'."
-            raise Refusal("a module is named without '.py'", fix, "method")
-        section = section_of(method) if method in built_in else _plug_in_section(self.role)
-        return section.model_validate({"method": method, **rest})
+def _read(role: type[MethodSection], given: Any) -> MethodSection:
+    """Check a section against the keys of the method that it names."""
+    built_in = role.built_in
+    given = {"method": given} if isinstance(given, str) else given
+    if not isinstance(given, dict):
+        raise Refusal(f"{shown(given)} names no method", "Write it like {method: wls}.")
+    rest = {key: value for key, value in given.items() if normal_key(key) != "method"}
+    if len(rest) == len(given):
+        raise Refusal("'method' is missing", suggest("", built_in))
+    method = str(next(v for key, v in given.items() if key not in rest)).strip()
+    method = method if ":" in method else normal_key(method).replace("_", "-")
+    if method not in built_in and not _PLUG_IN.fullmatch(method):
+        fix = f"{suggest(method, built_in)} Your own goes by 'module:Class'."
+        raise Refusal(f"there is no method '{method}'", fix, "method")
+    if ".py:" in method:
+        fix = f"Write '{method.replace('.py:', ':')}'."
+        raise Refusal("a module is named without '.py'", fix, "method")
+    section = section_of(method) if method in built_in else _plug_in_section(role)
+    return section.model_validate({"method": method, **rest})
 
 
-AnyEstimator = Annotated[EstimatorSection, _ByMethod(EstimatorSection)]
-AnyMonitor = Annotated[MonitorSection, _ByMethod(MonitorSection)]
-AnyController = Annotated[ControllerSection, _ByMethod(ControllerSection)]
+def _by_method(role: type[MethodSection]) -> ReadOnDemand:
+    return ReadOnDemand(
+        partial(_read, role), lambda: [*map(section_of, role.built_in), _plug_in_section(role)]
+    )
+
+
+AnyEstimator = Annotated[EstimatorSection, _by_method(EstimatorSection)]
+AnyMonitor = Annotated[MonitorSection, _by_method(MonitorSection)]
+AnyController = Annotated[ControllerSection, _by_method(ControllerSection)]

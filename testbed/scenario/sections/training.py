@@ -19,7 +19,7 @@ from testbed.declarations.values import (
     Whole,
     choice_of,
 )
-from testbed.scenario.sections.dynamics import SwitchableSection
+from testbed.grid.dynamics.sections import SwitchableSection
 from testbed.scenario.sections.instruments import CtClass, PtClass
 
 Attributes = Annotated[str, *choice_of("a kind of attribute", ["angles", "vars"])]

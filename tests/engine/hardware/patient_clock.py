@@ -2,7 +2,7 @@
 
 import time
 
-from testbed.engine.time.pacing import Pace, Pacer, SystemClock
+from testbed.engine.time.pacing import Pacer, SystemClock
 
 SECOND = 10**9
 GRACE = 0.1
@@ -29,7 +29,7 @@ class PatientClock:
     @property
     def seconds(self):
         """The simulated time, which is negative before the run."""
-        return Pace(self.pacer).tick_now() / SECOND if self.groups else -1
+        return self.pacer._pace.tick_now() / SECOND if self.groups else -1
 
     def wait_for(self, group):
         self.groups.append(group)
@@ -65,5 +65,5 @@ class PatientClock:
     def _stops(self):
         for group in self.groups:
             if group.kind == "pmu" and (waiting := group.collector.waiting):
-                stamp = Pace(self.pacer).epoch + group.cadence.at(waiting.start)
+                stamp = self.pacer._pace.epoch + group.cadence.at(waiting.start)
                 yield stamp + round((group.skew + self.ahead + GRACE) * SECOND)
