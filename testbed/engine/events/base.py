@@ -86,8 +86,8 @@ class PlannableEvent(EventSection):
     def plan(self, context: EventContext) -> PlannedEvent:
         """Check the event against the grid and the instruments, and return what to do.
 
-        This must change nothing, and may be called from any thread. It raises `InputError` if
-        the event does not fit.
+        This must change nothing, except that it may add to the field's notices. It may be called
+        from any thread, and raises `InputError` if the event does not fit.
         """
 
 
