@@ -139,8 +139,7 @@ class DataCodec:
             The word of each PMU.
         """
         words = np.frombuffer(body, np.uint8)[self._word_bytes].view(">u2")
-        stat: Array = words[np.searchsorted(self._words, self._places[_STAT])]
-        return stat
+        return words[np.searchsorted(self._words, self._places[_STAT])]
 
     @np.errstate(all="ignore")
     def encode(self, readings: Readings) -> bytes:

@@ -81,8 +81,7 @@ class PmuFleet:
 
     def _rotation(self, clock_error: Array) -> Array:
         """Return each channel's phase rotation. A clock that is ahead samples early, so it lags."""
-        turn: Array = np.exp(-1j * self._omega * clock_error)[self.device_of_channel]
-        return turn
+        return np.exp(-1j * self._omega * clock_error)[self.device_of_channel]
 
     def _free_running_clocks(self, time: float) -> tuple[Array, Array]:
         """Return each clock's error in seconds, and its PMU's status word."""

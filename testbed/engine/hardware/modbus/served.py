@@ -47,7 +47,7 @@ class ModbusService(RtuService):
         self.addresses = [self._outstation.address]
 
     def publish(self, span: slice, values: PointValues) -> None:
-        # The table is replaced whole, so that no request reads half of one scan and half of the next.
+        # The table is replaced whole, so that no request reads parts of two scans.
         table = np.array(self._outstation.values)
         table[span] = values.usable()
         self._outstation.values = table  # type: ignore[assignment]
