@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import Annotated, Any, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 from pydantic.fields import FieldInfo
@@ -178,8 +178,8 @@ def choice_of(what: str, options: Iterable[str]) -> tuple[Any, ...]:
     return _plain(read, {"enum": [*known, *numbers]})
 
 
-def bus_list(*words: str) -> Any:
-    """Accept one bus, a list of them, or one of some words."""
+def bus_list(*words: str) -> tuple[Any, ...]:
+    """Return the marks of a type that accepts one bus, a list of them, or one of some words."""
 
     def read(value: Any) -> str | list[int | str]:
         if isinstance(value, str) and value.strip().lower() in words:
@@ -196,8 +196,7 @@ def bus_list(*words: str) -> Any:
         return list(dict.fromkeys(buses))
 
     shapes = _BUS_SCHEMA, {"type": "array", "items": _BUS_SCHEMA}
-    schema = {"anyOf": [*({"const": word} for word in words), *shapes]}
-    return Annotated[(str | list[int], *_plain(read, schema))]
+    return _plain(read, {"anyOf": [*({"const": word} for word in words), *shapes]})
 
 
 def _text(value: Any) -> Any:
@@ -223,12 +222,8 @@ Text = Annotated[
 ]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Bus = Annotated[int, *_plain(_bus, _BUS_SCHEMA)]
-if TYPE_CHECKING:
-    BusList = list[int]
-    Buses = str | list[int]
-else:
-    BusList = bus_list()
-    Buses = bus_list("all")
+BusList = Annotated[list[int], *bus_list()]
+Buses = Annotated[str | list[int], *bus_list("all")]
 ONE_OR_MANY = BeforeValidator(
     lambda given: [given] if isinstance(given, str | int) else given,
     json_schema_input_type=str | int | list[str | int],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -21,10 +21,7 @@ from testbed.declarations.values import (
     bus_list,
 )
 
-if TYPE_CHECKING:
-    Feeders = str | list[int]
-else:
-    Feeders = bus_list("all", "none")
+Feeders = Annotated[str | list[int], *bus_list("all", "none")]
 
 FREQUENCY_STEP_S = 0.1
 """The longest time step at which the frequency is simulated, as its integration is explicit."""

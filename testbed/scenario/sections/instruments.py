@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import Annotated, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -25,10 +25,7 @@ from testbed.scenario.sections.channel_map import ChannelMap
 from testbed.scenario.sections.hardware import PmuAttachment, RtuAttachment
 from testbed.scenario.sections.placement import PlacementSection
 
-if TYPE_CHECKING:
-    Sites = str | list[int]
-else:
-    Sites = bus_list("all", "optimal")
+Sites = Annotated[str | list[int], *bus_list("all", "optimal")]
 PmuSites = Annotated[
     Annotated[Sites, Tag("<list>")] | Annotated[PlacementSection, Tag("<options>")],
     Discriminator(lambda v: "<options>" if isinstance(v, dict | Section) else "<list>"),

@@ -6,16 +6,15 @@ options of its class, from which `section_of` derives its section when a scenari
 
 from __future__ import annotations
 
-import inspect
 import re
 from collections.abc import Mapping
 from functools import cache, partial
-from typing import Annotated, Any, ClassVar, Self, cast
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, create_model, model_validator
 
 from testbed.declarations.options import keys_of
-from testbed.declarations.section import ReadOnDemand, Section, normal_key
+from testbed.declarations.section import ReadOnDemand, Section, normal_key, section_for
 from testbed.declarations.values import Delay, Period, Refusal, Seconds, Text, Whole, shown
 from testbed.errors import suggest
 from testbed.grid.dynamics.sections import switched
@@ -142,10 +141,7 @@ def section_of(method: str) -> type[MethodSection]:
     if model_kind := getattr(declared, "model_kind", ""):
         bases, train = (LearnedSection, *bases), _described_like(LearnedSection, "train")
         keys["train"] = Annotated[TRAININGS[model_kind] | None, train], None
-    summary = (inspect.getdoc(declared) or "").partition("\n\n")[0]
-    made = create_model(declared.__name__, __base__=bases, __doc__=summary, **keys)
-    section = cast(type[MethodSection], made)
-    section.declared = declared
+    section: type[MethodSection] = section_for(declared, bases, keys)
     return section
 
 
