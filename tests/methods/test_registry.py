@@ -106,10 +106,10 @@ class SpreadMonitor(BuiltInMethod):
 
 
 def test_one_registry_line_adds_a_monitor(monkeypatch, tmp_path):
-    monkeypatch.setitem(MONITORS, "spread", f"{__name__}:SpreadMonitor")
-    keys = section_of("spread").model_fields
+    monkeypatch.setitem(MONITORS, "only-in-this-test", f"{__name__}:SpreadMonitor")
+    keys = section_of("only-in-this-test").model_fields
     assert (keys["period"].default, unit_of(keys["above"])) == (0.5, "pu")
-    monitors = {"wide": {"method": "spread", "above": "0.02 pu"}}
+    monitors = {"wide": {"method": "only-in-this-test", "above": "0.02 pu"}}
     scenario = {"grid": "ieee14", "duration": 1, "pmus": [{"buses": [1, 4]}], "monitors": monitors}
     summary = testbed.run(scenario, out=tmp_path / "run").summary
     assert summary["monitors"]["wide"]["first_alarm"] is not None
