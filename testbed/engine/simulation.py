@@ -17,7 +17,7 @@ from testbed.engine.events.schedule import EventSchedule
 from testbed.engine.field.equipment import Field
 from testbed.engine.grantors import RunParts, grantor_for
 from testbed.engine.hardware.interfaces import HardwareInterfaces
-from testbed.engine.hardware.registry import attached_group
+from testbed.engine.hardware.registry import attached_class
 from testbed.engine.process.base_case import base_case
 from testbed.engine.process.true_grid import GridCollapsed
 from testbed.engine.time.clock import SECOND, ticks
@@ -101,7 +101,7 @@ class Simulation:
         return replace(ending, timing=timing, hardware=self.hardware.counts())
 
     def _make_field(self, base: State, problems: ProblemList) -> Field:
-        return Field(self.scenario, base, problems, attached_group)
+        return Field(self.scenario, base, problems, attached_class)
 
     def _make_centre(self, problems: ProblemList, models: ModelCache) -> ControlCentre:
         scenario, field = self.scenario, self.field

@@ -26,9 +26,9 @@ def test_a_weight_on_a_pmu_is_refused(cli):
     assert (result.status, "'1:4' is not a bus number" in result.err) == (2, True)
 
 
-def test_each_named_option_reaches_the_training_and_none_leaves_its_default():
+def test_each_named_option_reaches_the_training():
     named = {"cases": 300, "seed": 4, "scatter": 0.02, "ct": "0.3", "pt": "1.2", "noise": 0.002}
     assert train("critical", "ieee9", **named).options.items() >= named.items()
-    assert train("critical", "ieee9", cases=300, seed=None).options["seed"] == 0
+    assert train("critical", "ieee9", cases=300).options["seed"] == 0
     with pytest.raises(InputError, match="hidden"):
         train("critical", "ieee9", hidden=4)

@@ -17,13 +17,14 @@ from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.recorder import Recorder
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario
+from testbed.scenario.sections.hardware import Attachment
 from testbed.scenario.sections.instruments import Link, PmuGroup, RtuGroup
 
 
 class Field:
     """Everything outside the control centre.
 
-    ``attach`` makes the group for a real device. A replay gives the tick at which it starts, and
+    ``attach`` gives the class of a real device's group. A replay gives the tick at which it starts, and
     the ``wiring`` that each group had when it was recorded.
     """
 
@@ -32,7 +33,7 @@ class Field:
         scenario: Scenario,
         base: State,
         problems: ProblemList,
-        attach: Callable[..., DeviceGroup],
+        attach: Callable[[Attachment], Callable[..., DeviceGroup]],
         start: int = 0,
         wiring: Mapping[str, tuple[Ints, Ints]] | None = None,
     ) -> None:
@@ -78,7 +79,9 @@ class Field:
             section = _wired_as_mapped(section)
         sites, seed = self._layout.sites(name, section, kind), self._scenario.seed
         if section.attach:
-            return self._attach(kind, name, section, sites, self.base, seed, self._scenario.origin)
+            return self._attach(section.attach)(
+                name, section, sites, self.base, seed, self._scenario.origin
+            )
         if isinstance(section, PmuGroup):
             return EmulatedPmus(name, section, sites, self.base.network.grid.frequency, seed)
         return EmulatedRtus(name, section, sites, seed)

@@ -8,7 +8,7 @@ from typing import Any
 
 from testbed.engine.centre.trained_models import ModelCache
 from testbed.engine.field.equipment import Field
-from testbed.engine.hardware.registry import attached_group
+from testbed.engine.hardware.registry import attached_class
 from testbed.engine.replay.playback import Playback, ReplayedExecutor
 from testbed.engine.replay.recording import Recording
 from testbed.engine.simulation import Simulation
@@ -56,7 +56,7 @@ class OpenLoop(Simulation):
 
     def _make_field(self, base: State, problems: ProblemList) -> Field:
         still = self.scenario.model_copy(update={"dynamics": None})
-        return Field(still, base, problems, attached_group, self._start, self._recording.wiring)
+        return Field(still, base, problems, attached_class, self._start, self._recording.wiring)
 
     def _plan(self, problems: ProblemList) -> None:
         self._rows = {}
