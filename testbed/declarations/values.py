@@ -157,10 +157,6 @@ def _plain(read: Callable[[Any], Any], schema: dict[str, Any]) -> tuple[Any, ...
     return PlainValidator(read), PlainSerializer(lambda value: value), WithJsonSchema(schema)
 
 
-def choice(what: str, options: Iterable[str]) -> Any:
-    return Annotated[str, *choice_of(what, options)]
-
-
 def choice_of(what: str, options: Iterable[str]) -> tuple[Any, ...]:
     """Return the marks of ``Annotated[str, *choice_of(...)]``, which accepts one of some words.
 

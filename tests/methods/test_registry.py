@@ -160,6 +160,7 @@ def test_a_subclass_may_use_the_names_of_options_for_its_own_ends(grid):
 
 
 RELEASED_WITH_PRIVATE_OPTIONS = """
+    wls linear two-stage hybrid constrained hachtel lav
     neural voltage loadability criterion contingency singular-value l-index reserve thevenin angle
     frequency tree regression-tree critical health shed switch undervoltage underfrequency
     least-shed capacitors block-taps raise-voltage redispatch

@@ -24,8 +24,8 @@ from testbed.scenario.sections.instruments import Link, PmuGroup, RtuGroup
 class Field:
     """Everything outside the control centre.
 
-    ``attach`` gives the class of a real device's group. A replay gives the tick at which it starts, and
-    the ``wiring`` that each group had when it was recorded.
+    ``attach`` gives the class of a real device's group. A replay gives the tick at which it starts,
+    and the ``wiring`` that each group had when it was recorded.
     """
 
     def __init__(

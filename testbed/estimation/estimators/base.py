@@ -12,13 +12,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import field
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from testbed.declarations.options import declares_options
-from testbed.declarations.values import Share, choice
+from testbed.declarations.values import Share, choice_of
 from testbed.errors import InputError, suggest
 from testbed.estimation.analysis import Analysis, analyse, precision_of
 from testbed.estimation.bad_data.diagnosis import HIGHEST_VOLTAGE
@@ -49,12 +49,8 @@ CONDITION_MEAN_WEIGHT_CHANGE = CONDITION_WEIGHT_CHANGE / 20
 """It is renewed once the mean of that over all weights exceeds this, which is a change of 6 %."""
 TOPOLOGIES = ("correct", "report", "ignore")
 ANGLE_REFERENCES = ("slack", "utc")
-if TYPE_CHECKING:
-    Topology = str
-    AngleReference = str
-else:
-    Topology = choice("a way to treat breakers", TOPOLOGIES)
-    AngleReference = choice("a reference", ANGLE_REFERENCES)
+Topology = Annotated[str, *choice_of("a way to treat breakers", TOPOLOGIES)]
+AngleReference = Annotated[str, *choice_of("a reference", ANGLE_REFERENCES)]
 
 
 def check_choice(key: str, given: object, choices: Sequence[str]) -> None:
@@ -99,6 +95,7 @@ class BaseEstimator(ABC):
     _condition_voltage_change = CONDITION_VOLTAGE_CHANGE_PU
 
     def __post_init__(self) -> None:
+        self._significance, self._bad_data = self.significance, self.bad_data
         self._topology = self.topology or ("correct" if self.bad_data else "ignore")
         check_choice("topology", self._topology, TOPOLOGIES)
         check_choice("reference", self.reference, ANGLE_REFERENCES)
@@ -250,7 +247,7 @@ class BaseEstimator(ABC):
             self._fitter = self._new_fitter(readings.rows, snapshot.network)
             self._pseudo = PseudoMeasurements(readings.rows)
             self._screening = Screening(
-                self._fitter, self.significance, self.bad_data, self._topology != "ignore"
+                self._fitter, self._significance, self._bad_data, self._topology != "ignore"
             )
         return readings
 

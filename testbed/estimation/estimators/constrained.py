@@ -78,15 +78,16 @@ class ConstrainedEstimator(WlsEstimator):
     def __post_init__(self) -> None:
         self.phasors = self.phasors or self.exact_phasors
         super().__post_init__()
+        self._alpha, self._exact_phasors = self.alpha, self.exact_phasors
         if self.alpha is not None and not 0 < self.alpha < math.inf:
             raise InputError(f"alpha is {self.alpha}", "It must be positive.")
 
     def _new_fitter(self, rows: Rows, network: Network) -> Fitter:
         def fitter(*exact: int) -> _Lagrange:
             marks = np.isin(rows.source, exact)
-            return _Lagrange(rows, network, self._iteration, marks, self._is_augmented, self.alpha)
+            return _Lagrange(rows, network, self._iteration, marks, self._is_augmented, self._alpha)
 
-        self._exact = fitter(ZERO, PMU) if self.exact_phasors else fitter(ZERO)
+        self._exact = fitter(ZERO, PMU) if self._exact_phasors else fitter(ZERO)
         return fitter() if self._is_augmented else super()._new_fitter(rows, network)
 
     def _finish(self, fit: Fit) -> Fit:

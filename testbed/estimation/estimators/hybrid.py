@@ -14,14 +14,14 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import fields, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import Annotated
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from testbed.declarations.options import declares_options
-from testbed.declarations.values import choice
+from testbed.declarations.values import choice_of
 from testbed.estimation.estimators.base import BaseEstimator, check_choice
 from testbed.estimation.estimators.linear import LinearEstimator
 from testbed.estimation.estimators.wls import WlsEstimator
@@ -35,10 +35,7 @@ from testbed.grid.network import Network, State
 from testbed.grid.solver_choice import base_state
 
 COEFFICIENTS = ("constant", "updated", "recomputed")
-if TYPE_CHECKING:
-    Coefficients = str
-else:
-    Coefficients = choice("a kind of coefficients", COEFFICIENTS)
+Coefficients = Annotated[str, *choice_of("a kind of coefficients", COEFFICIENTS)]
 
 
 @declares_options
@@ -63,6 +60,7 @@ class HybridEstimator(LinearEstimator):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("coefficients", self.coefficients, COEFFICIENTS)
+        self._mode = self.coefficients
         shared = {option.name: getattr(self, option.name) for option in fields(BaseEstimator)}
         self._scada = WlsEstimator(**shared)
         self._scan: Measurements | None = None
@@ -105,7 +103,7 @@ class HybridEstimator(LinearEstimator):
             self._latest = _load_admittances(estimate, self._latest)
             has_switched = before is not None and before[1].network is not estimate.network
             is_due = {"constant": False, "updated": has_switched, "recomputed": True}
-            if not before or is_due[self.coefficients]:
+            if not before or is_due[self._mode]:
                 self._origin = self._latest
                 self._interpolator.cache_clear()
 
@@ -118,7 +116,7 @@ class HybridEstimator(LinearEstimator):
 
     def _filled(self, fit: Fit, voltage: Complexes) -> Complexes:
         interpolator = self._interpolator(fit.problem.network, fit.problem.part, fit.problem.weak)
-        change = self._latest - self._origin if self.coefficients == "updated" else None
+        change = self._latest - self._origin if self._mode == "updated" else None
         return interpolator.filled(voltage, change)
 
 

@@ -10,12 +10,12 @@ G₁ knows nothing of a common phase rotation, so the step also aligns the two r
 from __future__ import annotations
 
 from dataclasses import field, replace
-from typing import TYPE_CHECKING
+from typing import Annotated
 
 import numpy as np
 
 from testbed.declarations.options import declares_options
-from testbed.declarations.values import choice
+from testbed.declarations.values import choice_of
 from testbed.estimation.analysis import linearised
 from testbed.estimation.estimators.base import check_choice
 from testbed.estimation.estimators.linear import LinearFitter
@@ -34,10 +34,7 @@ LONGEST_STEP = 0.1
 """A longer step than this, in pu, is no refinement, and the two feeds are mixed instead."""
 
 COVARIANCES = ("full", "diagonal")
-if TYPE_CHECKING:
-    Covariance = str
-else:
-    Covariance = choice("a kind of covariance", COVARIANCES)
+Covariance = Annotated[str, *choice_of("a kind of covariance", COVARIANCES)]
 
 
 @declares_options
@@ -64,10 +61,11 @@ class TwoStageEstimator(WlsEstimator):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("covariance", self.covariance, COVARIANCES)
+        self._is_diagonal = self.covariance == "diagonal"
 
     def _new_fitter(self, rows: Rows, network: Network) -> Fitter:
         self._stages = _TwoStages(rows, network, self._iteration)
-        self._diagonal = _DiagonalStage(rows, network) if self.covariance == "diagonal" else None
+        self._diagonal = _DiagonalStage(rows, network) if self._is_diagonal else None
         return self._stages
 
     def _finish(self, fit: Fit) -> Fit:
