@@ -29,9 +29,8 @@ from testbed.estimation.measurements import (
     user_unit,
 )
 from testbed.files.table import CsvRow, CsvTable
+from testbed.grid import Grid, Network
 from testbed.grid.arrays import Floats, Ints
-from testbed.grid.model import Grid
-from testbed.grid.network import Network
 
 HEADER = "kind,bus,to_bus,value,sigma"
 COLUMNS = (*HEADER.split(","), "circuit")

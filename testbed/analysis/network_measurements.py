@@ -9,7 +9,7 @@ from testbed.analysis import measurement_file
 from testbed.analysis.measurement_file import MOST_PROBLEMS, SMALLEST_SIGMA, MeasurementFile
 from testbed.errors import InputError, Problem, listing, suggest
 from testbed.estimation.measurements import IM, KINDS, P, Q, locate
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 
 _KINDS = {"v": "vm", "va": "va", "p": "p", "q": "q", "i": "im", "ia": "ia"}
 _SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}

@@ -24,8 +24,8 @@ def with_grid_files(given: Any) -> Any:
 def _cached_file(given: Any) -> Path:
     """Save a grid under a name made from its content, so that the same call resumes a campaign."""
     from testbed.engine.centre.trained_models import cache_folder
+    from testbed.grid import load_grid
     from testbed.grid.formats.pandapower_json import write_pandapower_json
-    from testbed.grid.loading import load_grid
 
     grid, folder = load_grid(given), cache_folder() / "grids"
     folder.mkdir(parents=True, exist_ok=True)

@@ -36,10 +36,9 @@ def read_time(given: float | str) -> float:
 
 def outages_on(grid: str | Path, outages: list[str]) -> list[str]:
     """Expand ``n-1`` and ``generators`` into single outages, and check each against the grid."""
-    from testbed.grid.loading import load_grid
+    from testbed.grid import Network, load_grid
     from testbed.grid.margins.margin import with_outages
     from testbed.grid.margins.outages import expand_outages
-    from testbed.grid.network import Network
 
     network, names = Network(load_grid(grid)), []
     for outage in expand_outages(network, outages):

@@ -193,7 +193,7 @@ class Plan:
             with problems.at(*key.split(".")):
                 path = self._origin.resolve(file)
                 if key == "grid" and not (path.suffix or path.exists()):
-                    from testbed.grid.loading import load_grid
+                    from testbed.grid import load_grid
 
                     load_grid(path)  # Its error suggests the named grid that was meant.
                 variant.places.append(packed(file))

@@ -43,8 +43,8 @@ def numbered(text: str, grid: str) -> str:
     parts = [part.partition(":") for part in re.split(r"[,;]", text.strip("[]"))]
     if not any(_LETTER.search(bus) for bus, _, _ in parts):
         return text
+    from testbed.grid import load_grid
     from testbed.grid.formats.recognising import NotAGrid
-    from testbed.grid.loading import load_grid
 
     try:
         number = load_grid(grid).names.number

@@ -11,7 +11,7 @@ from typing import Any
 from testbed.console.setting import Setting
 from testbed.declarations.values import unit_of
 from testbed.errors import InputError
-from testbed.grid.changes import SwitchShunt
+from testbed.grid import SwitchShunt
 from testbed.scenario.messages import validated
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections import senders

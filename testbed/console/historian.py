@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from testbed.console.log_entries import LogEntry
 from testbed.estimation import Estimate, EstimationFailed
+from testbed.grid import Network, State
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.network import Network, State
 from testbed.results.recording.alarm_list import AlarmList
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import Fate

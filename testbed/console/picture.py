@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from testbed.console.numbers import listed
+from testbed.grid import Network, State
 from testbed.grid.arrays import Complexes, Floats
-from testbed.grid.network import Network, State
 from testbed.grid.ratings import branch_currents
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from testbed.console.historian import Historian
 from testbed.console.setting import Setting
 from testbed.estimation import Estimate, EstimationFailed, Health
-from testbed.grid.network import State
+from testbed.grid import State
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.states import places_of_nodes, read_network, read_voltage
 from testbed.results.recording.tables import Columns, Tables

@@ -18,7 +18,7 @@ from testbed.console.historian import (
 from testbed.console.numbers import number
 from testbed.console.picture import picture
 from testbed.console.setting import Setting
-from testbed.grid.network import Network, State
+from testbed.grid import Network, State
 from testbed.results.recording.alarm_list import AlarmList
 
 MOST_ALARMS = 200

@@ -10,8 +10,8 @@ import numpy as np
 
 from testbed.console.numbers import listed
 from testbed.errors import InputError, suggest
+from testbed.grid import Grid
 from testbed.grid.drawing import schematic
-from testbed.grid.model import Grid
 from testbed.results.recording import layout
 from testbed.results.recording.recorded_grid import as_rated
 from testbed.results.recording.tables import Tables

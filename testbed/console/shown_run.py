@@ -13,7 +13,7 @@ from testbed.console.historian import Historian
 from testbed.console.review import Review
 from testbed.console.setting import Setting
 from testbed.engine.time.pacing import Pacer
-from testbed.grid.loading import load_grid
+from testbed.grid import load_grid
 from testbed.results.recording import layout
 from testbed.results.run import Run, open_run
 from testbed.scenario.schema import Scenario

@@ -13,8 +13,7 @@ from testbed.console.picture import branch_flows
 from testbed.console.setting import Setting
 from testbed.errors import InputError, suggest
 from testbed.estimation import Estimate
-from testbed.grid.model import Grid
-from testbed.grid.network import State
+from testbed.grid import Grid, State
 
 _OF_HEALTH: dict[str, tuple[str, Callable[[Estimate], float]]] = {
     "iterations": ("Iterations", lambda estimate: estimate.iterations),

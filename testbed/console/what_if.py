@@ -12,7 +12,7 @@ from testbed.console.picture import branch_flows
 from testbed.console.setting import Setting
 from testbed.console.shown_run import ShownRun
 from testbed.errors import InputError
-from testbed.grid.changes import Change
+from testbed.grid import Change
 from testbed.security.preview import Outlook, preview
 
 _ONE_AT_A_TIME = threading.Lock()

@@ -25,7 +25,7 @@ from testbed.engine.time.executors import Executor, OnDeferral
 from testbed.engine.time.grantor import TimeGrantor
 from testbed.engine.time.pacing import Pacer
 from testbed.engine.twins import Twin
-from testbed.grid.network import State
+from testbed.grid import State
 from testbed.results.recording.layout import Ending, Timing
 from testbed.results.scoring.expectations import check_expectation_paths
 from testbed.scenario.bus_names import with_bus_numbers

@@ -15,8 +15,8 @@ from testbed.engine.centre.monitoring import MonitorRunner, Throttle
 from testbed.engine.field.equipment import Field
 from testbed.engine.time.clock import SECOND, ticks
 from testbed.estimation import Estimate, Phasors
+from testbed.grid import State
 from testbed.grid.arrays import Floats
-from testbed.grid.network import State
 from testbed.scenario.schema import Scenario
 
 

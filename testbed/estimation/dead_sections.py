@@ -14,8 +14,8 @@ from testbed.estimation.bad_data.topology import metered_flows, switched
 from testbed.estimation.findings import BREAKER, Finding
 from testbed.estimation.measurements import DEAD_BELOW
 from testbed.estimation.rows import RowReadings
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, components
-from testbed.grid.network import Network
 
 
 class DeadSections:

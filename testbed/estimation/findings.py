@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from testbed.estimation.measurements import KINDS, NO_ROW, Points
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 
 POINT, CLOCK, BREAKER, MISFIT, PSEUDO = "point", "clock", "breaker", "misfit", "pseudo"
 UNFAMILIAR = "unfamiliar"

@@ -8,8 +8,8 @@ import numpy as np
 
 from testbed.estimation.measurements import VM, VOLTAGE, Measurements, P, Phasors, Points, Q
 from testbed.estimation.rows import RowReadings, Rows
+from testbed.grid import Grid
 from testbed.grid.arrays import Complexes, Floats
-from testbed.grid.model import Grid
 
 VIRTUAL_SIGMA = 0.1
 """The σ of a zero injection, as a share of the median σ of the measured powers and currents."""

@@ -10,8 +10,8 @@ from typing import Protocol
 from testbed.errors import name_buses
 from testbed.estimation.findings import Finding, Meter
 from testbed.estimation.measurements import Measurements, Phasors
+from testbed.grid import Network, State
 from testbed.grid.arrays import Floats, Sparse
-from testbed.grid.network import Network, State
 
 
 @dataclass(frozen=True, eq=False)

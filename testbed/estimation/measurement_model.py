@@ -29,8 +29,8 @@ from scipy import sparse
 from testbed.estimation.gain_matrix.gain import Gain
 from testbed.estimation.measurements import IA, NO_ROW, VA, P, Q
 from testbed.estimation.rows import Rows, first_of_each
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, Complexes, Floats, Sparse, sum_at
-from testbed.grid.network import Network
 
 _TINY = 1e-12
 """This is added to a phasor's size before dividing by it, as a current may be zero."""

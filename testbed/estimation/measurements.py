@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from testbed.errors import InputError, suggest
+from testbed.grid import Grid, Network
 from testbed.grid.arrays import Complexes, Floats, Ints
-from testbed.grid.model import Grid
-from testbed.grid.network import Network
 
 KINDS = ("vm", "p", "q", "v", "i", "va", "im", "ia")
 """The names of the kinds of point: ``v`` and ``i`` are phasors, and the others real values."""

@@ -18,9 +18,8 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from testbed.estimation.observability_analysis.numerical import precedence
 from testbed.estimation.rows import first_of_each
+from testbed.grid import Grid, Network
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
-from testbed.grid.model import Grid
-from testbed.grid.network import Network
 
 ROTATING_BEYOND = math.radians(5)
 """No instrument's error explains a slack that is this far from its angle, in radians."""

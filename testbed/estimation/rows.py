@@ -14,8 +14,8 @@ import numpy as np
 
 from testbed.estimation.findings import ZERO_INJECTION, Meter
 from testbed.estimation.measurements import CURRENT, IA, IM, VA, VM, VOLTAGE, Points
+from testbed.grid import Grid
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
-from testbed.grid.model import Grid
 
 METER, PSEUDO, PMU, ZERO = range(4)
 """A row comes from a meter, a pseudo-measurement, a PMU or a zero injection, in this order."""

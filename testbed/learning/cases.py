@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from testbed.grid.model import Grid
-from testbed.grid.network import Dispatch
+from testbed.grid import Dispatch, Grid
 
 FIT, PRUNE, TEST, UNSEEN = range(4)
 """The uses of a case: to fit a model, to prune it or choose among its variants, or to test it.

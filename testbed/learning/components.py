@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 from sklearn.decomposition import PCA
 
-from testbed.estimation.findings import Meter
+from testbed.estimation import Meter
+from testbed.grid import Grid
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.model import Grid
 from testbed.grid.solver_choice import base_state
 from testbed.learning.cases import FIT, TEST, UNSEEN
 from testbed.learning.operating_cases import OperatingCases

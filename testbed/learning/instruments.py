@@ -12,8 +12,8 @@ import numpy as np
 
 from devices.emulated import PmuFleet, PmuModel, RtuFleet, RtuModel, Wiring
 from testbed.estimation.measurements import VM, Points, Q
+from testbed.grid import State
 from testbed.grid.arrays import Complexes, Floats, Ints, sum_at
-from testbed.grid.network import State
 
 
 def _wiring(state: State, nodes: Ints, rows: Ints, rated: Floats) -> Wiring:

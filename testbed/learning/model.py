@@ -16,7 +16,7 @@ from testbed.errors import InputError
 from testbed.files.replacing import write_whole
 from testbed.files.stored import read_stored
 from testbed.files.text import MEGABYTE
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 
 FORMAT = 1
 """The version of the file's layout."""

@@ -11,15 +11,14 @@ from pydantic import Field
 from testbed.declarations.options import BusesOrAll, InScenario, declares_options
 from testbed.declarations.values import Refusal, Seconds, Share, Text
 from testbed.errors import InputError
+from testbed.estimation import Estimate
 from testbed.estimation.direct import outflow
-from testbed.estimation.interface import Estimate
 from testbed.learning.attributes import angle_attributes, var_attributes
 from testbed.learning.model import ModelSource, load_model
 from testbed.learning.tree import Tree
-from testbed.security.interface import Assessment
+from testbed.security import Assessment, VoltageMonitor
 from testbed.security.monitors.margins import Margin
 from testbed.security.monitors.threshold import Threshold, ceiling
-from testbed.security.monitors.voltage import VoltageMonitor
 from testbed.security.traits import BuiltInMethod
 
 ModelOption = Annotated[ModelSource, InScenario(Text | None, None)]

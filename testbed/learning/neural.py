@@ -9,12 +9,11 @@ import numpy as np
 from testbed.declarations.options import declares_options
 from testbed.declarations.values import Seconds
 from testbed.errors import InputError, listing
+from testbed.estimation import Estimate, EstimationFailed, Snapshot
 from testbed.estimation.findings import UNFAMILIAR, Finding, meters_of
-from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
 from testbed.estimation.measurements import VM, Points, Q
+from testbed.grid import Grid, Network
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.model import Grid
-from testbed.grid.network import Network
 from testbed.learning.model import load_model
 from testbed.learning.monitors import ModelOption
 from testbed.learning.perceptron import Perceptron

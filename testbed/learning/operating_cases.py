@@ -10,15 +10,12 @@ import numpy as np
 from devices.emulated import RtuModel
 from testbed.errors import InputError
 from testbed.estimation.measurements import VM, P, Points, Q
+from testbed.grid import Collapse, Dispatch, Grid, Network, PowerFlow, Trip
 from testbed.grid.arrays import Complexes, Floats, Ints
-from testbed.grid.changes import Trip
 from testbed.grid.margins.margin import with_outages
 from testbed.grid.margins.outages import single_outages
-from testbed.grid.model import Grid
-from testbed.grid.network import Dispatch, Network
 from testbed.grid.ratings import typical_ratings
 from testbed.grid.solver_choice import base_state
-from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.learning.cases import UNSEEN, USES, scattered
 from testbed.learning.instruments import by_rtus
 from testbed.parallel import Progress, spread

@@ -14,8 +14,8 @@ from devices.emulated import RtuModel
 from testbed.errors import InputError
 from testbed.estimation.findings import meters_of
 from testbed.estimation.measurements import VM
+from testbed.grid import Grid
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.model import Grid
 from testbed.learning.cases import FIT, PRUNE, TEST, UNSEEN
 from testbed.learning.components import locations_of, select, violations_caught
 from testbed.learning.model import Trained

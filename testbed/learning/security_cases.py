@@ -10,15 +10,13 @@ import numpy as np
 
 from devices.emulated import PmuModel
 from testbed.errors import InputError
+from testbed.grid import Collapse, Dispatch, Grid, Network, PowerFlow, State
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.margins.continuation import find_nose
 from testbed.grid.margins.margin import find_margin, with_outages
 from testbed.grid.margins.outages import single_outages
-from testbed.grid.model import Grid
-from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.ratings import typical_ratings
 from testbed.grid.solver_choice import base_state
-from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.learning.cases import FIT, UNSEEN, USES, scattered
 from testbed.learning.instruments import by_pmus
 from testbed.parallel import Progress, spread

@@ -12,9 +12,8 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from devices.emulated import PmuModel
 from testbed.errors import InputError
+from testbed.grid import Grid, find_margin
 from testbed.grid.arrays import Floats
-from testbed.grid.margins.margin import find_margin
-from testbed.grid.model import Grid
 from testbed.learning.attributes import angle_attributes, var_attributes
 from testbed.learning.cases import FIT, PRUNE, TEST, UNSEEN
 from testbed.learning.model import Trained

@@ -11,7 +11,7 @@ import numpy as np
 
 from testbed.estimation import Estimate, EstimationFailed, Measurements, Phasors, Snapshot
 from testbed.estimation.measurements import Points
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 from testbed.grid.network import Network, Settings
 
 Values = TypeVar("Values", Measurements, Phasors)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, suggest
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 from testbed.methods.calls import Calls
 from testbed.methods.copies import Copies
 from testbed.methods.plug_ins import Exited, containing_exits, guarded

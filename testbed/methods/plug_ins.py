@@ -18,13 +18,11 @@ from typing import Any
 
 import numpy as np
 
-from testbed.estimation import Estimate, EstimationFailed, Snapshot
-from testbed.estimation.analysis import Analysis
+from testbed.estimation import Analysis, Estimate, EstimationFailed, Snapshot
 from testbed.estimation.estimators.base import BaseEstimator
 from testbed.estimation.measurements import Points
+from testbed.grid import Change, Network
 from testbed.grid.arrays import Bools
-from testbed.grid.changes import Change
-from testbed.grid.network import Network
 from testbed.methods import validation
 from testbed.methods.calls import Abandoned, Calls
 from testbed.methods.copies import Copies

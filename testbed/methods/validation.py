@@ -16,8 +16,8 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.estimation import Estimate, EstimationFailed, Finding, Health, Meter, Snapshot
+from testbed.grid import Network, State
 from testbed.grid.changes import Change, registered_class
-from testbed.grid.network import Network, State
 from testbed.security.interface import Assessment, Scalar
 
 LONGEST_TEXT = 2000

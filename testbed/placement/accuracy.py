@@ -14,9 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from testbed.errors import InputError
+from testbed.grid import Collapse, Dispatch, Network, PowerFlow
 from testbed.grid.arrays import Floats, Sparse
-from testbed.grid.network import Dispatch, Network
-from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.placement.problem import PlacementProblem
 
 RTU_SIGMA = 0.01

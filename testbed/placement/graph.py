@@ -20,11 +20,10 @@ from typing import Any
 import numpy as np
 
 from testbed.errors import InputError, name_buses
+from testbed.grid import Grid, Network
 from testbed.grid.arrays import Bools, Ints
 from testbed.grid.formats.recognising import NotAGrid
 from testbed.grid.loading import GridSource, load_grid
-from testbed.grid.model import Grid
-from testbed.grid.network import Network
 from testbed.placement.line_file import read_lines
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from testbed.grid import Network
 from testbed.grid.loading import GridSource
-from testbed.grid.network import Network
 from testbed.placement.graph import Graph, load_graph
 from testbed.placement.observability import Coverage, Loss, ObservabilityModel, as_matrix
 from testbed.placement.options import DEFAULTS, PlacementOptions

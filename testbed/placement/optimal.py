@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from testbed.errors import InputError
+from testbed.grid import Network
 from testbed.grid.loading import GridSource, load_grid
-from testbed.grid.network import Network
 from testbed.placement.options import DEFAULTS
 
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.errors import InputError, name_buses
+from testbed.grid import rank_outages
 from testbed.grid.arrays import Floats
-from testbed.grid.margins.outages import rank_outages
 from testbed.placement.graph import Graph
 from testbed.placement.observability import INTACT, Coverage, Loss, ObservabilityModel
 from testbed.placement.options import PlacementOptions

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from testbed.grid import Network
 from testbed.grid.arrays import Complexes, Floats
-from testbed.grid.network import Network
 from testbed.grid.ratings import branch_currents, loadings
 from testbed.results.recording import layout
 from testbed.results.recording.recorded_grid import as_rated, read_recorded_grid

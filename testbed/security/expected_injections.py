@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from testbed.grid import Dispatch, Network, State
 from testbed.grid.arrays import Bools, Complexes, Floats
-from testbed.grid.network import Dispatch, Network, State
 
 USUAL_SPREAD = 0.05
 """The σ of one load or plant around the level that the others have, as a share of its size."""

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from testbed.estimation.interface import Estimate
+from testbed.estimation import Estimate
+from testbed.grid import Change, Shed
 from testbed.grid.arrays import Bools, Ints
-from testbed.grid.changes import Change, Shed
 
 Scalar = float | int | str | bool | None
 

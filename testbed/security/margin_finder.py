@@ -9,11 +9,9 @@ import numpy as np
 
 from testbed.errors import name_buses
 from testbed.estimation.reference import islands_with_slack
+from testbed.grid import Collapse, Grid, PowerFlow, State
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
 from testbed.grid.margins.continuation import Nose, find_nose
-from testbed.grid.model import Grid
-from testbed.grid.network import State
-from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.security.expected_injections import regulated
 from testbed.security.operating_point import OperatingPoint
 

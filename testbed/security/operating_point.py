@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from testbed.grid import Dispatch, Network, State
 from testbed.grid.arrays import Bools, Complexes, Floats
-from testbed.grid.network import Dispatch, Network, State
 from testbed.security.expected_injections import ExpectedInjections, regulated
 from testbed.security.reconciling import NOISE_DRAWS, Reconciled, reconciled
 

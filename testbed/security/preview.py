@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from testbed.grid import Collapse, PowerFlow, State
 from testbed.grid.changes import BlockTaps, Change, Redispatch, Shed, Switching, unhandled
-from testbed.grid.network import State
-from testbed.grid.solvers.power_flow import Collapse, PowerFlow
 from testbed.security.margin_finder import MarginFinder
 from testbed.security.operating_point import OperatingPoint
 

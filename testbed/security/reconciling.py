@@ -25,11 +25,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from testbed.estimation import Estimate
 from testbed.estimation.bad_data.topology import switched
 from testbed.estimation.gain_matrix.augmented import AugmentedFactors
-from testbed.estimation.interface import Estimate
+from testbed.grid import Network, State
 from testbed.grid.arrays import Complexes, Floats, Ints, Sparse
-from testbed.grid.network import Network, State
 from testbed.security.expected_injections import ExpectedInjections
 
 NOISE_DRAWS = 24

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from testbed.declarations.options import declares_options
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 
 
 @dataclass(frozen=True)

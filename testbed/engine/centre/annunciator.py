@@ -9,9 +9,8 @@ import numpy as np
 
 from testbed.engine.centre.feed import Feed
 from testbed.engine.time.clock import Clock
+from testbed.grid import Change, Network, Reclose, Trip
 from testbed.grid.arrays import Bools, Ints
-from testbed.grid.changes import Change, Reclose, Trip
-from testbed.grid.network import Network
 from testbed.results.recording.alarm_list import HIGH, LOW, URGENT
 from testbed.results.recording.recorder import Recorder
 

@@ -9,7 +9,7 @@ from functools import partial
 from testbed.engine.centre.annunciator import Annunciator
 from testbed.engine.centre.feed import CommandChannel
 from testbed.engine.time.clock import SECOND, Clock
-from testbed.grid.changes import Change
+from testbed.grid import Change
 from testbed.results.recording.alarm_list import HIGH
 from testbed.results.recording.command_origin import CommandOrigin
 from testbed.results.recording.recorder import Recorder

@@ -16,8 +16,8 @@ from testbed.engine.centre.feed import Feed
 from testbed.engine.centre.topology_processor import TopologyProcessor
 from testbed.engine.time.clock import SECOND, Clock, ticks
 from testbed.estimation.measurements import Points
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, Complexes, Floats
-from testbed.grid.network import Network
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import Fate
 from testbed.results.recording.recorder import Recorder

@@ -25,7 +25,7 @@ from testbed.engine.centre.trained_models import ModelCache, Untrained
 from testbed.engine.time.clock import SECOND, Clock, ticks
 from testbed.estimation import Measurements, Phasors, Snapshot
 from testbed.estimation.direct import as_measured
-from testbed.grid.network import Network, State
+from testbed.grid import Network, State
 from testbed.results.recording.command_origin import OPERATOR, CommandOrigin, SenderKind
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.recorder import Recorder

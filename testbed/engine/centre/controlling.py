@@ -9,8 +9,7 @@ from testbed.engine.centre.commanding import CommandSender
 from testbed.engine.centre.method_runner import MethodRunner
 from testbed.engine.time.clock import ticks
 from testbed.estimation import Estimate, EstimationFailed
-from testbed.grid.changes import Change
-from testbed.grid.model import Grid
+from testbed.grid import Change, Grid
 from testbed.security import Assessment, Controller, Situation
 
 Decision = tuple[list[Change], int | None]

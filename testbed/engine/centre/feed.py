@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from testbed.engine.time.clock import Cadence
 from testbed.estimation.measurements import Points
+from testbed.grid import Change, State
 from testbed.grid.arrays import Floats, Ints
-from testbed.grid.changes import Change
-from testbed.grid.network import State
 from testbed.scenario.sections.instruments import Link
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from testbed.declarations.options import options_in
 from testbed.engine.centre.trained_models import ModelCache
-from testbed.grid.model import Grid
-from testbed.learning.model import Model
+from testbed.grid import Grid
+from testbed.learning import Model
 from testbed.methods.calls import Calls
 from testbed.methods.loading import make_plug_in
 from testbed.scenario.sections.methods import LearnedSection, MethodSection

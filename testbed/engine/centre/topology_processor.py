@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.engine.centre.feed import Feed
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.network import Network
 
 MOST_VERSIONS = 32
 """So many changes are remembered for reports that are still on their way."""

@@ -15,7 +15,7 @@ from typing import Any
 
 from devices.emulated import PmuModel, RtuModel
 from testbed.errors import InputError
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 from testbed.learning.model import Model, identity, load_model
 from testbed.parallel import Progress
 from testbed.scenario.origin import Origin

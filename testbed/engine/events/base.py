@@ -32,7 +32,7 @@ from testbed.scenario.sections.events import EventSection
 
 if TYPE_CHECKING:
     from testbed.engine.field import equipment
-    from testbed.grid.model import Grid
+    from testbed.grid import Grid
     from testbed.scenario.schema import Scenario
 
 

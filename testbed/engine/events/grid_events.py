@@ -22,10 +22,10 @@ from testbed.declarations.values import (
 from testbed.engine.events.base import EventContext, GridEvent, Lasting, PlannedEvent
 from testbed.engine.process.demand import Fluctuation, Profile
 from testbed.errors import InputError, listing, name_buses
+from testbed.grid import Grid
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.capacities import states_capacity
 from testbed.grid.changes import load_buses, name_loads
-from testbed.grid.model import Grid
 from testbed.grid.resources import PV, WIND
 from testbed.scenario.profiles import read_profile
 from testbed.scenario.sections.events import OnLoads

@@ -16,8 +16,8 @@ from testbed.engine.process.false_status import FalseStatus
 from testbed.errors import InputError, listing, name_buses, suggest
 from testbed.estimation.findings import BREAKER, CLOCK, POINT, Meter, clock_name
 from testbed.estimation.measurements import CURRENT, IA, IM, VA, VM, VOLTAGE, P, Points, Q
+from testbed.grid import Grid
 from testbed.grid.arrays import Bools, Ints
-from testbed.grid.model import Grid
 
 if TYPE_CHECKING:
     from testbed.engine.field.device_groups import DeviceGroup

@@ -14,8 +14,8 @@ from devices.emulated import Links
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import SECOND, Clock, EventPriority
+from testbed.grid import Change, Shed
 from testbed.grid.arrays import Bools
-from testbed.grid.changes import Change, Shed
 from testbed.results.recording.command_origin import CommandOrigin
 
 RETRY_AFTER = SECOND

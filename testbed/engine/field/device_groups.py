@@ -17,9 +17,8 @@ from testbed.engine.field.meter_layout import Sites
 from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import SECOND, Cadence, Clock, EventPriority, ticks
 from testbed.estimation.measurements import CURRENT, NO_ROW, VM, VOLTAGE, P, Points, Q
+from testbed.grid import Change, Network, State
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, Sparse
-from testbed.grid.changes import Change
-from testbed.grid.network import Network, State
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.instruments import Link, PmuGroup, RtuGroup
 

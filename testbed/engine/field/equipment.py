@@ -10,8 +10,8 @@ from testbed.engine.field.meter_layout import MeterLayout
 from testbed.engine.process.simulators import simulator_for
 from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import Cadence, Clock
+from testbed.grid import State
 from testbed.grid.arrays import Ints
-from testbed.grid.network import State
 from testbed.results.recording.command_origin import CommandOrigin
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.recorder import Recorder

@@ -17,9 +17,8 @@ from testbed.errors import InputError
 from testbed.grid.arrays import Bools, Ints
 from testbed.grid.network import Settings, State
 from testbed.grid.ratings import typical_ratings
+from testbed.placement import Placement, optimal_buses, place
 from testbed.placement.channels import assign_channels
-from testbed.placement.optimal import optimal_buses
-from testbed.placement.planning import Placement, place
 from testbed.scenario.sections.instruments import DeviceGroupSection, PmuGroup, RtuGroup
 from testbed.scenario.sections.placement import PlacementSection
 

@@ -36,9 +36,8 @@ from testbed.engine.time.clock import SECOND, Clock
 from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
 from testbed.estimation.measurements import VM
+from testbed.grid import Change, Reclose, State, Trip
 from testbed.grid.arrays import Floats
-from testbed.grid.changes import Change, Reclose, Trip
-from testbed.grid.network import State
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections.instruments import RtuGroup

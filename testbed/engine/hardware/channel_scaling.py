@@ -9,8 +9,8 @@ import numpy as np
 
 from testbed.engine.field.meter_layout import Sites
 from testbed.errors import InputError, listing, name_buses
+from testbed.grid import Grid
 from testbed.grid.arrays import Floats, Ints
-from testbed.grid.model import Grid
 
 ROTATION = np.exp(2j * np.pi / 3 * np.arange(3))
 """Multiplying phases A, B and C of a balanced set by these gives its positive sequence."""

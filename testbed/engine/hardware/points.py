@@ -17,8 +17,8 @@ import numpy as np
 from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.hardware.channel_scaling import ChannelScaling
 from testbed.errors import InputError
+from testbed.grid import Grid
 from testbed.grid.arrays import Floats, Ints
-from testbed.grid.model import Grid
 from testbed.grid.network import Settings
 
 NOWHERE = -1

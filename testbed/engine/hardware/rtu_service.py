@@ -17,8 +17,8 @@ from testbed.engine.hardware.seam import Service
 from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import Clock
 from testbed.engine.time.real_time import RealTime
+from testbed.grid import Grid
 from testbed.grid.changes import Change, Reclose, Shed, SwitchShunt, Trip, as_data
-from testbed.grid.model import Grid
 from testbed.results.recording.command_origin import CommandOrigin, SenderKind
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.hardware import Served

@@ -21,9 +21,8 @@ from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import Clock
 from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
+from testbed.grid import Grid, State
 from testbed.grid.arrays import Complexes, Floats, Ints
-from testbed.grid.model import Grid
-from testbed.grid.network import State
 from testbed.scenario.sections.hardware import Attachment, Served
 
 Shared = dict[object, Any]

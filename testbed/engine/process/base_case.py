@@ -8,11 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from testbed.errors import InputError, listing
+from testbed.grid import Grid, Network, State, load_grid, solve_base_case
 from testbed.grid.conversion.runpp_flow import with_constant_power_loads
 from testbed.grid.conversion.runpp_options import asks_for_q_limits
-from testbed.grid.loading import load_grid, solve_base_case
-from testbed.grid.model import Grid
-from testbed.grid.network import Network, State
 from testbed.grid.ratings import (
     branch_currents,
     branch_name,

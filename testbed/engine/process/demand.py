@@ -8,10 +8,8 @@ import numpy as np
 
 from devices.emulated.streams import RandomStreams
 from testbed.engine.process.pickup import Pickup
+from testbed.grid import Dispatch, Grid, Redispatch, Shed
 from testbed.grid.arrays import Floats, Ints
-from testbed.grid.changes import Redispatch, Shed
-from testbed.grid.model import Grid
-from testbed.grid.network import Dispatch
 
 KNOTS_PER_CORRELATION = 4
 """A fluctuation draws this many random values in its correlation time, and interpolates."""

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from testbed.errors import listing
+from testbed.grid import Dispatch, State
 from testbed.grid.arrays import Floats
 from testbed.grid.capacities import TOLERATED_EXCESS, Capacities, outputs
-from testbed.grid.network import Dispatch, State
 
 Pickup = Callable[[float], Floats]
 """Given the total load as a factor on the base case's, returns the pu that each generator adds."""

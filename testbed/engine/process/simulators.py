@@ -9,11 +9,11 @@ from typing import Protocol
 import numpy as np
 
 from testbed.errors import InputError
+from testbed.grid import Dispatch, Network, State
 from testbed.grid.arrays import Complexes, Floats, Ints
 from testbed.grid.changes import BlockTaps, Change, unhandled
 from testbed.grid.dynamics.system import SlowDynamics
 from testbed.grid.dynamics.timing import AutomaticAction
-from testbed.grid.network import Dispatch, Network, State
 from testbed.grid.solver_choice import Solver, solver_for
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.schema import Scenario

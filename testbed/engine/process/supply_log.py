@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from testbed.errors import name_buses
+from testbed.grid import Dispatch, State
 from testbed.grid.arrays import Ints
-from testbed.grid.network import Dispatch, State
 
 
 class SupplyLog:

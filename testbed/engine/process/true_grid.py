@@ -13,10 +13,9 @@ from testbed.engine.process.pickup import capacity_notices, pickup_by
 from testbed.engine.process.simulators import FrequencyState, GridSimulator
 from testbed.engine.process.supply_log import SupplyLog
 from testbed.engine.time.clock import SECOND, Cadence, Clock, EventPriority, ticks
+from testbed.grid import Collapse, Dispatch, State
 from testbed.grid.arrays import Floats
 from testbed.grid.changes import Change, Redispatch, Shed, Switching
-from testbed.grid.network import Dispatch, State
-from testbed.grid.solvers.power_flow import Collapse
 from testbed.results.recording.recorder import Recorder
 from testbed.scenario.schema import Scenario
 

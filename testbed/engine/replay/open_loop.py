@@ -15,7 +15,7 @@ from testbed.engine.simulation import Simulation
 from testbed.engine.time.clock import SECOND, ticks
 from testbed.engine.time.executors import Executor
 from testbed.errors import InputError
-from testbed.grid.network import State
+from testbed.grid import State
 from testbed.results.recording.layout import Ending
 from testbed.scenario.origin import ProblemList
 from testbed.scenario.replaying import Composed

@@ -16,8 +16,8 @@ from testbed.engine.field.equipment import Field
 from testbed.engine.replay.recording import Moment, Recording, Row
 from testbed.engine.time.clock import SECOND, ticks
 from testbed.errors import InputError
+from testbed.grid import State
 from testbed.grid.arrays import Floats
-from testbed.grid.network import State
 from testbed.results.recording import layout
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import RESTORE, Ending

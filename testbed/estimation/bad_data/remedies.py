@@ -20,8 +20,8 @@ from testbed.estimation.findings import BREAKER, CLOCK, POINT, Finding, clock_na
 from testbed.estimation.least_squares.fit import Fit, Fitter
 from testbed.estimation.measurements import IA, VA, user_unit
 from testbed.estimation.rows import ZERO, RowReadings, Rows
+from testbed.grid import Network
 from testbed.grid.arrays import Complexes
-from testbed.grid.network import Network
 
 Cause = tuple[str, int]
 """A possible cause of a bad fit: a kind of finding, with its row, node or branch."""

@@ -24,8 +24,8 @@ from scipy.special import chdtri, ndtri
 from testbed.estimation.findings import Meter
 from testbed.estimation.least_squares.fit import Fit, Fitter, Linearisation
 from testbed.estimation.rows import PSEUDO
+from testbed.grid import Network
 from testbed.grid.arrays import Floats, Ints
-from testbed.grid.network import Network
 
 CRITICAL_REDUNDANCY = 1e-6
 """A row with less redundancy is critical."""

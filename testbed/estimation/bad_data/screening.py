@@ -20,8 +20,8 @@ from testbed.estimation.bad_data.residuals import ResidualTests
 from testbed.estimation.findings import MISFIT, Finding
 from testbed.estimation.least_squares.fit import Fitter
 from testbed.estimation.rows import ZERO, RowReadings
+from testbed.grid import Network
 from testbed.grid.arrays import Complexes
-from testbed.grid.network import Network
 
 HYSTERESIS = 0.7
 """A remedy is dropped when its error has shrunk to this share of the threshold."""

@@ -22,8 +22,8 @@ from testbed.estimation.bad_data.residuals import largest
 from testbed.estimation.least_squares.fit import Fit, Linearisation
 from testbed.estimation.measurements import DEAD_BELOW, IA, P, Q
 from testbed.estimation.rows import RowReadings
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.network import Network
 
 LONGLIST = 30
 """This many open branches, and as many closed ones, are judged by an unknown current."""

@@ -35,9 +35,8 @@ from testbed.estimation.observability_analysis.numerical import dead_nodes, obse
 from testbed.estimation.observability_analysis.pseudo_measurements import PseudoMeasurements
 from testbed.estimation.reference import SlackReference
 from testbed.estimation.rows import PSEUDO, RowReadings, Rows
+from testbed.grid import Grid, Network
 from testbed.grid.arrays import Bools, Complexes
-from testbed.grid.model import Grid
-from testbed.grid.network import Network
 
 CONDITION_PERIOD = 1.0
 """The condition number is renewed at most once in this many seconds, unless something switches."""

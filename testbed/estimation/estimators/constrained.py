@@ -44,8 +44,8 @@ from testbed.estimation.observability_analysis.numerical import (
     injection_matrix,
 )
 from testbed.estimation.rows import PMU, ZERO, Rows
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints
-from testbed.grid.network import Network
 
 SAFE_STEP = 0.05
 """A shorter step, in pu, is taken whole: it may raise the objective to meet the constraints."""

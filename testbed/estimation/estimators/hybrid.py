@@ -30,8 +30,8 @@ from testbed.estimation.interface import Estimate, EstimationFailed, Snapshot
 from testbed.estimation.least_squares.fit import Fit
 from testbed.estimation.measurements import Measurements, Points
 from testbed.estimation.observability_analysis.numerical import ObservablePart
+from testbed.grid import Network, State
 from testbed.grid.arrays import Bools, Complexes
-from testbed.grid.network import Network, State
 from testbed.grid.solver_choice import base_state
 
 COEFFICIENTS = ("constant", "updated", "recomputed")

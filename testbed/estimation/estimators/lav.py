@@ -19,8 +19,8 @@ from testbed.estimation.estimators.wls import WlsEstimator
 from testbed.estimation.least_squares.fit import Fit, Fitter
 from testbed.estimation.least_squares.gauss_newton import plausible
 from testbed.estimation.rows import Rows
+from testbed.grid import Network
 from testbed.grid.arrays import Floats
-from testbed.grid.network import Network
 
 GAP = 1e-5
 """The mean of u (1 − y) and v (1 + y), in sigmas, at which the iteration has converged."""

@@ -24,8 +24,8 @@ from testbed.estimation.observability_analysis.numerical import ObservablePart
 from testbed.estimation.observability_analysis.phasors import PhasorObservability
 from testbed.estimation.observability_analysis.weakly_observable import weak_nodes
 from testbed.estimation.rows import RowReadings, Rows, downweight
+from testbed.grid import Network
 from testbed.grid.arrays import Complexes, Floats, sum_at
-from testbed.grid.network import Network
 
 DRIFT = 0.03
 """The weights are renewed when a phasor has rotated by this many radians against the others."""

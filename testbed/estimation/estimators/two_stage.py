@@ -27,8 +27,8 @@ from testbed.estimation.least_squares.gauss_newton import GaussNewton, Iteration
 from testbed.estimation.least_squares.starting import starting_point
 from testbed.estimation.measurements import CURRENT, VM, VOLTAGE, Phasors, Points
 from testbed.estimation.rows import PMU, RowReadings, Rows
+from testbed.grid import Network
 from testbed.grid.arrays import Complexes
-from testbed.grid.network import Network
 
 LONGEST_STEP = 0.1
 """A longer step than this, in pu, is no refinement, and the two feeds are mixed instead."""

@@ -12,7 +12,7 @@ from testbed.estimation.estimators.base import BaseEstimator
 from testbed.estimation.least_squares.fit import Fitter
 from testbed.estimation.least_squares.gauss_newton import GaussNewton, IterationOptions
 from testbed.estimation.rows import Rows
-from testbed.grid.network import Network
+from testbed.grid import Network
 
 
 @declares_options

@@ -13,8 +13,8 @@ from testbed.estimation.least_squares.condition import Spectrum
 from testbed.estimation.measurement_model import Equations, MeasurementModel
 from testbed.estimation.observability_analysis.numerical import ObservablePart
 from testbed.estimation.rows import RowReadings
+from testbed.grid import Network
 from testbed.grid.arrays import Complexes, Floats, Sparse
-from testbed.grid.network import Network
 
 WORST_BUSES = 3
 """A failure names this many buses."""

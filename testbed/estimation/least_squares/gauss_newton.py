@@ -28,8 +28,8 @@ from testbed.estimation.least_squares.starting import starting_point
 from testbed.estimation.measurement_model import MeasurementModel
 from testbed.estimation.observability_analysis.numerical import ObservabilityCache
 from testbed.estimation.rows import RowReadings, Rows
+from testbed.grid import Network
 from testbed.grid.arrays import Complexes, Floats
-from testbed.grid.network import Network
 
 SLOW = 0.25
 """The gain matrix is renewed when a step is longer than this share of the one before."""

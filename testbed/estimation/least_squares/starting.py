@@ -7,8 +7,8 @@ import numpy as np
 from testbed.estimation.least_squares.fit import FitProblem
 from testbed.estimation.measurements import VA
 from testbed.estimation.rows import RowReadings, first_of_each
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, Complexes, Floats, Ints, sum_at
-from testbed.grid.network import Network
 from testbed.grid.solvers.first_guess import spread_angles
 
 

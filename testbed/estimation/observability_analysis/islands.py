@@ -20,8 +20,8 @@ from testbed.estimation.observability_analysis.numerical import (
 )
 from testbed.estimation.observability_analysis.pseudo_measurements import restoring_points
 from testbed.estimation.rows import RowReadings
+from testbed.grid import Network
 from testbed.grid.arrays import Bools
-from testbed.grid.network import Network
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,8 @@ from scipy import sparse
 
 from testbed.estimation.measurements import DEAD_BELOW, IA, IM, VA, VM, P, Q
 from testbed.estimation.rows import RowReadings, Rows, first_of_each
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, Floats, Ints, Sparse, components
-from testbed.grid.network import Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,8 @@ from testbed.estimation.observability_analysis.numerical import (
     random_admittances,
 )
 from testbed.estimation.rows import Rows
+from testbed.grid import Network
 from testbed.grid.arrays import Bools, Floats, Ints, spans
-from testbed.grid.network import Network
 
 MOST_IN_GAPS = 400
 """With more nodes that no PMU measures directly, dense algebra is slower than the general way."""

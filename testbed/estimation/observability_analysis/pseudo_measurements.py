@@ -23,8 +23,8 @@ from testbed.estimation.observability_analysis.numerical import (
     precedence,
 )
 from testbed.estimation.rows import PSEUDO, RowReadings, Rows, first_of_each
+from testbed.grid import Network, State
 from testbed.grid.arrays import Bools, Ints, components
-from testbed.grid.network import Network, State
 from testbed.grid.solver_choice import base_state
 
 PROBES = 64

@@ -9,8 +9,8 @@ import numpy as np
 
 from testbed.exchange.exporting.feeds import ExportedGroup
 from testbed.exchange.exporting.source import ExportSource
+from testbed.grid import Grid
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.model import Grid
 from testbed.results.recording.shapes import check_settings
 
 

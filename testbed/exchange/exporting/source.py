@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from testbed.grid import Grid
 from testbed.grid.arrays import Floats, Ints
-from testbed.grid.model import Grid
 from testbed.results.recording import layout
 from testbed.results.recording.recorded_grid import read_recorded_grid
 from testbed.results.recording.tables import Columns, Tables, rows_of

@@ -24,9 +24,9 @@ from testbed.errors import InputError
 from testbed.exchange.field_data.field_stream import FieldStream, Reports
 from testbed.exchange.field_data.sheet import Sheet
 from testbed.exchange.registry import CAPTURE_MODULES
+from testbed.grid import Network
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.changes import Switching
-from testbed.grid.network import Network
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.results.recording.layout import Ending
 from testbed.scenario.loading import MOST_INSTANTS

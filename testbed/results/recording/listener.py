@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, Protocol
 
-from testbed.estimation.interface import Estimate, EstimationFailed
+from testbed.estimation import Estimate, EstimationFailed
+from testbed.grid import Network, State
 from testbed.grid.arrays import Ints
-from testbed.grid.network import Network, State
 from testbed.results.recording.device_reports import DeviceReport
 
 

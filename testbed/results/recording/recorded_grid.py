@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.grid.loading import load_grid
-from testbed.grid.model import Grid
+from testbed.grid import Grid, load_grid
 from testbed.grid.ratings import with_ratings
 from testbed.results.recording import layout
 

@@ -20,12 +20,10 @@ import numpy as np
 from pydantic_core import to_json
 
 from testbed.errors import InputError, listing
-from testbed.estimation.findings import Meter
-from testbed.estimation.interface import Estimate, EstimationFailed, Health
+from testbed.estimation import Estimate, EstimationFailed, Health, Meter
+from testbed.grid import Grid, Network, State
 from testbed.grid.arrays import Floats, Ints
 from testbed.grid.changes import Change, as_data
-from testbed.grid.model import Grid
-from testbed.grid.network import Network, State
 from testbed.results.recording import alarm_list
 from testbed.results.recording.command_origin import CommandOrigin
 from testbed.results.recording.device_reports import DeviceReport

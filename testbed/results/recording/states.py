@@ -13,8 +13,8 @@ from types import EllipsisType
 import numpy as np
 
 from testbed.errors import InputError
+from testbed.grid import Grid
 from testbed.grid.arrays import Complexes, Floats, Ints
-from testbed.grid.model import Grid
 from testbed.grid.network import Network, Settings
 from testbed.results.recording.layout import RESTORE
 from testbed.results.recording.tables import Columns, Tables

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from testbed.errors import listing, name_buses
-from testbed.learning.model import Model
+from testbed.learning import Model
 from testbed.learning.tree import Tree
 from testbed.results.report.charts import ALARM, FONT, Figure
 from testbed.results.report.verdict import Rows, figure

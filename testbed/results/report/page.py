@@ -9,7 +9,7 @@ from typing import Any
 from testbed.errors import listing
 from testbed.files.replacing import write_whole
 from testbed.files.text import read_text
-from testbed.learning.model import load_model
+from testbed.learning import load_model
 from testbed.results.recording import layout
 from testbed.results.report import verdict
 from testbed.results.report.model_summary import ModelSummary

@@ -9,8 +9,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from testbed.grid import Grid
 from testbed.grid.arrays import Bools, Complexes, Floats
-from testbed.grid.model import Grid
 from testbed.results.recording.states import places_of_nodes, read_network
 from testbed.results.recording.tables import Columns, Tables, joined, rows_of
 

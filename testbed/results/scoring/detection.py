@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from testbed.estimation.findings import BREAKER, MISFIT, UNFAMILIAR
+from testbed.grid import Grid
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.model import Grid
 from testbed.grid.network import Settings
 from testbed.results.recording.layout import LIST_MARK
 from testbed.results.recording.tables import Tables, rows_of

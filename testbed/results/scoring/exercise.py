@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from testbed.grid import Grid, State
 from testbed.grid.arrays import Floats
 from testbed.grid.changes import BlockTaps, Change, from_data
-from testbed.grid.model import Grid
-from testbed.grid.network import State
 from testbed.results.recording.alarm_list import HIGH, AlarmList
 from testbed.results.recording.command_origin import PEOPLE
 from testbed.results.recording.layout import Ending

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 from testbed.results.recording.layout import LIST_MARK, Ending
 from testbed.results.recording.schemas import TABLES
 from testbed.results.recording.tables import Columns, Tables, joined, rows_of

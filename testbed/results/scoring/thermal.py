@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 from testbed.grid.ratings import branch_name, loadings
 from testbed.results.recording.states import recorded_states
 from testbed.results.recording.tables import Columns, Tables

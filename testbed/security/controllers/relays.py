@@ -15,8 +15,8 @@ from pydantic import Field
 from testbed.declarations.options import BusesOrAll, as_sections, declares_options, documents_fields
 from testbed.declarations.values import Hertz, PerUnit, Seconds, Share
 from testbed.errors import InputError
+from testbed.grid import Change, Shed
 from testbed.grid.arrays import Bools, Complexes, Floats
-from testbed.grid.changes import Change, Shed
 from testbed.security.interface import Situation
 from testbed.security.monitors.last_seen import LastSeen
 from testbed.security.traits import BuiltInMethod, RunConditions

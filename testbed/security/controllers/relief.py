@@ -15,9 +15,9 @@ from pydantic import Field
 from testbed.declarations.options import BusesOrAll, OptionalBuses, declares_options
 from testbed.declarations.values import Megawatts, Period, Seconds, Share
 from testbed.errors import InputError
-from testbed.estimation.interface import Estimate
+from testbed.estimation import Estimate
+from testbed.grid import Change, Redispatch, Shed
 from testbed.grid.arrays import Bools, Floats, Ints
-from testbed.grid.changes import Change, Redispatch, Shed
 from testbed.security.controllers.repeating import TOO_LITTLE_SEEN, RepeatingController
 from testbed.security.interface import Situation
 from testbed.security.margin_finder import MarginFinder

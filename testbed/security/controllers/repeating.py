@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 
 from testbed.declarations.options import declares_options
 from testbed.declarations.values import Period, Seconds
-from testbed.estimation.interface import Estimate
-from testbed.grid.changes import Change
+from testbed.estimation import Estimate
+from testbed.grid import Change
 from testbed.security.interface import Situation
 from testbed.security.traits import BuiltInMethod
 

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from testbed.declarations.options import BusesOrAll, as_sections, declares_options, documents_fields
 from testbed.declarations.values import Seconds, Share
-from testbed.grid.changes import Change, Shed
+from testbed.grid import Change, Shed
 from testbed.security.controllers.staging import StagedController
 
 

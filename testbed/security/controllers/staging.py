@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from testbed.declarations.options import declares_options
 from testbed.declarations.values import Seconds
-from testbed.grid.changes import Change
+from testbed.grid import Change
 from testbed.security.interface import Situation
 from testbed.security.traits import BuiltInMethod
 

@@ -13,8 +13,8 @@ from pydantic import BeforeValidator, Field
 from testbed.declarations.options import BusesOrAll, InScenario, OptionalBuses, declares_options
 from testbed.declarations.values import Bus, Megavars, Period, PerUnit, Seconds
 from testbed.errors import InputError, name_buses
-from testbed.estimation.interface import Estimate
-from testbed.grid.changes import BlockTaps, Change, SetVoltage, SwitchShunt
+from testbed.estimation import Estimate
+from testbed.grid import BlockTaps, Change, SetVoltage, SwitchShunt
 from testbed.security.controllers.repeating import TOO_LITTLE_SEEN, RepeatingController
 from testbed.security.interface import Situation
 from testbed.security.margin_finder import ReactiveOutput

@@ -14,11 +14,11 @@ from pydantic import Field
 from testbed.declarations.options import InScenario, Names, declares_options
 from testbed.declarations.values import Loading, PerUnit
 from testbed.errors import InputError, listing
-from testbed.estimation.interface import Estimate
+from testbed.estimation import Estimate
+from testbed.grid import Network, State
 from testbed.grid.arrays import Floats
 from testbed.grid.margins.margin import with_outages
 from testbed.grid.margins.outages import expand_outages
-from testbed.grid.network import Network, State
 from testbed.grid.ratings import branch_name, loadings
 from testbed.security.interface import Assessment
 from testbed.security.monitors.margins import (

@@ -10,7 +10,7 @@ from pydantic import Field
 from testbed.declarations.options import declares_options
 from testbed.declarations.values import Number, Share, Whole
 from testbed.errors import InputError
-from testbed.estimation.interface import Estimate, EstimationFailed
+from testbed.estimation import Estimate, EstimationFailed
 from testbed.security.interface import Assessment
 from testbed.security.monitors.threshold import hysteresis_within
 from testbed.security.traits import BuiltInMethod

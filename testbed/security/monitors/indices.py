@@ -9,10 +9,10 @@ from scipy.sparse.linalg import splu
 from testbed.declarations.options import OptionalBuses, declares_options
 from testbed.declarations.values import Factor, Share
 from testbed.errors import InputError
-from testbed.estimation.interface import Estimate
+from testbed.estimation import Estimate
 from testbed.estimation.least_squares.condition import Spectrum
 from testbed.estimation.reference import islands_with_slack
-from testbed.grid.network import State
+from testbed.grid import State
 from testbed.grid.solver_choice import base_state
 from testbed.grid.solvers.jacobian import Jacobian
 from testbed.security.interface import Assessment

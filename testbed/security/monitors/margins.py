@@ -12,9 +12,8 @@ from pydantic import Field
 from testbed.declarations.options import InScenario, declares_options
 from testbed.declarations.values import Bus, Factor, PerUnit, Share
 from testbed.errors import listing
-from testbed.estimation.interface import Estimate
-from testbed.grid.model import Grid
-from testbed.grid.network import State
+from testbed.estimation import Estimate
+from testbed.grid import Grid, State
 from testbed.security.interface import Assessment
 from testbed.security.margin_finder import NO_SOLUTION, RELIEFS, MarginFinder
 from testbed.security.monitors.threshold import Threshold, check_floor

@@ -11,7 +11,7 @@ from pydantic import Field
 from testbed.declarations.options import InScenario, Names, declares_options
 from testbed.declarations.values import Loading, Share
 from testbed.errors import listing
-from testbed.estimation.interface import Estimate
+from testbed.estimation import Estimate
 from testbed.grid.arrays import Floats
 from testbed.grid.ratings import branch_currents, branch_name, loadings
 from testbed.security.interface import Assessment

@@ -14,11 +14,11 @@ from pydantic import Field
 from testbed.declarations.options import InScenario, OptionalBuses, declares_options
 from testbed.declarations.values import Bus, Degrees, Factor, Hertz, Period, Share
 from testbed.errors import InputError
+from testbed.estimation import Estimate
 from testbed.estimation.direct import outflow
-from testbed.estimation.interface import Estimate
 from testbed.estimation.measurements import DEAD_BELOW
+from testbed.grid import Network
 from testbed.grid.arrays import Complexes, Floats
-from testbed.grid.network import Network
 from testbed.grid.solvers.first_guess import spread_angles
 from testbed.security.expected_injections import regulated
 from testbed.security.interface import Assessment

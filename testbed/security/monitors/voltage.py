@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.declarations.options import BusesOrAll, declares_options
 from testbed.declarations.values import PerUnit, Refusal
-from testbed.estimation.interface import Estimate
+from testbed.estimation import Estimate
 from testbed.security.interface import Assessment
 from testbed.security.monitors.last_seen import LastSeen
 from testbed.security.monitors.threshold import check_band, hysteresis_within

@@ -6,13 +6,7 @@ from hypothesis import given, strategies as st
 from pandapower.estimation import estimate as pandapower_estimate
 
 from testbed import InputError
-from testbed.estimation import (
-    EstimationFailed,
-    Measurements,
-    Phasors,
-    Snapshot,
-    WlsEstimator,
-)
+from testbed.estimation import EstimationFailed, Measurements, Phasors, Snapshot, WlsEstimator
 from testbed.grid import Network, from_pandapower, load_grid, solve_base_case
 from tests.estimation.readings import exact_phasors, exact_scada, linear, wls
 from tests.support import phasors, runpp_voltages

@@ -30,8 +30,8 @@ from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import SECOND, Clock, ticks
 from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
+from testbed.grid import State
 from testbed.grid.arrays import Complexes
-from testbed.grid.network import State
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.origin import Origin
 from testbed.scenario.sections.instruments import PmuGroup

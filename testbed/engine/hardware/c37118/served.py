@@ -29,7 +29,7 @@ from testbed.engine.process.true_grid import TrueGrid
 from testbed.engine.time.clock import Clock
 from testbed.engine.time.real_time import RealTime
 from testbed.errors import InputError
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 from testbed.results.recording import layout
 from testbed.results.recording.device_reports import DeviceReport
 from testbed.scenario.sections.hardware import ServedPmus

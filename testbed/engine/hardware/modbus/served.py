@@ -19,7 +19,7 @@ from testbed.engine.field.device_groups import DeviceGroup
 from testbed.engine.hardware.points import PointValues, RtuPoint
 from testbed.engine.hardware.rtu_service import RtuService, ServiceBusy, ValueRefused
 from testbed.errors import InputError
-from testbed.grid.model import Grid
+from testbed.grid import Grid
 from testbed.results.recording import layout
 from testbed.scenario.sections.hardware import ServedRtus
 
