@@ -23,6 +23,8 @@ from testbed.scenario import schema
 from tests.support import ROOT
 
 RECORD = Path(__file__).with_name("surface.txt")
+FOR_THE_ENGINE = {"check_keys", "metering_notices", "notices", "options_from_pmus", "reads"}
+"""These are traits of the built-in methods, which only the engine uses. They are not promised."""
 
 
 def public_things():
@@ -36,7 +38,7 @@ def public_members(kind):
     """Yield the methods and properties that a class has from this project's own classes."""
     own = [base for base in kind.__mro__ if base.__module__.startswith(("testbed", "devices"))]
     for name in dict.fromkeys(name for base in own for name in vars(base) if name[0] != "_"):
-        member = getattr(kind, name, None)
+        member = None if name in FOR_THE_ENGINE else getattr(kind, name, None)
         if inspect.isroutine(member) or isinstance(member, property | functools.cached_property):
             yield name, member
 
@@ -53,7 +55,9 @@ def parts_of(thing):
     if inspect.isclass(thing) and issubclass(thing, Enum):
         return list(thing.__members__)
     parts = (
-        [each.name for each in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+        [each.name for each in dataclasses.fields(thing) if each.init]
+        if dataclasses.is_dataclass(thing)
+        else []
     )
     call = thing.__init__ if inspect.isclass(thing) else thing
     if not (inspect.isfunction(call) or inspect.ismethod(call)):
