@@ -34,11 +34,15 @@ def public_things():
             yield f"{package.__name__}.{name}", getattr(package, name)
 
 
+def is_trait(kind, name):
+    return name in FOR_THE_ENGINE and kind.__name__.endswith(("Estimator", "Monitor", "Controller"))
+
+
 def public_members(kind):
     """Yield the methods and properties that a class has from this project's own classes."""
     own = [base for base in kind.__mro__ if base.__module__.startswith(("testbed", "devices"))]
     for name in dict.fromkeys(name for base in own for name in vars(base) if name[0] != "_"):
-        member = None if name in FOR_THE_ENGINE else getattr(kind, name, None)
+        member = None if is_trait(kind, name) else getattr(kind, name, None)
         if inspect.isroutine(member) or isinstance(member, property | functools.cached_property):
             yield name, member
 
