@@ -12,6 +12,8 @@ demo: $(READY)
 	$(BIN)/testbed run new-england-unprotected --out runs/demo-unprotected --overwrite
 	$(BIN)/testbed run new-england-rescue --out runs/demo --overwrite
 
+# The tests fill the cores already, so BLAS's own threads would only wait for each other.
+test test-long: export OMP_NUM_THREADS = 1
 test: SELECTION = not long
 test-long: SELECTION = long
 

@@ -19,6 +19,26 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _empty_tables_made_once():
+    """pandapower takes half a second to make a network's empty tables. Copies take far less."""
+    from pandapower.auxiliary import pandapowerNet
+
+    make, made = pandapowerNet.create_dataframes, {}
+
+    def copies(structure):
+        for name, columns in structure.items():
+            if isinstance(columns, dict):
+                if (key := repr(columns)) not in made:
+                    made[key] = make({name: columns})[name]
+                structure[name] = made[key].copy()
+        return structure
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pandapowerNet, "create_dataframes", staticmethod(copies))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
