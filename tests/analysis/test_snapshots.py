@@ -177,6 +177,7 @@ def test_an_angle_takes_the_nearest_free_magnitude_and_the_earlier_of_two():
     assert snapshot.measurements.value.tolist() == [1.02]
 
 
+@pytest.mark.long
 def test_the_injections_of_coupled_buses_are_added_up():
     net = substation_network()
     net.shunt["in_service"] = False

@@ -243,6 +243,7 @@ def test_a_killed_campaign_repeats_no_finished_run(lab, cli):
         changed.write_text(text)
 
 
+@pytest.mark.long
 def test_ctrl_c_leaves_a_table_of_what_had_finished():
     def interrupt(done, total):
         if done == 1:

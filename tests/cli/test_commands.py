@@ -68,6 +68,7 @@ def test_help_shows_a_default_that_is_told_in_words(cli, command, words):
     assert words in " ".join(cli(command, "--help").out.replace("│", " ").split())
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe otherwise")
 @pytest.mark.parametrize("flags", [[], ["--json"]])
 def test_a_closed_pipe_is_no_failed_test(flags):

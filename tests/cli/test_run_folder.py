@@ -69,6 +69,7 @@ def test_a_folder_that_cannot_be_made_exits_with_3(cli):
     assert cli("run", *SHORT, "--out", "file/run").status == 3
 
 
+@pytest.mark.long
 def test_the_resolved_scenario_runs_again_from_anywhere(cli):
     Path("lab").mkdir()
     pp.to_json(substation_network(), "lab/net.json")

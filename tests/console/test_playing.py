@@ -25,6 +25,7 @@ def texts(state):
     return [entry[3] for entry in state["log"]]
 
 
+@pytest.mark.long
 def test_a_command_is_selected_then_sent_and_may_be_lost(room):
     _, trainee, instructor = room(SHIFT | {"duration": 600, "speed": 5})
     instructor.order("inject", outage={"rtu": [4, 5]})
@@ -43,6 +44,7 @@ def test_a_command_is_selected_then_sent_and_may_be_lost(room):
     assert sorted(state["silent"]) == ["rtu-4", "rtu-5"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["trip", "shunt", "setpoint", "redispatch"])
 def test_a_what_if_agrees_with_pandapower(room, kind):
     exact = {"events": [], "duration": 4, "rtus": [{"buses": "all", **IDEAL}], "pmus": []}
@@ -66,6 +68,7 @@ def test_a_what_if_agrees_with_pandapower(room, kind):
     assert found == pytest.approx([net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max()], abs=1e-4)
 
 
+@pytest.mark.long
 def test_a_rewind_repeats_the_past_and_each_attempt_replays(room, cli):
     console, trainee, instructor = room(SHIFT | {"duration": 60, "speed": 5}, out="shift")
     trainee.order("start")
@@ -98,6 +101,7 @@ def test_a_rewind_repeats_the_past_and_each_attempt_replays(room, cli):
     assert (idle["actions"], idle["estimators"]["scada"]["detection"]["faults"]) == (0, 1)
 
 
+@pytest.mark.long
 def test_a_recorded_run_shows_what_the_live_one_did(room):
     console, trainee, instructor = room(SHIFT)
     instructor.play_to_the_end()
@@ -112,6 +116,7 @@ def test_a_recorded_run_shows_what_the_live_one_did(room):
     assert reviewer.post("start").status_code == 409
 
 
+@pytest.mark.long
 def test_a_viewer_that_reads_nothing_holds_up_neither_the_run_nor_four_others(room, monkeypatch):
     monkeypatch.setattr("testbed.console.broadcast.SHORTEST_PAUSE", 0.002)
     monkeypatch.setattr("testbed.console.broadcast.PAUSE_FOR_EACH_BUS", 0)
@@ -135,6 +140,7 @@ def test_a_viewer_that_reads_nothing_holds_up_neither_the_run_nor_four_others(ro
         fifth.close_timeout = 0
 
 
+@pytest.mark.long
 def test_hardware_and_serving_work_during_an_exercise(room):
     tool("cc")
     overrides = {"serve.c37118": "tcp://127.0.0.1:0", "controllers": None, "duration": 60}

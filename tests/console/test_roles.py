@@ -41,6 +41,7 @@ def all_that_is_told(trainee):
     return [*(answer.text for answer in answers), pushed, trainee.get("../debrief").text]
 
 
+@pytest.mark.long
 def test_a_trainee_cannot_tell_two_truths_or_two_futures_apart(room):
     """With every meter frozen, nothing that differs between these runs can be known."""
     frozen = [

@@ -63,6 +63,7 @@ def test_a_real_capture_alarms_where_wireshark_sees_the_frequency_stray(cli):
     assert again.summary["monitors"] == run.summary["monitors"]
 
 
+@pytest.mark.long
 def test_a_real_capture_and_its_csv_give_the_same_angle():
     capture = shared_file("captures/C37.118_4in1PMU_TCP.pcap")
     decode(capture, out="frames.csv")

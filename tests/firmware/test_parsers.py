@@ -137,6 +137,7 @@ class Outstation:
         return request[2:6]
 
 
+@pytest.mark.long
 @given(traffic(requests, request_sizes, wire.modbus_crc))
 def test_rtu_answers_every_request_behind_damage(sanitised, scripted, case):
     good, stream, bursts = case

@@ -40,6 +40,7 @@ def test_is_a_pandapower_network_with_the_same_solution(name):
     assert (state.network.grid.base_kv > 0).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", ["example_multivoltage", "mv_oberrhein", "create_cigre_network_lv", "case24_ieee_rts"]
 )

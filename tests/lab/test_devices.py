@@ -33,6 +33,7 @@ def test_probe_shows_a_stream(cli):
     assert stream["stations"][0]["frequency"] == 60
 
 
+@pytest.mark.long
 def test_probe_says_what_to_check(cli):
     with Server("tcp://:0", SMALL) as server:
         wrong, mute = (cli("probe", server.address, "--id", n, "--timeout", 1) for n in (1, 7))
@@ -65,6 +66,7 @@ def test_the_pmu_firmware_passes(cli):
     assert "pre-compliance" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_a_gain_error_fails_with_its_reason(cli):
     tool("cc")
     result = cli("accept", "firmware:pmu?gain=1.015", "--only", "magnitude", "--out", "out")
@@ -82,6 +84,7 @@ def test_a_clock_error_fails_with_its_reason():
     assert "lags by 0.864° (as from a clock 40 µs ahead)" in str(checks[0])
 
 
+@pytest.mark.long
 def test_the_rtu_firmware_passes_unless_its_gain_is_off():
     tool("cc")
     good, bad = (accept_rtu(f"firmware:rtu?gain={gain}", within=10) for gain in (1, 1.015))
@@ -90,6 +93,7 @@ def test_the_rtu_firmware_passes_unless_its_gain_is_off():
     assert {test for test, _ in failures(bad.checks)} == {"accuracy"}
 
 
+@pytest.mark.long
 def test_percentages_mean_the_same_in_python_the_command_and_its_json(cli):
     tool("cc")
     url = "firmware:rtu?gain=1.02"

@@ -29,6 +29,7 @@ def test_the_neural_estimator_follows_an_angle_through_180_degrees(simulate):
     assert np.abs((error + 180) % 360 - 180).max() < 2
 
 
+@pytest.mark.long
 def test_a_tree_trains_on_a_grid_of_two_islands():
     test = train("tree", "pandapower:mv_oberrhein", add=2, cases=1500, order=0).scores["test"]
     assert test["error"] < test["baseline"] / 2

@@ -55,6 +55,7 @@ def test_six_pmus_misclassify_under_9_percent_and_agree_with_the_criterion_on_fr
     assert np.mean(agreed) > 0.9
 
 
+@pytest.mark.long
 def test_the_best_additional_pmu_is_the_one_taken_and_training_repeats():
     scores = small("tree").scores
     (ranking,) = scores["additions"]
@@ -63,6 +64,7 @@ def test_the_best_additional_pmu_is_the_one_taken_and_training_repeats():
     assert small.__wrapped__("tree").data == small("tree").data
 
 
+@pytest.mark.long
 def test_trees_on_vars_and_on_margins_beat_their_baselines():
     by_vars = train("tree", "ieee14", cases=1500, attributes="vars", pmus=[1, 2, 6]).scores["test"]
     assert by_vars["error"] < by_vars["baseline"] / 2
@@ -85,6 +87,7 @@ def test_a_saved_tree_decides_like_scikit_learns(seed):
     )
 
 
+@pytest.mark.long
 def test_the_neural_estimator_reaches_the_published_r_squared_with_under_27_inputs():
     scores = small("neural").scores
     assert len(scores["inputs"]) < 27
@@ -121,6 +124,7 @@ def test_in_a_run_it_flags_what_it_was_not_trained_on_and_bridges_a_short_outage
     assert run.table("errors-net").vm[:8].max() < 0.005
 
 
+@pytest.mark.long
 def test_critical_variables_by_both_methods():
     by_threshold = small("critical").scores
     assert by_threshold["threshold"] == pytest.approx(0.18, abs=0.01)
@@ -140,6 +144,7 @@ def test_critical_variables_by_both_methods():
     assert fewer.scores["r_squared"] < 0.97
 
 
+@pytest.mark.long
 def test_a_scenario_trains_once_and_its_folder_keeps_the_model(simulate, monkeypatch):
     scenario = {
         "duration": 20,

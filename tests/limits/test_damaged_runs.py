@@ -79,6 +79,7 @@ def first_part(folder, table):
     return folder / "tables" / table / "000001.parquet"
 
 
+@pytest.mark.long
 def test_a_part_of_another_table_is_refused(sound, copy, cli):
     for source, target in permutations(sound.tables, 2):
         shutil.copy(first_part(sound.folder, source), first_part(copy, target))

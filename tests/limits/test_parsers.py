@@ -16,6 +16,7 @@ SLOW = ("capture-replay", "grid", "pmu-csv", "scenario", "overlay", "exercise")
 PMU = TABLES["pmu-csv"][0]
 
 
+@pytest.mark.long
 def test_samples_are_read_and_their_mutations_read_or_refused():
     for name, seeds in samples().items():
         suffix, parse = PARSERS[name]

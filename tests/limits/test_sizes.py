@@ -32,6 +32,7 @@ def test_absurd_inputs_are_refused_under_a_memory_cap():
     assert [(words, said) for words, said in answers if words not in said] == []
 
 
+@pytest.mark.long
 def test_thousands_of_events_and_of_buses_are_within_the_limit():
     events = "".join(f"- {{at: {n} s, trip: {{branch: 1-2}}}}\n" for n in range(2000))
     text = f"grid: pegase9241\nduration: 1 h\nrtus: [{{buses: {list(range(9241))}}}]\nevents:\n"

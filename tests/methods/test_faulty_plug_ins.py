@@ -151,6 +151,7 @@ def assert_undisturbed(run, plain):
         assert run.summary["estimators"][name] == plain.summary["estimators"][name]
 
 
+@pytest.mark.long
 def test_one_that_raises_or_returns_rubbish_is_reported(simulate):
     # Estimators take longest to score, and all three kinds are called in the same way.
     raising = {"estimate": RAISING[:3], "assess": RAISING[:3], "decide": RAISING}
@@ -164,6 +165,7 @@ def test_one_that_raises_or_returns_rubbish_is_reported(simulate):
     assert_undisturbed(run, simulate(**PLAIN))
 
 
+@pytest.mark.long
 def test_odd_values_leave_a_sound_run(simulate, tmp_path):
     scenario, _ = with_plug_ins(ODD)
     with soundness.no_numerical_warnings():

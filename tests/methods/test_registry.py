@@ -79,6 +79,7 @@ def test_a_refusal_names_the_range_of_the_option_and_not_of_its_kind():
         load_scenario({"grid": "ieee14", "duration": 1, "monitors": monitors})
 
 
+@pytest.mark.long
 def test_reading_every_method_loads_neither_pandapower_nor_scikit_learn():
     program = (
         "import sys; from testbed.scenario.schema import Scenario; Scenario.model_json_schema()\n"

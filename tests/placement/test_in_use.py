@@ -47,6 +47,7 @@ def test_a_placement_that_survives_a_line_outlasts_a_trip_that_the_cheapest_does
     assert not after_the_trip({})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("zero_injection", [False, True])
 def test_a_placement_that_survives_a_pmu_keeps_the_estimate_whole(simulate, zero_injection):
     def after_each_loss(options):

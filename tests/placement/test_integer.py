@@ -28,7 +28,13 @@ MINIMA = {
     "depth-3": ({"depth": 3}, [2, 2, 3, 5, 7, 10, 32, 28]),
     "zero-injection-pmu": ({"zero_injection": True, "survive": "pmu"}, [4, 7]),
 }
-SLOW = {"ieee300-2-channels", "ieee300-depth-2", "ieee300-depth-3"}
+SLOW = {
+    "ieee118-2-channels",
+    "ieee300-plain",
+    "ieee300-2-channels",
+    "ieee300-depth-2",
+    "ieee300-depth-3",
+}
 CASES = [
     pytest.param(name, options, count, id=case, marks=[pytest.mark.long] * (case in SLOW))
     for row, (options, counts) in MINIMA.items()
@@ -55,6 +61,7 @@ def test_reaches_each_proven_minimum(name, options, count):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "plain", "helped"),
     [
@@ -98,6 +105,7 @@ def small_cases(draw, most=7):
     return graph, buses, lines, conditions, options, some
 
 
+@pytest.mark.long
 @settings(max_examples=120)
 @given(small_cases(), st.integers(0, 2), st.data())
 def test_any_mix_of_constraints_costs_what_a_full_search_finds(case, depth, data):
@@ -127,6 +135,7 @@ def test_any_mix_of_constraints_costs_what_a_full_search_finds(case, depth, data
     assert holds(buses, lines, dict.fromkeys(placed.buses), depth, **conditions)
 
 
+@pytest.mark.long
 @settings(max_examples=50)
 @given(small_cases(), st.integers(1, 3))
 def test_a_budget_sees_as_much_as_a_full_search(case, budget):
@@ -142,6 +151,7 @@ def test_a_budget_sees_as_much_as_a_full_search(case, budget):
     assert merit(placed.buses) == min(merit(s) for s in subsets(buses) if len(s) <= budget)
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(small_cases(most=4))
 def test_single_channels_need_as_few_as_a_full_search(case):
@@ -179,6 +189,7 @@ def test_impossible_constraints_name_the_buses():
         place("ieee14", forbidden=[8], survive="line")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{}, {"channels": 2}, {"survive": "line"}, {"depth": 2}])
 def test_out_of_time_the_answer_holds_and_has_a_bound(options):
     graph = load_graph("ieee118")

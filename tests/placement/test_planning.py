@@ -21,6 +21,7 @@ def parts(name):
     return grid.buses.tolist(), grid.branches.buses.tolist(), grid.buses_at(grid.zero_injection)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "most"),
     [("ieee14", 3), ("ieee57", 11), pytest.param("ieee118", 29, marks=pytest.mark.long)],
@@ -33,6 +34,7 @@ def test_randomised_greedy_reaches_the_published_counts(name, most):
     assert not unseen(buses, lines, dict.fromkeys(placed.buses), passive)
 
 
+@pytest.mark.long
 def test_every_heuristic_sees_all_keeps_to_its_sites_and_repeats():
     options = {"zero_injection": True, "existing": [1], "forbidden": [6, 10], "seed": 4}
     results = compare("ieee30", **options)
@@ -92,6 +94,7 @@ def test_greedy_accuracy_chooses_as_a_dense_inverse_for_every_candidate_does():
         assert place(grid, "accuracy", budget=count).buses == sorted(grid.buses[chosen])
 
 
+@pytest.mark.long
 @settings(max_examples=150)
 @given(small_cases(most=9))
 def test_an_observation_agrees_with_dense_algebra(case):
@@ -179,6 +182,7 @@ def test_a_reduced_placement_is_mapped_back_to_real_buses(substations):
         place(substations, unmeasurable=[2], existing=[2])
 
 
+@pytest.mark.long
 def test_star_points_and_coupled_buses_are_placed_as_the_estimator_needs():
     grid = load_grid("pandapower:example_multivoltage")
     placed = place(grid, zero_injection=True)

@@ -16,6 +16,7 @@ def missed(graph, nodes):
     return unseen(range(graph.size), graph.ends.tolist(), dict.fromkeys(nodes), balanced)
 
 
+@pytest.mark.long
 def test_no_algorithm_beats_the_proven_minimum():
     result = study("altman-algorithms", quick=True)
     counts = result.ours("PMUs")
@@ -42,6 +43,7 @@ def test_a_search_observes_all_and_is_no_worse_than_its_greedy_start(ties):
         assert 11 <= len(set(found)) == len(found) <= len(search(problem, 0, Random(seed)))
 
 
+@pytest.mark.long
 def test_rivals_lower_the_mean_count():
     means = study("altman-randomness", quick=True).summary["experiments"][0]["tables"][0]["rows"]
     for _, _, least, plain, few, _, many in means:

@@ -72,6 +72,7 @@ def test_a_case_is_called_singular_only_if_its_jacobian_lacks_rank(branch, pmus)
     assert is_short == (int(branch.split("-")[1]) not in points.bus[points.kind == VA])
 
 
+@pytest.mark.long
 def test_divergence_comes_with_load_where_the_powers_weigh_most():
     rates = quick("divergence").ours("Divergence")
     assert rates["Most load increment (%)"] == pytest.approx(218.71, abs=0.05)  # MATPOWER's runcpf
@@ -90,6 +91,7 @@ def test_shorter_steps_or_a_better_start_end_the_divergence_at_the_same_estimate
     assert shorter[1] == pytest.approx(started[1], rel=0.05)
 
 
+@pytest.mark.long
 def test_only_pmus_lower_the_count_of_divergences_at_the_base_load():
     counts = quick("voltages").ours("Diverged of 1000, at the base load")
     # The grid has nine bridges among its 186 branches.
@@ -100,6 +102,7 @@ def test_only_pmus_lower_the_count_of_divergences_at_the_base_load():
     assert rates["1 voltage meter"] == 100 > 2 * rates["20 voltage meters"]
 
 
+@pytest.mark.long
 def test_the_limits_of_a_wrongly_open_line_are_near_the_published_ones():
     rows = [row for row in quick("line").figures if row["where"] == "Table 4.2"]
     assert rows.pop()["ours"] == "60-61"
@@ -175,6 +178,7 @@ def test_a_part_of_a_phasor_helps_its_own_kind_most():
     assert by_angles[1] < min(by_magnitudes[1], before[1])
 
 
+@pytest.mark.long
 def test_pmus_cut_the_error_most_with_their_currents_and_both_methods_agree():
     result = quick("placement")
     errors = result.ours("Mean percentage error (%)")

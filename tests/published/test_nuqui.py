@@ -16,6 +16,7 @@ def table(result, place=0):
     return result.summary["experiments"][0]["tables"][place]["rows"]
 
 
+@pytest.mark.long
 def test_depths_on_utility_a_are_the_proven_minima():
     result = study("nuqui-depth", quick=True, grid=shared_file("grids/utility_a_lines.csv"))
     counts = list(result.ours("PMUs on Utility A").values())
@@ -117,6 +118,7 @@ def test_updating_leaves_the_error_of_the_last_scans_age():
     assert 1 < gains["Equation 5.59 as printed"][0] < gains["His set-up"][0]
 
 
+@pytest.mark.long
 def test_trees_beat_the_majority_class():
     rows = table(study("nuqui-trees", quick=True))
     assert all(wrong < majority for _, _, _, wrong, majority, _, _ in rows)

@@ -97,6 +97,7 @@ def test_all_problems_are_told_at_once(cli):
     ]
 
 
+@pytest.mark.long
 def test_a_base_case_without_a_solution_is_refused(cli):
     net = pandapower.networks.case14()
     net.load["p_mw"] *= 20
@@ -182,6 +183,7 @@ def paths(data, prefix=""):
             yield from paths(value, f"{prefix}{key}.")
 
 
+@pytest.mark.long
 @settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(list(paths(load_scenario("starter").model_dump(exclude_none=True)))), JUNK)
 def test_any_value_anywhere_is_read_or_refused_in_words(path, junk):

@@ -74,6 +74,7 @@ def test_losing_sight_of_a_wide_angle_or_a_slow_island_clears_no_alarm():
         assert [(said := monitor.assess(s)) and said.alarm for s in states] == [True, None, False]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "controller",
     [

@@ -47,6 +47,7 @@ def at(grid, factor, time=0.0):
     return Estimate(state.network, state.voltage, time)
 
 
+@pytest.mark.long
 @given(st.floats(0.1, 0.999))
 def test_on_two_buses_margin_l_index_and_thevenin_index_have_their_closed_forms(share):
     grid, factor = two_buses(), share * NOSE
@@ -75,6 +76,7 @@ def test_at_the_nose_the_indices_reach_their_ends_even_with_a_wrong_impedance_an
     assert found[20].value == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.long
 def test_the_singular_value_is_that_of_pandapowers_jacobian():
     def smallest(scaling):
         net = pp.networks.case9()
@@ -92,6 +94,7 @@ def test_the_singular_value_is_that_of_pandapowers_jacobian():
     )
 
 
+@pytest.mark.long
 def test_the_reserve_is_what_pandapowers_generators_have_left():
     def left(scaling):
         net = pp.networks.case39()

@@ -73,6 +73,7 @@ def test_a_state_beyond_the_nose_has_a_negative_margin_and_says_what_that_means(
     assert "beyond the nose" in found.detail
 
 
+@pytest.mark.long
 def test_the_summary_the_report_and_the_command_show_it_negative(simulate, cli):
     run = simulate(q_limits=False, events=[{"step": {"to": 2}}], **FROM_PMUS)
     assert run.summary["monitors"]["margin"]["highest"] < -0.09

@@ -55,6 +55,7 @@ def test_the_monitor_the_summary_and_the_verdict_name_an_overload(simulate, cli,
     assert 'class="verdict harmed"' in (run.folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_the_verdict_names_lost_supply(simulate, cli):
     run = simulate(grid="pandapower:case33bw", events=[{"at": 1, "trip": {"branch": "15-16"}}])
     assert "but ended with no supply at buses 16, 17." in cli("report", run.folder).out
@@ -73,6 +74,7 @@ def test_it_reads_the_pmus_own_currents_with_no_estimator(simulate):
     assert run.summary["monitors"]["thermal"]["highest"] == pytest.approx(1.58, abs=0.03)
 
 
+@pytest.mark.long
 def test_relay_monitor_console_and_summary_share_one_rating(simulate):
     run = simulate(
         duration=30,

@@ -50,6 +50,7 @@ def test_a_frame_from_before_a_trip_is_not_mixed_with_a_scan_from_after_it(simul
     assert score["vm_worst"] < 1e-6
 
 
+@pytest.mark.long
 def test_clean_runs_with_class_03_transformers_hardly_ever_alarm(simulate):
     """Each seed has other transformers, whose errors stay for the whole run."""
     scores = [
@@ -144,6 +145,7 @@ def test_updating_the_hybrids_coefficients_cuts_its_error_five_times():
     assert recomputed <= updated < constant / 5
 
 
+@pytest.mark.long
 def test_a_failure_tells_its_buses_and_the_age_of_the_last_estimate_and_the_monitor_warns():
     run = testbed.run("wrong-breaker")
     said = next(text for text in logged(run, "estimator") if text.startswith("No estimate"))

@@ -199,6 +199,7 @@ def test_a_change_of_an_unknown_kind_cannot_be_recorded():
         changes.as_data(Teleport())
 
 
+@pytest.mark.long
 def test_the_kinds_of_event_are_loaded_without_the_slow_libraries():
     program = (
         "import sys; from testbed.scenario.sections.events import EVENTS, event_class\n"

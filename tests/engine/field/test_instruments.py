@@ -60,6 +60,7 @@ def test_both_estimators_work_on_coupled_buses_star_points_and_phase_shifts(simu
     assert list(run.vm("scada").columns) == list(range(101, 111))
 
 
+@pytest.mark.long
 def test_errors_grow_with_the_class(simulate):
     scores = [
         simulate(
@@ -76,6 +77,7 @@ def test_errors_grow_with_the_class(simulate):
             assert scores[0][name][error] < scores[1][name][error] < scores[2][name][error]
 
 
+@pytest.mark.long
 def test_a_seed_decides_the_summary(simulate):
     def summary(seed):
         found = simulate(

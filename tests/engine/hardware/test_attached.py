@@ -70,6 +70,7 @@ def test_the_rtu_firmware_reports_what_an_emulated_rtu_does(patiently):
     assert errors.max() < 1e-5
 
 
+@pytest.mark.long
 def test_the_pmu_firmware_reports_what_an_emulated_pmu_does_faults_and_all(patiently, clock):
     clock.on_utc, clock.ahead = True, 1
     faults = [
@@ -222,6 +223,7 @@ def test_a_listen_only_pmu_feels_outages_and_is_flagged_but_keeps_its_values(pat
         assert sum("no effect on the values of pmus-0" in text for text in said) == 2
 
 
+@pytest.mark.long
 def test_a_pmu_with_a_wrong_clock_is_refused(patiently, clock):
     with (
         lab_pmu(clock, layout("V1", "I1"), clock_error=-3600) as server,

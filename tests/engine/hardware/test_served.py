@@ -143,6 +143,7 @@ def test_wireshark_reads_the_served_stream_in_volts_and_amps(options):
     assert all(round(frame.count * 30 / 1e6, 3).is_integer() for frame in frames[1:])
 
 
+@pytest.mark.long
 def test_each_pmu_may_have_a_port_and_a_pause_keeps_the_stamps_on_their_grid():
     heard, events = [], [{"outage": {"pmu": 6}}]
     serve = {"c37118": {"url": ANY_PORT, "each": True}}

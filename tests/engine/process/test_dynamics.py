@@ -52,6 +52,7 @@ def radial(load=50.0, transformer=False):
     return net
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "grid", ["ieee14", "ieee39", "ieee118", "pegase1354", "pandapower:mv_oberrhein"]
 )
@@ -108,6 +109,7 @@ def test_a_load_recovers_as_its_equation_says(simulate):
     assert truth.load_mw.to_numpy() == pytest.approx(50 * drawn(z), abs=0.03)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("transformer", [False, True])
 def test_taps_wait_then_step_until_the_voltage_is_in_its_band(simulate, transformer):
     radial(20, transformer)
@@ -125,6 +127,7 @@ def test_taps_wait_then_step_until_the_voltage_is_in_its_band(simulate, transfor
     assert [time for time, _ in entries(blocked, "tap")] == [45]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("load", [60, 90])
 def test_a_limiter_takes_over_sooner_the_larger_the_excess(simulate, load):
     net = radial(10)
@@ -145,6 +148,7 @@ def test_a_limiter_takes_over_sooner_the_larger_the_excess(simulate, load):
     assert run.vm()[2][time - 0.15 : time + 0.05].round(9).eq(1).tolist() == [True, False]
 
 
+@pytest.mark.long
 def test_an_overloaded_line_trips_and_takes_the_next_with_it(simulate):
     net = radial()
     net.line.loc[0, "in_service"], net.load["scaling"] = False, 1.2
@@ -158,6 +162,7 @@ def test_an_overloaded_line_trips_and_takes_the_next_with_it(simulate):
     assert (run.summary["dead_buses"], run.summary["trips"]) == ([2], 1)
 
 
+@pytest.mark.long
 def test_a_low_voltage_trips_load_or_ends_the_run(simulate):
     radial()
     scenario = {"grid": "radial.json", "duration": 9, "events": [{"at": 1, "step": {"to": 6}}]}
@@ -179,6 +184,7 @@ def lossless_plants():
     return {"grid": "radial.json", "events": [{"at": 1, "trip": {"generator": "2/2"}}]}
 
 
+@pytest.mark.long
 def test_the_frequency_falls_by_inertia_settles_by_droop_and_is_restored_by_agc(simulate):
     scenario = lossless_plants()
     run = simulate(duration=90, dynamics={"frequency": {"agc": False, "damping": 2}}, **scenario)
@@ -242,6 +248,7 @@ def test_watching_does_not_change_what_happens(simulate):
     assert abs(final(alone) - final(watched)).max() < 1e-7
 
 
+@pytest.mark.long
 @settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_random_outages_end_in_a_valid_summary(seed):

@@ -38,12 +38,14 @@ def said(run):
     return " ".join(run.summary["notices"])
 
 
+@pytest.mark.long
 def test_wind_stays_and_a_plant_that_follows_beyond_its_capacity_is_named(simulate):
     run = simulate(grid=region(), events=[{"at": 1, "step": {"to": 1.5}}])
     assert megawatts(run, region())[2:] == pytest.approx([12, 0, 30, 15], abs=1e-5)
     assert "beyond their capacity: 4 (30 of 22 MW). 'pickup: capacity'" in said(run)
 
 
+@pytest.mark.long
 def test_pickup_by_capacity_keeps_plants_within_it(simulate):
     run = simulate(grid=region(), pickup="capacity", events=[{"at": 1, "step": {"to": 1.5}}])
     wind, _, gas, hydro = megawatts(run, region())[2:]
@@ -52,6 +54,7 @@ def test_pickup_by_capacity_keeps_plants_within_it(simulate):
     assert "capacity" not in said(run)
 
 
+@pytest.mark.long
 def test_a_margin_leaves_wind_as_it_is(simulate):
     margin = find_margin(region())
     assert 100 * margin.state.injection[WIND].real == pytest.approx(12, abs=1e-3)
@@ -67,6 +70,7 @@ def test_a_margin_leaves_wind_as_it_is(simulate):
     assert true.to_numpy() == pytest.approx(find_margin(calm).max_loading - 1, rel=1e-3)
 
 
+@pytest.mark.long
 def test_ramps_steps_and_profiles_drive_plants(simulate):
     Path("sun.csv").write_text("time,factor\n0,0\n4,1\n")
     events = [
@@ -123,6 +127,7 @@ CURTAIL = {"redispatch": {"generator": WIND, "by_mw": -10}}
 FALLING = {"profile": {"generators": "wind", "file": "half.csv"}}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "share"),
     [
@@ -151,6 +156,7 @@ RAMP = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("grid", ["pandapower:create_cigre_network_mv", "pandapower:case33bw"])
 def test_an_external_grid_holds_the_frequency_of_a_feeder(simulate, grid):
     run = simulate(grid=grid, **RAMP)

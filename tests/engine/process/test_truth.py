@@ -65,6 +65,7 @@ SUBSTATION_EVENTS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("slow_path", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_every_kind_of_event_on_switches_and_a_three_winding_transformer(simulate, slow_path):
     net = substation_network()
@@ -112,6 +113,7 @@ def test_a_profile_is_interpolated_and_the_slack_may_pick_it_up_alone(simulate, 
         assert abs(state_at(run, time) - runpp_voltages(net)).max() < 1e-7
 
 
+@pytest.mark.long
 def test_a_fluctuating_load_has_its_sigma_and_memory_and_the_state_follows_it(simulate):
     events = [{"fluctuation": {"sigma": 0.05, "correlation": 4, "bus": 9, "for": 4000}}]
     run = simulate(duration=4002, events=events, q_limits=False)

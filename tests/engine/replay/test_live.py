@@ -37,6 +37,7 @@ def test_a_run_with_attached_firmware_replays_with_no_device():
     assert "stand in for pmus-0, rtus-0" in " ".join(emulated.summary["notices"])
 
 
+@pytest.mark.long
 def test_results_that_came_late_or_never_do_so_again(simulate):
     Path("slow.py").write_text(SLOW)
     run = simulate(
@@ -71,6 +72,7 @@ def test_a_clients_commands_are_simulated_again_at_their_instants():
     assert again.vm().equals(live.run.vm())
 
 
+@pytest.mark.long
 def test_a_window_goes_out_on_the_wire(simulate):
     events = [{"ramp": {"to": 1.3, "over": 4}}]
     run = simulate(duration=4, events=events, pmus=[{"buses": [4], "rate": 20}], rtus=RTUS)

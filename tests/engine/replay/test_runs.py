@@ -59,6 +59,7 @@ def test_a_replay_gives_the_same_bits_and_says_that_it_is_open_loop(watched, cli
     assert_same_results(watched, testbed.replay("again", report=False))
 
 
+@pytest.mark.long
 @settings(max_examples=8)
 @given(
     rates=st.lists(st.sampled_from([5, 10, 20]), min_size=2, max_size=2),
@@ -86,6 +87,7 @@ def test_ties_in_time_and_a_collapse_replay_exactly(rates, latency, delay, loss,
     assert_same_results(run, testbed.replay(run.folder, report=False))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("grid", ["substation", "case14.m", "v29_powerfactory_9bus.raw"])
 def test_a_grid_file_is_kept_to_the_last_bit(simulate, grid):
     if grid == "substation":
@@ -124,6 +126,7 @@ def test_a_window_starts_on_the_network_of_its_time(watched):
     assert part.log.time.between(2.5, 4).all()
 
 
+@pytest.mark.long
 def test_other_methods_score_as_if_they_had_been_there(watched, simulate):
     centre = {
         "estimators": {"robust": "lav"},
@@ -147,6 +150,7 @@ def test_a_new_monitor_can_read_a_recorded_estimator(watched):
     assert summary["monitors"]["high"]["alarms"] == 1
 
 
+@pytest.mark.long
 def test_a_simulation_with_other_controllers_changes_the_grid(watched):
     same = testbed.replay(watched.folder, resimulate=True, report=False)
     assert_same_results(watched, same)

@@ -40,6 +40,7 @@ def with_clocks(given, degrees):
     return altered(given, "phasors", change)
 
 
+@pytest.mark.long
 def test_a_20_sigma_error_is_named_in_99_of_100_draws():
     truth, random = base("ieee118"), np.random.default_rng(0)
     rows, estimator, named = exact_scada(truth), WlsEstimator(truth.network.grid), []
@@ -84,6 +85,7 @@ def test_without_rejection_there_is_still_an_alarm():
     assert error_of(found, truth) > 1e-4
 
 
+@pytest.mark.long
 def test_sigmas_that_are_all_too_small_reject_nothing():
     drawn = noisy(fully_metered("ieee118"), np.random.default_rng(1))
     tight = replace(drawn.measurements, sigma=drawn.measurements.sigma / 5)
@@ -101,6 +103,7 @@ def test_a_point_is_taken_back_when_it_is_good_again():
     assert counts == [0, 1, 1, 2, 1, 0]
 
 
+@pytest.mark.long
 def test_critical_measurements_are_those_that_cannot_be_left_out():
     truth = base("ieee14")
     spur = [row for row in exact_scada(truth) if row[1] not in (7, 8) or row[1:3] != (8, None)]
@@ -175,6 +178,7 @@ def heavy_branches(name):
     return [label for label, flow in zip(labels, flows, strict=False) if abs(flow) > 20]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("error", ["exclusion", "inclusion"])
 def test_a_wrong_status_of_a_branch_with_over_20_mw_is_named(error):
     closed, random, outcomes = base("ieee118"), np.random.default_rng(3), []
@@ -213,6 +217,7 @@ def test_a_suspect_breaker_may_be_only_reported_or_ignored():
     assert {finding.kind for finding in ignored.findings} == {"point"}
 
 
+@pytest.mark.long
 def test_step_control_rescues_what_plain_gauss_newton_cannot_and_the_last_estimate_stays():
     network = base("ieee118").network
     truth = PowerFlow(network.grid, q_limits=False).solve(network, Dispatch.base(network.grid, 3))

@@ -62,7 +62,9 @@ def dense_jacobian(truth, rows, estimate):
     )
 
 
-@pytest.mark.parametrize("name", ["ieee14", "ieee118", "ieee300", "pegase2869"])
+@pytest.mark.parametrize(
+    "name", ["ieee14", "ieee118", "ieee300", pytest.param("pegase2869", marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize("method", METHODS)
 def test_exact_measurements_give_the_truth(name, method):
     truth = base(name)
@@ -71,6 +73,7 @@ def test_exact_measurements_give_the_truth(name, method):
     assert not found.findings
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["ieee14", "ieee118", "pegase2869"])
 @pytest.mark.parametrize("mode", ["constant", "updated", "recomputed"])
 def test_the_hybrid_is_exact_at_the_operating_point_of_its_coefficients(name, mode):
@@ -180,6 +183,7 @@ def test_health_agrees_with_a_dense_gain_matrix():
     assert analysis.redundancy == pytest.approx(1 - (h @ covariance @ h.T).diagonal(), abs=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "method",
     ["wls", "mixed", "linear", "two-stage", pytest.param("constrained", marks=pytest.mark.long)],
@@ -220,6 +224,7 @@ def test_lav_is_the_optimum_of_its_linear_program_and_ignores_gross_errors():
     assert error_of(lav, truth) < error_of(squares, truth) / 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", WITH_PHASORS)
 @given(turn=st.floats(-np.pi, np.pi))
 def test_phasors_may_be_on_any_reference(method, turn):

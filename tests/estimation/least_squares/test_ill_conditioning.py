@@ -102,6 +102,7 @@ def test_a_fit_that_is_no_state_of_a_grid_is_a_failure_with_its_reason():
         )
 
 
+@pytest.mark.long
 def test_the_european_low_voltage_feeder_is_estimated_from_pmus(simulate):
     run = simulate(
         grid="pandapower:ieee_european_lv_asymmetric",

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, strategies as st
 
 from testbed.estimation import WlsEstimator, observability
@@ -30,6 +31,7 @@ def dc_matrix(truth, rows):
     return matrix
 
 
+@pytest.mark.long
 @given(*PLANS)
 def test_the_pseudo_measurements_are_the_fewest_and_restore_the_whole(seed, share):
     truth = base("ieee30")

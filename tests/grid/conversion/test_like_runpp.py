@@ -29,6 +29,7 @@ def gap(state, wanted):
     return abs(phasors(state.vm, state.va) - wanted).max()
 
 
+@pytest.mark.long
 @settings(max_examples=3)
 @given(st.integers(0, 10**6), st.booleans())
 @example(54, False).via("a slack machine at an external grid's bus")
@@ -183,6 +184,7 @@ def test_voltage_dependent_loads_start_a_run_with_dynamics_where_runpp_has_them(
     assert "not as the network does" in " ".join(run.summary["notices"])
 
 
+@pytest.mark.long
 def test_a_base_case_that_fails_on_reactive_limits_names_the_way_out(refusal):
     assert "'q_limits: false'" in refusal(grid="pandapower:iceland")
 

@@ -76,6 +76,7 @@ def test_other_workbooks_are_refused():
         load_grid(file)
 
 
+@pytest.mark.long
 def test_an_edit_that_would_read_as_nothing_is_refused():
     sheets = sheets_of(substation_network())
     original = Path(saved({k: v for k, v in sheets.items() if not k.startswith("res_")}))

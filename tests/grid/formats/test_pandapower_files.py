@@ -19,6 +19,7 @@ def test_a_file_gives_pandapowers_solution_under_its_own_bus_numbers(tmp_path, e
     assert abs(phasors(state.vm, state.va) - runpp_voltages(net)).max() < 1e-8
 
 
+@pytest.mark.long
 def test_a_file_in_an_older_format_is_converted():
     path = f"{pandapower.networks.__path__[0]}/power_system_test_case_jsons/case14.json"
     state = solve_base_case(load_grid(path), q_limits=False)

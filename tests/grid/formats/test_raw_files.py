@@ -47,6 +47,7 @@ def test_files_that_disagree_with_themselves_say_where(name, words):
     assert re.search(f"no solution of it.*{words}", said(grid))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("version", VERSIONS)
 def test_every_version_gives_the_same_grid(version):
     grid = loaded(raw_file(version))

@@ -62,6 +62,7 @@ def with_control(version, mode, band="1.03,1.01"):
     return "grid.dat"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("version", [30, 33, 34, 35])
 def test_a_raw_file_gives_each_tap_its_range_and_its_step(version):
     grid, case = load_grid(with_control(version, 1)), tables()
@@ -77,6 +78,7 @@ def settled(simulate, grid, **taps):
     return run.vm()[45].iloc[-1], run.log.text[run.log.kind == "tap"].tolist()
 
 
+@pytest.mark.long
 def test_a_tap_that_the_file_has_regulating_moves_into_its_band(simulate):
     vm, moves = settled(simulate, with_control(33, 1))
     assert 1.01 < vm < 1.03
@@ -89,6 +91,7 @@ def test_a_tap_stops_at_the_end_of_its_range_and_stays_if_its_control_is_off(sim
     assert [settled(simulate, with_control(33, mode))[1] for mode in (0, -1)] == [[], []]
 
 
+@pytest.mark.long
 def test_a_scenario_sets_a_single_transformer(simulate):
     own = {"bus": "Town", "vm": 1.2, "step": "2.5 %", "range": "16 %"}
     _, moves = settled(simulate, with_control(33, 0), transformers={"East/1-Town": own})
@@ -97,6 +100,7 @@ def test_a_scenario_sets_a_single_transformer(simulate):
     )
 
 
+@pytest.mark.long
 def test_the_taps_of_psse_s_sample_are_the_same_in_two_versions():
     old, new = (load_grid(shared_file(f"grids/v{v}_psse_sample.raw")).source.net for v in (30, 35))
     held = [set(net.trafo.held_bus.dropna()) for net in (old, new)]
@@ -109,6 +113,7 @@ def test_matpower_s_fuels_mark_wind_and_pv():
     assert grid.generators.resource.tolist() == ["", "wind"]
 
 
+@pytest.mark.long
 def test_names_stand_for_buses_branches_and_generators(simulate, cli):
     grid = loaded(m_file())
     assert grid.names.branches("north - East/1/2") == grid.names.branches("10-30/2")

@@ -57,6 +57,7 @@ def test_after_an_outage(cli, branch, expected):
     assert found["margin_mw"] == pytest.approx((expected - 1) * 6254.23, rel=1e-3)
 
 
+@pytest.mark.long
 @settings(max_examples=8)
 @given(x=st.floats(0.05, 0.9), angle=st.floats(-0.3, 0.9))
 def test_two_buses_match_the_closed_form(x, angle):

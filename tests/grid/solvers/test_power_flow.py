@@ -108,6 +108,7 @@ def test_a_collapse_says_how_far_the_step_got_and_can_be_backed_out_of():
     assert abs(flow.solve().voltage - base.voltage).max() < 1e-8
 
 
+@pytest.mark.long
 @given(
     st.sampled_from(["ieee9", "ieee14", "ieee39", "ieee57", "ieee118", "ieee300"]),
     st.floats(0.9, 0.9995),

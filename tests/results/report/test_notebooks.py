@@ -27,6 +27,7 @@ WATCHED = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "convert", [lambda net: net, pytest.param(from_pandapower, marks=pytest.mark.long)]
 )
@@ -45,6 +46,7 @@ def test_an_object_runs_and_replays_like_its_file(convert):
     assert testbed.check("starter", overrides={"grid": convert(pandapower.networks.case14())})
 
 
+@pytest.mark.long
 def test_a_network_goes_wherever_a_grid_is_named():
     grid = load_grid(net := pandapower.networks.case9())
     assert load_grid(grid) is grid
@@ -130,6 +132,7 @@ def test_a_run_shows_its_verdict_with_users_text_as_text(simulate):
     assert "<td>scada</td>" in shown
 
 
+@pytest.mark.long
 def test_one_call_plots_voltages_flows_and_monitors(simulate):
     run = simulate(grid=(net := pandapower.networks.case9()), **WATCHED)
     runpp_voltages(net)

@@ -37,6 +37,7 @@ def idle(tmp_path_factory):
     return run
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     [
