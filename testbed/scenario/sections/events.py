@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 Sender = Annotated[str, *choice_of("a sender", senders.ALL)]
 
-EVENTS = COMMANDS | {
+EVENTS = {
+    **COMMANDS,
     "ramp": "testbed.engine.events.grid_events:RampEvent",
     "step": "testbed.engine.events.grid_events:StepEvent",
     "profile": "testbed.engine.events.grid_events:ProfileEvent",
