@@ -68,19 +68,19 @@ def _estimator(simulation: Simulation, name: str) -> dict[str, Any]:
 
 
 def _monitor(simulation: Simulation, name: str) -> dict[str, Any]:
-    scenario, monitoring = simulation.scenario, simulation.centre.monitors[name]
+    scenario, runner = simulation.scenario, simulation.centre.monitors[name]
     section, source = scenario.monitors[name], scenario.source_of(name)
-    threshold = getattr(monitoring.monitor, "threshold", None)
+    threshold = getattr(runner.monitor, "threshold", None)
     is_level = isinstance(threshold, int | float) and math.isfinite(threshold)
-    longest_wait = simulation.centre.timing(source)[1]
-    estimating = scenario.estimators[source].delay if source in scenario.estimators else 0
+    longest_wait = simulation.centre.timing_of(source)[1]
+    estimator_delay = scenario.estimators[source].delay if source in scenario.estimators else 0
     return {
         "method": section.method,
         "source": source,
         "against": section.against or name,
-        "quantity": str(getattr(monitoring.monitor, "quantity", "Value")),
+        "quantity": str(getattr(runner.monitor, "quantity", "Value")),
         "threshold": threshold if is_level else None,
-        "grace": 2 * monitoring.interval + longest_wait + estimating + section.delay,
+        "grace": 2 * runner.interval + longest_wait + estimator_delay + section.delay,
     }
 
 

@@ -109,8 +109,8 @@ class Simulation:
         centre = ControlCentre(scenario, *outside, field.clock, field.recorder, problems, models)
         field.notices += centre.notices
         self._runners = dict(centre.runners)
-        for name, monitoring in centre.monitors.items():
-            if not monitoring.judges_estimator:
+        for name, runner in centre.monitors.items():
+            if not runner.judges_estimator:
                 with problems.at("monitors", name):
                     self._runners[f"monitors.{name}.twin"] = Twin(name, scenario, centre, field)
         return centre

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from testbed.engine.centre.control_centre import ControlCentre
-from testbed.engine.centre.monitoring import MonitorRunner, Throttle
+from testbed.engine.centre.monitoring import MonitorCaller, Throttle
 from testbed.engine.field.equipment import Field
 from testbed.engine.time.clock import SECOND, ticks
 from testbed.estimation import Estimate, Phasors
@@ -20,7 +20,7 @@ from testbed.grid.arrays import Floats
 from testbed.scenario.schema import Scenario
 
 
-class Twin(MonitorRunner):
+class Twin(MonitorCaller):
     """Shows the truth to a second instance of a monitor, as often as the first one is called.
 
     Where the monitor reads the PMUs' frames, the twin also gets the true value of each phasor.

@@ -8,7 +8,7 @@ import pandapower.networks
 import pytest
 
 import testbed
-from testbed.engine.centre.monitoring import MonitorRunner
+from testbed.engine.centre.monitoring import MonitorCaller
 from testbed.estimation import Estimate
 from tests.support import IDEAL, runpp_voltages
 
@@ -102,7 +102,7 @@ def test_the_frames_of_a_skipped_job_are_still_observed():
             times.append(estimate.time)
 
     times, jobs = [], []
-    runner = MonitorRunner("watching", 0, None, None, Watching(), 1)
+    runner = MonitorCaller("watching", 0, None, None, Watching(), 1)
     runner.executor = lambda job, on_result: jobs.append(job)
     for time in range(4):
         runner._submit(Estimate(None, np.ones(1), time), False, None)

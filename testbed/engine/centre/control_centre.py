@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from testbed.engine.centre.annunciator import Annunciator
 from testbed.engine.centre.commanding import CommandSender
 from testbed.engine.centre.concentrator import Concentrator
-from testbed.engine.centre.controlling import Controlling
-from testbed.engine.centre.estimating import EstimateListener, Estimating
+from testbed.engine.centre.controlling import ControllerRunner
+from testbed.engine.centre.estimating import EstimateListener, EstimatorRunner
 from testbed.engine.centre.feed import CommandChannel, Feed, Metering
 from testbed.engine.centre.method_checks import FEEDS, MethodChecks
 from testbed.engine.centre.method_factory import MethodFactory
 from testbed.engine.centre.method_runner import MethodRunner
-from testbed.engine.centre.monitoring import Monitoring
+from testbed.engine.centre.monitoring import MonitorRunner
 from testbed.engine.centre.pairing import Pairing
 from testbed.engine.centre.topology_processor import TopologyProcessor
 from testbed.engine.centre.trained_models import ModelCache, Untrained
@@ -84,8 +84,8 @@ class ControlCentre:
         self._pairing: Pairing | None = None
 
         self.operator = self._new_sender(OPERATOR, scenario.operator)
-        self.estimators: dict[str, Estimating] = {}
-        self.monitors: dict[str, Monitoring] = {}
+        self.estimators: dict[str, EstimatorRunner] = {}
+        self.monitors: dict[str, MonitorRunner] = {}
         self.runners: dict[str, MethodRunner] = {}
         """Every method's runner, by its full name, such as ``monitors.margin``."""
         for key, add in (
@@ -97,7 +97,7 @@ class ControlCentre:
                 with problems.at(key, name), suppress(Untrained):
                     self.runners[f"{key}.{name}"] = add(name)
 
-    def timing(self, source: str) -> tuple[float, float]:
+    def timing_of(self, source: str) -> tuple[float, float]:
         """Return the seconds between a source's results, and the longest wait for its reports."""
         if source in self._scenario.estimators and source not in self.estimators:
             return 1.0, 0.0  # The source could not be made, so the scenario will not run.
@@ -133,9 +133,9 @@ class ControlCentre:
             self._pairing.add(feed, stamp, snapshot)
 
     def _run_estimators(self, feed: str, stamp: int, snapshot: Snapshot) -> None:
-        for estimating in self.estimators.values():
-            if estimating.feed == feed:
-                estimating.run(stamp, snapshot)
+        for runner in self.estimators.values():
+            if runner.feed == feed:
+                runner.run(stamp, snapshot)
 
     def _listeners_of(self, source: str) -> list[EstimateListener]:
         """A source that could not be made has no listeners. Its problem is listed already."""
@@ -147,7 +147,7 @@ class ControlCentre:
         """Return the arguments with which every `MethodRunner` starts."""
         return name, ticks(section.delay), self._clock, self._recorder
 
-    def _add_estimator(self, name: str) -> Estimating:
+    def _add_estimator(self, name: str) -> EstimatorRunner:
         section = self._scenario.estimators[name]
         estimator = self.make(section)
         self.notices += self._checks.estimator(name, estimator)
@@ -155,27 +155,27 @@ class ControlCentre:
             pmus, rtus = self.concentrators["pmu"], self.concentrators["rtu"]
             deliver = partial(self._run_estimators, "both")
             self._pairing = Pairing(pmus.interval, rtus.longest_wait, deliver)
-        self.estimators[name] = Estimating(*self._runner_basics(name, section), estimator)
+        self.estimators[name] = EstimatorRunner(*self._runner_basics(name, section), estimator)
         return self.estimators[name]
 
-    def _add_monitor(self, name: str) -> Monitoring:
+    def _add_monitor(self, name: str) -> MonitorRunner:
         section, source = self._scenario.monitors[name], self._scenario.source_of(name)
         basics, monitor = self._runner_basics(name, section), self.make(section)
-        monitoring = Monitoring(*basics, monitor, section.period, section, *self.timing(source))
-        self.monitors[name] = monitoring
-        self.notices += self._checks.monitor(name, monitor, monitoring.interval)
-        self._listeners_of(source).append(monitoring.on_estimate)
-        return monitoring
+        runner = MonitorRunner(*basics, monitor, section.period, section, *self.timing_of(source))
+        self.monitors[name] = runner
+        self.notices += self._checks.monitor(name, monitor, runner.interval)
+        self._listeners_of(source).append(runner.on_estimate)
+        return runner
 
-    def _add_controller(self, name: str) -> Controlling:
+    def _add_controller(self, name: str) -> ControllerRunner:
         scenario, section = self._scenario, self._scenario.controllers[name]
         sender = self._new_sender(CommandOrigin(SenderKind.CONTROLLER, name), section)
         basics, controller = self._runner_basics(name, section), self.make(section)
-        controlling = Controlling(*basics, controller, sender, self.make.grid)
+        runner = ControllerRunner(*basics, controller, sender, self.make.grid)
         if source := scenario.relay_source(name):
-            self._listeners_of(source).append(controlling.on_estimate)
-        elif monitoring := self.monitors.get(scenario.monitor_of(name)):
-            monitoring.listeners.append(controlling.on_assessment)
-            source = scenario.source_of(monitoring.name)
+            self._listeners_of(source).append(runner.on_estimate)
+        elif monitor := self.monitors.get(scenario.monitor_of(name)):
+            monitor.listeners.append(runner.on_assessment)
+            source = scenario.source_of(monitor.name)
         self.notices += self._checks.controller(name, controller, source)
-        return controlling
+        return runner

@@ -17,7 +17,7 @@ Decision = tuple[list[Change], int | None]
 
 
 @dataclass(eq=False)
-class Controlling(MethodRunner):
+class ControllerRunner(MethodRunner):
     """Asks a controller after each assessment or estimate, and at the time that it names."""
 
     controller: Controller

@@ -17,7 +17,7 @@ EstimateListener = Callable[[int, Estimate | EstimationFailed], None]
 
 
 @dataclass(eq=False)
-class Estimating(MethodRunner):
+class EstimatorRunner(MethodRunner):
     """Records each estimate or failure, and passes it on after the computing delay."""
 
     estimator: Estimator

@@ -35,8 +35,11 @@ class Throttle:
 
 
 @dataclass(eq=False)
-class MonitorRunner(MethodRunner):
-    """Calls a monitor on its executor: ``assess`` once a period, ``observe`` with every frame."""
+class MonitorCaller(MethodRunner):
+    """Calls a monitor on its executor: ``assess`` once a period, ``observe`` with every frame.
+
+    A `MonitorRunner` does so with what the centre knows, and a `Twin` with the truth.
+    """
 
     monitor: Any
     period: float
@@ -53,7 +56,10 @@ class MonitorRunner(MethodRunner):
         is_due: bool,
         on_assessed: Callable[[Assessment | None], object],
     ) -> None:
-        """If an assessment ``is_due``, pass it on: None if the monitor cannot tell, or raises."""
+        """Have the monitor observe ``given``, and assess it if that ``is_due``.
+
+        ``on_assessed`` then gets the assessment, or None if the monitor cannot tell or raises.
+        """
 
         def conclude(outcome: Assessment | Exception | None) -> None:
             if isinstance(outcome, Exception):
@@ -86,7 +92,7 @@ def _state_of(assessment: Assessment | None) -> str:
 
 
 @dataclass(eq=False)
-class Monitoring(MonitorRunner):
+class MonitorRunner(MonitorCaller):
     """Publishes a monitor's assessments after its computing delay, and notices when they go stale.
 
     Its source gives a result every ``source_interval`` seconds, at most ``source_wait`` late.
