@@ -228,7 +228,7 @@ def _stopping_on_signals(simulation: Simulation) -> Iterator[None]:
     def stop(number: int, _: object) -> None:
         is_first = next(signals) == 0
         simulation.stop()
-        simulation.centre.make.calls.abandon()
+        simulation.centre.factory.calls.abandon()
         if not is_first:
             restore()
             signal.raise_signal(number)

@@ -140,12 +140,12 @@ def _section(keys: Mapping[str, Any]) -> EstimatorSection:
 
 
 def _estimator_for(section: EstimatorSection, grid: Grid) -> Any:
-    make = MethodFactory(grid, Path.cwd(), ModelCache())
+    factory = MethodFactory(grid, Path.cwd(), ModelCache())
     try:
-        return make(section)
+        return factory.make(section)
     except Untrained:
-        make.models.train_missing(None)
-        return make(section)
+        factory.models.train_missing(None)
+        return factory.make(section)
 
 
 def _used(

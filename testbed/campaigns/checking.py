@@ -30,7 +30,7 @@ def check_and_train(plan: Plan, on_training: Progress | None) -> None:
         simulation = _simulation(plan, variant, models)
         for (kind, name), section in simulation.scenario.learned().items():
             if section.model is None:
-                model = simulation.centre.make.model_of(section)
+                model = simulation.centre.factory.model_of(section)
                 if id(model) not in places:
                     with tempfile.TemporaryDirectory() as folder:
                         model.save(file := Path(folder, "model.json"))

@@ -48,7 +48,7 @@ def start_recording(simulation: Simulation, folder: Path) -> tuple[Tables, dict[
     }
     layout.write_json(folder / layout.MANIFEST, manifest)
     for key, section in scenario.learned().items():
-        simulation.centre.make.model_of(section).save(folder / models[key])
+        simulation.centre.factory.model_of(section).save(folder / models[key])
     save_resolved(scenario, folder / layout.SCENARIO, layout.GRID, models)
     write_pandapower_json(simulation.grid.source.net, folder / layout.GRID)
     tables = field.recorder.open(folder)

@@ -91,7 +91,7 @@ class Simulation:
         # make the last bits of a sum depend on the machine.
         with threadpool_limits(1), ExitStack() as self._stack:
             ending = self._play(on_progress)
-        if plug_in := self.centre.make.calls.abandoned:
+        if plug_in := self.centre.factory.calls.abandoned:
             self.notices.append(f"The run was stopped while it waited in the plug-in {plug_in}.")
         recorder.flush()
         fastest = self.centre.concentrators.get("pmu") or self.centre.concentrators.get("rtu")

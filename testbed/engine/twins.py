@@ -27,7 +27,7 @@ class Twin(MonitorCaller):
     """
 
     def __init__(self, name: str, scenario: Scenario, centre: ControlCentre, field: Field) -> None:
-        first, monitor = centre.monitors[name], centre.make(scenario.monitors[name])
+        first, monitor = centre.monitors[name], centre.factory.make(scenario.monitors[name])
         super().__init__(name, 0, field.clock, field.recorder, monitor, first.interval)
         if self._wants_every_frame:
             self._throttle = Throttle(ticks(first.period))

@@ -76,7 +76,7 @@ class ControlCentre:
         self.metering = Metering(base, points, pmus, is_recorded)
         self._checks = MethodChecks(scenario, self.metering)
         self.notices += self._checks.links()
-        self.make = MethodFactory(base.network.grid, scenario.origin.folder, models, pmus)
+        self.factory = MethodFactory(base.network.grid, scenario.origin.folder, models, pmus)
         self._frame_listeners: list[EstimateListener] = []
         self._measurements: Measurements | None = None
         self._phasors: Phasors | None = None
@@ -149,7 +149,7 @@ class ControlCentre:
 
     def _add_estimator(self, name: str) -> EstimatorRunner:
         section = self._scenario.estimators[name]
-        estimator = self.make(section)
+        estimator = self.factory.make(section)
         self.notices += self._checks.estimator(name, estimator)
         if estimator.feed == "both":
             pmus, rtus = self.concentrators["pmu"], self.concentrators["rtu"]
@@ -160,7 +160,7 @@ class ControlCentre:
 
     def _add_monitor(self, name: str) -> MonitorRunner:
         section, source = self._scenario.monitors[name], self._scenario.source_of(name)
-        basics, monitor = self._runner_basics(name, section), self.make(section)
+        basics, monitor = self._runner_basics(name, section), self.factory.make(section)
         runner = MonitorRunner(*basics, monitor, section.period, section, *self.timing_of(source))
         self.monitors[name] = runner
         self.notices += self._checks.monitor(name, monitor, runner.interval)
@@ -170,8 +170,8 @@ class ControlCentre:
     def _add_controller(self, name: str) -> ControllerRunner:
         scenario, section = self._scenario, self._scenario.controllers[name]
         sender = self._new_sender(CommandOrigin(SenderKind.CONTROLLER, name), section)
-        basics, controller = self._runner_basics(name, section), self.make(section)
-        runner = ControllerRunner(*basics, controller, sender, self.make.grid)
+        basics, controller = self._runner_basics(name, section), self.factory.make(section)
+        runner = ControllerRunner(*basics, controller, sender, self.factory.grid)
         if source := scenario.relay_source(name):
             self._listeners_of(source).append(runner.on_estimate)
         elif monitor := self.monitors.get(scenario.monitor_of(name)):

@@ -28,7 +28,7 @@ class MethodFactory:
     """The buses that have a PMU."""
     calls: Calls = field(default_factory=Calls)
 
-    def __call__(self, section: MethodSection) -> Any:
+    def make(self, section: MethodSection) -> Any:
         """Call ``Class(grid, **options)``, where the options are the method's own keys."""
         if (declared := section.declared) is None:
             keys, name = section.model_extra or {}, section.method
