@@ -14,7 +14,7 @@ from testbed.declarations.values import FASTEST_RATE, read_time_option
 from testbed.errors import InputError
 from testbed.parallel import Progress
 from testbed.results.recording import layout
-from testbed.runner import Output, carry_out, new_simulation
+from testbed.runner import Output, build_and_run, new_simulation
 from testbed.scenario import replaying
 from testbed.scenario.loading import ScenarioSource
 
@@ -87,7 +87,7 @@ def replay(
     composed, build = plan(path, scenario, overrides or {}, window)
     output = Output(out, overwrite, report, progress, on_training, on_start)
     output.check_free([path / layout.MANIFEST, *composed.scenario.files()])
-    return carry_out(build, output, realtime, started)
+    return build_and_run(build, output, realtime, started)
 
 
 def _of_run(

@@ -76,7 +76,7 @@ def run(
     )
     output = Output(out, overwrite, report, progress, on_training, on_start)
     output.check_free(loaded.files())
-    return carry_out(partial(new_simulation, loaded), output, realtime, started)
+    return build_and_run(partial(new_simulation, loaded), output, realtime, started)
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Output:
         return claim(None if self.folder is None else Path(self.folder), name, self.overwrite)
 
 
-def carry_out(
+def build_and_run(
     build: Callable[[ModelCache], Simulation],
     output: Output,
     realtime: bool | Pacer,

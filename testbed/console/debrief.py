@@ -22,7 +22,7 @@ from testbed.results.report.rendering import render
 from testbed.results.report.series import Line, thinned
 from testbed.results.run import Run, open_run
 from testbed.results.scoring.exercise import MOST_MARKS
-from testbed.runner import Output, carry_out, new_simulation
+from testbed.runner import Output, build_and_run, new_simulation
 from testbed.scenario.loading import checked_scenario, read_recorded
 from testbed.scenario.schema import Scenario
 from testbed.scenario.sections import senders
@@ -95,7 +95,7 @@ def _doing_nothing(run: Run, scenario: Scenario) -> Run:
         }
     )
     output = Output(run.folder / layout.DOING_NOTHING, True, False, None, None, None)
-    return carry_out(partial(new_simulation, idle), output, False, time.perf_counter())
+    return build_and_run(partial(new_simulation, idle), output, False, time.perf_counter())
 
 
 def _story(run: Run) -> list[tuple[float, str, str, str]]:

@@ -17,7 +17,7 @@ from testbed.engine.time.pacing import Pacer
 from testbed.engine.training_session import TrainingSession
 from testbed.errors import InputError
 from testbed.parallel import Progress
-from testbed.runner import Output, carry_out
+from testbed.runner import Output, build_and_run
 from testbed.scenario.schema import Scenario
 from testbed.scenario.sections import senders
 from testbed.scenario.sections.events import Event
@@ -126,7 +126,7 @@ class ExercisePlayer:
 
         def play() -> None:
             try:
-                run = carry_out(build, output, pacer, time.perf_counter())
+                run = build_and_run(build, output, pacer, time.perf_counter())
                 opened.result().run = run
             except Exception as error:
                 if opened.done():

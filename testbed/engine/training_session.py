@@ -41,7 +41,7 @@ class TrainingSession(Simulation):
     def _take(self, event: Event) -> None:
         now = self.field.clock.seconds
         event = event.model_copy(update={"at": max(event.at, now)})
-        self.field.recorder.command(now, event.model_dump(by_alias=True, exclude_none=True))
+        self.field.recorder.outside_command(now, event.model_dump(by_alias=True, exclude_none=True))
         self.schedule.add(event)
 
     def _new_executor(self, method: str) -> Executor:

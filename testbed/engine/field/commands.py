@@ -23,7 +23,10 @@ RETRY_AFTER = SECOND
 
 
 def carry_out(command: Change, origin: CommandOrigin, true_grid: TrueGrid) -> None:
-    """Apply a command to the grid, and record it. Every command of every sender ends here."""
+    """Apply the command of a controller, the operator or an outside master, and record it.
+
+    The same change among a scenario's events has no such sender, and is logged as an event.
+    """
     true_grid.apply(command)
     true_grid.recorder.action(true_grid.seconds, origin, command)
 

@@ -126,5 +126,5 @@ class RtuService(Service):
             # Many masters write their outputs again in every cycle.
             if not command.shortfall(true_grid.network):
                 event = {"by": self._protocol, **as_data(command)}
-                true_grid.recorder.command(true_grid.seconds, event)
+                true_grid.recorder.outside_command(true_grid.seconds, event)
                 carry_out(command, CommandOrigin(SenderKind.MASTER, self._protocol), true_grid)

@@ -50,7 +50,7 @@ class Recorder:
     def __init__(self, grid: Grid) -> None:
         self.errors: Counter[str] = Counter()
         """How many times each method has raised an exception."""
-        self.truths = 0
+        self.truth_count = 0
         """How many true states have been recorded."""
         self.listener: RunListener | None = None
         self._alarms: set[str] = set()
@@ -81,7 +81,7 @@ class Recorder:
         One complex array stands for the last two columns if those are ``vm`` and ``va`` (given by
         node), or ``real`` and ``imag``. Raises `InputError` if the row does not fit a declaration.
         """
-        # A table's rows are all of one size, so only its first is checked and measured in the loop.
+        # To keep the loop quick, only a table's first row of each length is checked and measured.
         if (shape := (table, len(row))) not in self._row_bytes:
             if len(row) != len(names := _row_names(table)):
                 cause = f"a row of the table '{table}' cannot have {len(row)} values"
@@ -94,7 +94,7 @@ class Recorder:
         self, at: float, state: State, load: float, shed: float, lost: float, hertz: float
     ) -> None:
         """Record a true state, with the served, shed and lost demand in pu."""
-        base, self.truths = self._grid.base_mva, self.truths + 1
+        base, self.truth_count = self._grid.base_mva, self.truth_count + 1
         demand_mw = load * base, shed * base, lost * base
         self.add_row("truth", at, self._number(state.network), *demand_mw, hertz, state.voltage)
         if self.listener:
@@ -108,7 +108,10 @@ class Recorder:
     def estimate(
         self, name: str, at: float, ready: float, told: Network, result: Estimate | EstimationFailed
     ) -> None:
-        """Record what an estimator made of the measurements stamped ``at``, on a told network."""
+        """Record what an estimator made of the measurements stamped ``at``.
+
+        ``told`` is the network model that it was given. It may have corrected a breaker in that.
+        """
         findings = [finding for finding in result.findings if finding.is_fault]
         for each in findings:
             blamed = str(each.kind), str(each.name), float(each.size), LIST_MARK.join(each.rivals)
@@ -130,7 +133,11 @@ class Recorder:
         self.add_row("critical", at, estimator, LIST_MARK.join(map(str, meters)))
 
     def report(self, group: str, at: float, taken: float, report: DeviceReport, fate: Ints) -> None:
-        """Record a group's report, and its switchgear's settings if they have changed."""
+        """Record a group's report, and its switchgear's settings if they have changed.
+
+        ``at`` is its time stamp, ``taken`` is when the concentrator took it in, and ``fate`` has a
+        `Fate` for each device.
+        """
         before, now = self._settings.get(group), report.settings
         if before is None or not (before is now or np.array_equal(before, now)):
             self.add_row(f"settings-{group}", at, now)
@@ -144,9 +151,9 @@ class Recorder:
         if self.listener:
             self.listener.report(group, at, report, fate)
 
-    def command(self, at: float, event: Mapping[str, Any]) -> None:
+    def outside_command(self, at: float, event: Mapping[str, Any]) -> None:
         """Record a command from outside the scenario, as the event that would do the same."""
-        self._tell("commands", at, json.dumps({"at": at, **event}))
+        self._add_and_show("commands", at, json.dumps({"at": at, **event}))
 
     def action(self, at: float, origin: CommandOrigin, change: Change) -> None:
         """Record that a command was carried out."""
@@ -156,15 +163,15 @@ class Recorder:
 
     def raise_alarm(self, at: float, name: str, priority: int, text: str) -> None:
         self._alarms.add(name)
-        self._tell("alarms", at, name, alarm_list.RAISED, priority, text)
+        self._add_and_show("alarms", at, name, alarm_list.RAISED, priority, text)
 
     def clear_alarm(self, at: float, name: str) -> None:
         if name in self._alarms:
             self._alarms.remove(name)
-            self._tell("alarms", at, name, alarm_list.CLEARED, 0, "")
+            self._add_and_show("alarms", at, name, alarm_list.CLEARED, 0, "")
 
     def acknowledge(self, at: float, name: str) -> None:
-        self._tell("alarms", at, name, alarm_list.ACKNOWLEDGED, 0, "")
+        self._add_and_show("alarms", at, name, alarm_list.ACKNOWLEDGED, 0, "")
 
     def deferral(self, method: str, job: int, at: float) -> None:
         """Record when a result came that missed its own instant; NaN if it never did."""
@@ -181,10 +188,10 @@ class Recorder:
     ) -> None:
         """Record a monitor's assessment. JSON has no NaN or infinity, so such a detail is null."""
         text = to_json(dict(details), inf_nan_mode="null").decode() if details else None
-        self._tell("monitors", at, monitor, on_truth, value, state, text)
+        self._add_and_show("monitors", at, monitor, on_truth, value, state, text)
 
     def log(self, at: float, kind: str, source: str, text: str, origin: str = "") -> None:
-        self._tell("log", at, kind, source, text, str(origin))
+        self._add_and_show("log", at, kind, source, text, str(origin))
 
     def error(self, at: float, source: str, text: str) -> None:
         """Record that a method raised an exception."""
@@ -214,12 +221,12 @@ class Recorder:
 
     @contextmanager
     def in_background(self) -> Iterator[None]:
-        """Write on another thread. The loop waits only for a disk that is a whole part behind."""
+        """Write on another thread. The loop waits only if a part is full before the last is out."""
         with ThreadPoolExecutor(1) as self._writer:
             yield
         self._writer = None
 
-    def _tell(self, table: str, *row: Any) -> None:
+    def _add_and_show(self, table: str, *row: Any) -> None:
         """Record a row, and show it to the listener."""
         self.add_row(table, *row)
         if self.listener:
