@@ -95,7 +95,7 @@ class Simulation:
             self.notices.append(f"The run was stopped while it waited in the plug-in {plug_in}.")
         recorder.flush()
         fastest = self.centre.concentrators.get("pmu") or self.centre.concentrators.get("rtu")
-        frames = fastest.aligned if fastest else recorder.truth_count
+        frames = fastest.aligned_count if fastest else recorder.truth_count
         timing = Timing(None, time.perf_counter() - started, frames)
         self._grantor.fill_in(timing)
         return replace(ending, timing=timing, hardware=self.hardware.counts())

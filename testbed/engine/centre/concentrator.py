@@ -38,7 +38,7 @@ Consumer = Callable[[int, Network, NDArray[Any], NDArray[Any]], None]
 
 def fitted_wait(feeds: Sequence[Feed]) -> float:
     """Return a wait that nearly every report which is not lost will make."""
-    delays = (feed.allowance + feed.link.latency + 4 * feed.link.jitter for feed in feeds)
+    delays = (feed.device_latency + feed.link.latency + 4 * feed.link.jitter for feed in feeds)
     return max(delays) + SPARE_WAIT_SECONDS
 
 
@@ -55,16 +55,20 @@ class _FeedQueue:
         self.span = slice(start, start + len(feed.points))
         self.window = feed.window = ticks(feed.skew + wait) / SECOND
         self.device_of_point = feed.device_of_point
-        self.queue: deque[DeviceReport] = deque()
+        self.reports: deque[DeviceReport] = deque()
         self.count = feed.cadence.first_from(now)
+        """The number, in the feed's cadence, of the next report to take. ``stamp`` is its tick."""
         self.stamp = feed.cadence.at(self.count)
 
 
 class Concentrator:
     """Releases each time stamp, in order, once all its reports are in or the wait is over.
 
-    What comes later is counted and dropped. Where rates are mixed, a group that is not due keeps
-    its last values.
+    A report is handed over as soon as it is sampled, with the delay that each device's link will
+    give it. The concentrator works out from those when to release it.
+
+    What comes after the wait is counted and dropped. Where rates are mixed, a group that is not due
+    keeps its last values.
     """
 
     def __init__(
@@ -82,24 +86,21 @@ class Concentrator:
         self.points = Points.joined([feed.points for feed in feeds])
         self.interval = min(feed.cadence.period for feed in feeds)
         self.longest_wait = wait + max(feed.skew for feed in feeds)
-        self.aligned = 0
+        self.aligned_count = 0
         """How many time stamps have been aligned."""
         self._clock, self._recorder, self._topology = clock, recorder, topology
         self._annunciator = annunciator
         self._discard = settings.unsynchronised == "discard"
         self._lifetime = SIGMA_LIFETIME[feeds[0].kind]
         starts = np.cumsum([0, *(len(feed.points) for feed in feeds)]).tolist()
-        self._inlets = [
-            _FeedQueue(s, start, wait, clock.tick) for s, start in zip(feeds, starts, strict=False)
+        self._queues = [
+            _FeedQueue(feed, at, wait, clock.tick) for feed, at in zip(feeds, starts, strict=False)
         ]
         self._values = np.full(starts[-1], np.nan, complex if self._is_pmu else float)
         self._sigma = self._values.copy()
-        ages = [
-            feed.ages(self.interval)[inlet.device_of_point]
-            for feed, inlet in zip(feeds, self._inlets, strict=True)
-        ]
+        ages = [q.feed.ages(self.interval)[q.device_of_point] for q in self._queues]
         self._staleness = _staleness(self.points, settings.drift * np.sqrt(np.concatenate(ages)))
-        self._weighed: tuple[int, Network] | None = None
+        self._held: tuple[int, Network] | None = None
         """Until which tick, and for which network model, the present weights hold."""
         self._last_release = self._stamp = 0
         self._nominal = topology.network_at(0).grid.frequency
@@ -109,81 +110,81 @@ class Concentrator:
 
     def inlets(self) -> dict[str, Callable[[DeviceReport], None]]:
         """Return, by each feed's name, the function that takes its reports."""
-        return {inlet.feed.name: partial(self._receive, inlet) for inlet in self._inlets}
+        return {queue.feed.name: partial(self._receive, queue) for queue in self._queues}
 
     def notices(self) -> list[str]:
         return [
             f"Most reports of {feed.name} will be late: their latency is "
             f"{feed.link.latency:g} s, and the concentrator waits {self._wait:g} s."
-            for feed in (inlet.feed for inlet in self._inlets)
+            for feed in (queue.feed for queue in self._queues)
             if feed.link.latency > self._wait
         ]
 
-    def _receive(self, inlet: _FeedQueue, report: DeviceReport) -> None:
+    def _receive(self, queue: _FeedQueue, report: DeviceReport) -> None:
         """Queue a report, and schedule the release of each time stamp that is now complete."""
-        inlet.queue.append(report)
+        queue.reports.append(report)
         while True:
-            stamp = min(inlet.stamp for inlet in self._inlets)
-            due = [inlet for inlet in self._inlets if inlet.stamp == stamp]
-            if not all(inlet.queue for inlet in due):
+            stamp = min(queue.stamp for queue in self._queues)
+            due = [queue for queue in self._queues if queue.stamp == stamp]
+            if not all(queue.reports for queue in due):
                 return
-            taken = [self._take(inlet) for inlet in due]
+            taken = [self._take(queue) for queue in due]
             ready = stamp + round(max(waited for waited, _ in taken) * SECOND)
             self._last_release = max(ready, self._last_release, self._clock.tick)
-            self.aligned += 1
+            self.aligned_count += 1
             batch = [entry for _, entry in taken]
             self._clock.call_at(self._last_release, partial(self._release, stamp, batch))
 
-    def _take(self, inlet: _FeedQueue) -> tuple[float, tuple[_FeedQueue, DeviceReport, Bools]]:
+    def _take(self, queue: _FeedQueue) -> tuple[float, tuple[_FeedQueue, DeviceReport, Bools]]:
         """Sort a report's devices by their fate, and return how long they are waited for."""
-        report = inlet.queue.popleft()
-        on_time = report.delay <= inlet.window
+        report = queue.reports.popleft()
+        on_time = report.delay <= queue.window
         fate, waited = np.zeros(len(on_time), np.uint8), float(report.delay.max())
-        if not waited <= inlet.window:
-            waited = inlet.window
+        if not waited <= queue.window:  # This holds for NaN too, which is a report not sent.
+            waited = queue.window
             fate[~on_time] = Fate.LATE
             fate[np.isinf(report.delay)] = Fate.LOST
             fate[np.isnan(report.delay)] = Fate.SILENT
         self._recorder.report(
-            inlet.feed.name, inlet.stamp / SECOND, self._clock.seconds, report, fate
+            queue.feed.name, queue.stamp / SECOND, self._clock.seconds, report, fate
         )
-        inlet.count += 1
-        inlet.stamp = inlet.feed.cadence.at(inlet.count)
-        return waited, (inlet, report, on_time)
+        queue.count += 1
+        queue.stamp = queue.feed.cadence.at(queue.count)
+        return waited, (queue, report, on_time)
 
     def _release(self, stamp: int, batch: list[tuple[_FeedQueue, DeviceReport, Bools]]) -> None:
         """Hand the values of a time stamp to the consumer, with NaN for each that is not usable."""
         self._values = values = self._values.copy()
         if self._is_pmu:
             self._rotate_phasors(stamp)
-        for inlet, report, usable in batch:
-            self._topology.update(inlet.feed, stamp, report.settings, usable)
+        for queue, report, usable in batch:
+            self._topology.update(queue.feed, stamp, report.settings, usable)
             if self._discard and report.flags is not None and report.flags.any():
                 usable = usable & (report.flags & UNSYNCHRONISED == 0)
-            values[inlet.span] = report.values
+            values[queue.span] = report.values
             if self._is_pmu and report.frequency is not None:
-                self.frequency[inlet.span] = report.frequency[inlet.device_of_point]
+                self.frequency[queue.span] = report.frequency[queue.device_of_point]
             is_whole = usable.all()
-            self._annunciator.on_reports(inlet.feed, None if is_whole else usable)
+            self._annunciator.on_reports(queue.feed, None if is_whole else usable)
             if not is_whole:
-                lost = ~usable[inlet.device_of_point]
-                values[inlet.span][lost] = self.frequency[inlet.span][lost] = np.nan
+                lost = ~usable[queue.device_of_point]
+                values[queue.span][lost] = self.frequency[queue.span][lost] = np.nan
         self._annunciator.on_network(self._topology.latest)
         network = self._topology.network_at(stamp)
         self.consumer(stamp, network, values, self._sigmas(stamp, network))
 
     def _rotate_phasors(self, stamp: int) -> None:
         """Rotate the last phasors at their own frequency, for the groups that are not due."""
-        if len(self._inlets) > 1:
+        if len(self._queues) > 1:
             slip = np.nan_to_num(self.frequency - self._nominal) * (stamp - self._stamp) / SECOND
             self._values *= np.exp(2j * np.pi * slip)
         self.frequency, self._stamp = self.frequency.copy(), stamp
 
     def _sigmas(self, stamp: int, network: Network) -> NDArray[Any]:
         """Return the σ of each value. A missing value keeps the σ that it last had."""
-        if self._weighed and stamp < self._weighed[0] and network is self._weighed[1]:
+        if self._held and stamp < self._held[0] and network is self._held[1]:
             return self._sigma
-        fresh = np.concatenate([i.feed.sigma(self._values[i.span]) for i in self._inlets])
+        fresh = np.concatenate([q.feed.sigma(self._values[q.span]) for q in self._queues])
         if self._staleness.any():
             fresh = np.hypot(fresh.view(float), self._errors_of_age()).view(fresh.dtype)
         fresh = np.where(np.isnan(fresh), self._sigma, fresh)
@@ -194,7 +195,7 @@ class Concentrator:
             self._sigma = fresh
         # A channel that has never reported has no weight yet, and must get one when it does.
         lifetime = 0 if np.isnan(self._sigma).any() else self._lifetime
-        self._weighed = stamp + lifetime, network
+        self._held = stamp + lifetime, network
         return self._sigma
 
     def _errors_of_age(self) -> Floats:
@@ -202,7 +203,7 @@ class Concentrator:
 
         A lightly loaded branch moves with the loads around it, so a typical flow is added.
         """
-        sizes = np.concatenate([i.feed.sizes(self._values[i.span]) for i in self._inlets])
+        sizes = np.concatenate([q.feed.sizes(self._values[q.span]) for q in self._queues])
         is_flow = (self.points.row >= 0) & np.isfinite(sizes)
         typical = sizes[is_flow].mean() if is_flow.any() else 0.0
         errors = self._staleness * np.hypot(sizes, typical * is_flow)

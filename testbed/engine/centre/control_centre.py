@@ -112,25 +112,25 @@ class ControlCentre:
         return CommandSender(origin, channel, self._annunciator, self._clock, self._recorder)
 
     def _on_aligned(
-        self, feed: str, stamp: int, network: Network, values: NDArray[Any], sigma: NDArray[Any]
+        self, kind: str, stamp: int, network: Network, values: NDArray[Any], sigma: NDArray[Any]
     ) -> None:
         """Pass a frame or a scan on, together with the latest of the other kind."""
-        concentrator = self.concentrators[feed]
+        concentrator = self.concentrators[kind]
         values.flags.writeable = False
-        if feed == "pmu":
+        if kind == "pmu":
             self._phasors = Phasors(concentrator.points, values, sigma, concentrator.frequency)
         else:
             self._measurements = Measurements(concentrator.points, values, sigma)
             self._scan_network = network
         time = stamp / SECOND
         snapshot = Snapshot(network, self._measurements, self._phasors, time, self._scan_network)
-        self._run_estimators(feed, stamp, snapshot)
-        if feed == "pmu" and self._frame_listeners:
+        self._run_estimators(kind, stamp, snapshot)
+        if kind == "pmu" and self._frame_listeners:
             frame = as_measured(snapshot)
             for listener in self._frame_listeners:
                 listener(stamp, frame)
         if self._pairing:
-            self._pairing.add(feed, stamp, snapshot)
+            self._pairing.add(kind, stamp, snapshot)
 
     def _run_estimators(self, feed: str, stamp: int, snapshot: Snapshot) -> None:
         for runner in self.estimators.values():
@@ -138,7 +138,10 @@ class ControlCentre:
                 runner.run(stamp, snapshot)
 
     def _listeners_of(self, source: str) -> list[EstimateListener]:
-        """A source that could not be made has no listeners. Its problem is listed already."""
+        """Return the list to join for a source's results: an estimator's, or the PMU frames.
+
+        An estimator that could not be made gives a list that nobody calls.
+        """
         if source in self._scenario.estimators:
             return self.estimators[source].listeners if source in self.estimators else []
         return self._frame_listeners

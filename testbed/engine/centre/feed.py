@@ -29,7 +29,10 @@ class DeviceList(Protocol):
 
 
 class Feed(Protocol):
-    """A group of PMUs or RTUs as the centre's database has it. `DeviceGroup` explains each item."""
+    """A group of PMUs or RTUs as the centre's database has it. `DeviceGroup` explains each item.
+
+    An estimator's attribute ``feed`` is no `Feed`: it names the ``kind`` of those that it reads.
+    """
 
     kind: ClassVar[str]
     name: str
@@ -37,7 +40,7 @@ class Feed(Protocol):
     cadence: Cadence
     link: Link
     skew: float
-    allowance: float
+    device_latency: float
     window: float
 
     @property

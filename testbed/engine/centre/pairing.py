@@ -26,9 +26,9 @@ class Pairing:
         self._frames: deque[tuple[int, Snapshot]] = deque()
         self._scans: deque[tuple[int, Snapshot]] = deque()
 
-    def add(self, feed: str, stamp: int, snapshot: Snapshot) -> None:
+    def add(self, kind: str, stamp: int, snapshot: Snapshot) -> None:
         frames, scans = self._frames, self._scans
-        (frames if feed == "pmu" else scans).append((stamp, snapshot))
+        (frames if kind == "pmu" else scans).append((stamp, snapshot))
         while scans and frames and scans[0][0] < frames[-1][0] + self._interval:
             self._pair(*scans.popleft())
         # Keep the frames that a scan which is still on its way may need.

@@ -34,6 +34,7 @@ class DeviceGroup(ABC):
     kind: ClassVar[str]
     """``pmu`` or ``rtu``."""
     fleet: PmuFleet | RtuFleet
+    """The model of its transformers and devices, which turns true values into measured ones."""
     cadence: Cadence
     """The instants of its time stamps."""
     points: Points
@@ -42,10 +43,10 @@ class DeviceGroup(ABC):
     """The fleet's channel behind each point."""
     skew = 0.0
     """The seconds from a time stamp until its last device has sampled."""
-    allowance = 0.0
-    """The seconds that a fitted wait allows for the latency of the devices themselves."""
+    device_latency = 0.0
+    """The seconds that the concentrator's default wait allows for the devices themselves."""
     window = 0.0
-    """The seconds from a time stamp until its concentrator stops waiting, which sets this."""
+    """The seconds from a time stamp until its concentrator stops waiting. The centre sets this."""
 
     def __init__(self, name: str, sites: Sites, link: Link, seed: int) -> None:
         self.name, self.sites, self.link = name, sites, link
@@ -74,7 +75,7 @@ class DeviceGroup(ABC):
         return np.full(len(self.sites.nodes), self.cadence.period - interval)
 
     def sizes(self, values: NDArray[Any]) -> Floats:
-        """Return the magnitude, in pu, that each value's drift is in proportion to."""
+        """Return each value's size in pu. The error that its age adds is a share of that."""
         return np.asarray(np.abs(values), float)
 
     def feels(self, fault: Fault) -> bool:
@@ -86,9 +87,9 @@ class DeviceGroup(ABC):
         return silenced(self.fleet.faults + self.links.faults, len(self.sites.nodes))
 
     def operate(self, command: Change, done: Callable[[bool], object]) -> bool:
-        """Tell whether a real device of this group has to carry out a command.
+        """Send a command to a real device of this group, and return False if it is for none.
 
-        If so, the command is sent to it, and ``done`` is told later whether it obeyed.
+        ``done`` is told later whether the device obeyed.
         """
         return False
 

@@ -47,7 +47,7 @@ RESEND_SECONDS = 0.05
 class AttachedPmus(AttachedGroup, EmulatedPmus):
     """The emulated transformers feed the device, and its frames take the place of the fleet's."""
 
-    allowance = 0.1
+    device_latency = 0.1
 
     def __init__(
         self, name: str, group: PmuGroup, sites: Sites, base: State, seed: int, origin: Origin
