@@ -40,9 +40,12 @@ OnProgress = Callable[[float], object]
 
 
 class Simulation:
-    """Building one checks the whole scenario against its grid, and writes nothing.
+    """One run. Building it checks the whole scenario against its grid, and writes nothing.
 
-    It cannot run while some of its ``models`` are still to be trained.
+    No code here calls the field and then the centre. Each part puts its own work on the clock, and
+    `_run_to` only steps that. A replay overrides where the reports come from.
+
+    If building it leaves ``models.missing``, those must be trained and it must be built again.
     """
 
     attaches = True
@@ -60,9 +63,9 @@ class Simulation:
         self.hardware = HardwareInterfaces(scenario, field, problems, self.attaches)
         self._grantor, self._is_stop_requested = TimeGrantor(), False
         # If a device group is missing, the centre's problems would only be consequences of that.
-        centre = self._make_centre(problems, models) if field.complete else None
+        centre = self._make_centre(problems, models) if field.has_all_groups else None
         self.schedule = EventSchedule(scenario, field, centre)
-        self._plan(problems)
+        self._schedule_inputs(problems)
         check_expectation_paths(scenario, self.hardware.names, problems)
         problems.refuse_if_any()
         assert centre
@@ -105,8 +108,8 @@ class Simulation:
 
     def _make_centre(self, problems: ProblemList, models: ModelCache) -> ControlCentre:
         scenario, field = self.scenario, self.field
-        outside = field.base, field.groups, field.new_command_path, field.is_recorded
-        centre = ControlCentre(scenario, *outside, field.clock, field.recorder, problems, models)
+        in_view = field.base, field.groups, field.new_command_path, field.is_recorded
+        centre = ControlCentre(scenario, *in_view, field.clock, field.recorder, problems, models)
         field.notices += centre.notices
         self._runners = dict(centre.runners)
         for name, runner in centre.monitors.items():
@@ -115,8 +118,8 @@ class Simulation:
                     self._runners[f"monitors.{name}.twin"] = Twin(name, scenario, centre, field)
         return centre
 
-    def _plan(self, problems: ProblemList) -> None:
-        """Put the events on the clock. An exercise's solution is only checked, unless it is run."""
+    def _schedule_inputs(self, problems: ProblemList) -> None:
+        """Put the events on the clock, and an exercise's solution if it is to be run."""
         events, exercise = self.scenario.events, self.scenario.exercise
         for index, event in enumerate(events):
             with problems.at("events", index, event.kind):
@@ -138,11 +141,12 @@ class Simulation:
         return lambda job, is_done: record(method, job, clock.seconds if is_done else math.nan)
 
     def _play(self, on_progress: OnProgress) -> Ending:
+        """Start the instruments, and run until the end, a stop or a collapse."""
         field = self.field
         field.start(self.centre.inlets)
         try:
-            ending = self._loop(on_progress)
-            field.true_grid.state()
+            ending = self._run_clock(on_progress)
+            field.true_grid.state()  # This records the final state.
         except GridCollapsed as collapse:
             ending = replace(Ending("collapsed", *collapse.args), until=field.clock.seconds)
             text = f"Collapse at {ending.loading:.4f} × base load: {ending.reason}"
@@ -153,16 +157,16 @@ class Simulation:
     def _is_stopping(self) -> bool:
         return self._is_stop_requested or self._grantor.is_stopped
 
-    def _loop(self, on_progress: OnProgress) -> Ending:
+    def _run_clock(self, on_progress: OnProgress) -> Ending:
         clock = self.field.clock
-        if self.paced_from:
+        if self.paced_from:  # A plain `TimeGrantor` never waits.
             self._run_to(self.paced_from, TimeGrantor(), on_progress)
         for method, runner in self._runners.items():
             runner.executor = self._new_executor(method)
         self._grantor.start(self._stack)
         if self._run_to(self.end, self._grantor, on_progress):
             return Ending("completed", clock.seconds)
-        while clock.peek() == clock.tick:
+        while clock.peek() == clock.tick:  # The run was stopped, so finish this instant.
             clock.step()
         return Ending("interrupted", clock.seconds, until=(clock.tick + 1) / SECOND)
 

@@ -1,4 +1,4 @@
-"""Scoring the monitors: the one place in the loop that sees both the centre and the true grid.
+"""Twins of the monitors: the one place in the loop that sees both the centre and the true grid.
 
 Each monitor has a twin, which is a second instance with the same options. The twin is shown the
 true state instead of an estimate. An alarm is right when the twin raises it too.

@@ -69,6 +69,7 @@ class PlannedEvent:
     """The event's entry in the log."""
     begin: Callable[[], object]
     end: Callable[[], object] = lambda: None
+    """Undoes ``begin``. The log then has ``text`` again, after "Ended:"."""
     injected: InjectedFault | None = None
 
 
@@ -80,7 +81,7 @@ class Lasting(Section):
 
 
 class PlannableEvent(EventSection):
-    """An event that says itself what is to be done. A command leaves that to the simulator."""
+    """The base of the events that have a `plan`, which are all but the commands."""
 
     @abstractmethod
     def plan(self, context: EventContext) -> PlannedEvent:

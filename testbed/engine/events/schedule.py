@@ -49,7 +49,7 @@ class EventSchedule:
         return details.plan(EventContext(event.at, self._scenario, self._field))
 
     def add(self, event: Event) -> None:
-        """Check an event, and have it happen at its time. Its sender decides by which way."""
+        """Check an event, and have it happen at its time. An operator's goes over a link."""
         field, centre, at, planned = self._field, self._centre, ticks(event.at), self.check(event)
         if event.acknowledge is not None:
             self._at(at, partial(field.recorder.acknowledge, at / SECOND, event.acknowledge))

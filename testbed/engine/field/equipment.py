@@ -44,6 +44,7 @@ class Field:
         simulator = simulator_for(scenario, base, problems, self.notices)
         self.true_grid = TrueGrid(scenario, simulator, base, self.clock, self.recorder)
         self.step = Cadence.of_period(scenario.step)
+        """The instants at which the true grid is recorded, even if no device samples it."""
         self.command_paths: dict[str, CommandPath] = {}
 
         self.groups: dict[str, list[DeviceGroup]] = {"pmu": [], "rtu": []}
@@ -54,7 +55,7 @@ class Field:
                     groups.append(self._new_group(kind, f"{kind}s-{index}", section))
         self.notices += self._layout.notices
         made = sum(map(len, self.groups.values()))
-        self.complete = made == len(scenario.pmus) + len(scenario.rtus)
+        self.has_all_groups = made == len(scenario.pmus) + len(scenario.rtus)
         """Whether every group of the scenario could be made."""
 
     def new_command_path(

@@ -39,7 +39,7 @@ class HardwareInterfaces:
         self.names = [*self._attached, *served]
         """The keys of the summary's ``hardware``."""
         self._services: dict[str, Service] = {}
-        for name, section in served.items() if field.complete else ():
+        for name, section in served.items() if field.has_all_groups else ():
             service = PROTOCOLS[name].service
             emulated = [g for g in field.groups[service.kind] if g.name not in self._attached]
             with problems.at("serve", name):

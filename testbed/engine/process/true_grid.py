@@ -75,7 +75,10 @@ class TrueGrid:
         return self._state
 
     def indicated_settings(self) -> Floats:
-        """Return the settings as the switchgear shows them: the same array until they change."""
+        """Return the settings that devices read: the true ones, but for any false status.
+
+        It is the same array until they change.
+        """
         if self._indicated is None:
             settings = self.network.copy_settings()
             for status in self.false_statuses:
@@ -84,7 +87,7 @@ class TrueGrid:
         return self._indicated
 
     def alter(self, edit: Callable[[], object]) -> None:
-        """Make a sudden change. All changes of one instant are solved together."""
+        """Make a sudden change by calling ``edit``. Those of one instant are solved together."""
         if not self._has_changed:
             self._solve()
         self._begin_change()
@@ -92,6 +95,7 @@ class TrueGrid:
         self._indicated = None
 
     def apply(self, change: Change) -> None:
+        """Make the change that a command asks for. The caller logs the command."""
         self.alter(lambda: self._carry_out(change))
 
     def solve_at(self, times: Iterable[float]) -> None:

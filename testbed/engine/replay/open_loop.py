@@ -58,7 +58,7 @@ class OpenLoop(Simulation):
         still = self.scenario.model_copy(update={"dynamics": None})
         return Field(still, base, problems, attached_class, self._start, self._recording.wiring)
 
-    def _plan(self, problems: ProblemList) -> None:
+    def _schedule_inputs(self, problems: ProblemList) -> None:
         self._rows = {}
         for kind, groups in self.field.groups.items():
             for group in groups:
@@ -77,7 +77,7 @@ class OpenLoop(Simulation):
         playback = Playback(field.clock, recording.history(field, self._start))
         for group, rows in self._rows.items():
             playback.feed(group, rows, self.centre.inlets[group.name])
-        ending = self._loop(on_progress)
+        ending = self._run_clock(on_progress)
         playback.catch_up()
         if ending.outcome == "interrupted" or self.end < recording.until:
             return ending
