@@ -239,3 +239,4 @@ Period = Annotated[float, _TIME, Field(ge=1 / FASTEST_RATE, le=LONGEST), Unit("s
 Delay = Annotated[float, _TIME, Field(ge=0, le=600), Unit("s")]
 Drift = Annotated[float, _DRIFT, Field(ge=-0.01, le=0.01), Unit("s/s")]
 Rate = Annotated[float, _RATE, Field(gt=0, ge=0.001, le=FASTEST_RATE), Unit("1/s")]
+"""How often something repeats. It is not a rate of change."""

@@ -63,7 +63,7 @@ class Estimate(State):
         findings: What the estimator says is wrong, and the pseudo-measurements that it assumed.
         critical: The critical measurements, whose errors leave no residual and cannot be detected.
         frequency: Each node's frequency in Hz, if PMUs report it; NaN in an island that has no PMU.
-        phasors: The frame as it came, where the voltages are no more than those measured.
+        phasors: The PMU frame, if this stands for one and not for an estimator's result; else None.
         precision: A function that gives W^½ H for each node's ln|V| and θ, which tells how well
             each combination of them is known. It is None where every injection was metered, or
             where the estimator cannot tell.

@@ -43,6 +43,9 @@ class Monitor(Protocol):
     as one that looks for oscillations, sets the class attribute ``every_frame = True`` and defines
     ``observe(estimate) -> None``. That is given every frame or estimate, and is called before
     ``assess`` when both are due.
+
+    The attribute ``quantity`` labels the axis of its chart, and ``threshold`` draws a line there.
+    A method ``assess_failure(failure)`` is called when its estimator gives no estimate.
     """
 
     def assess(self, estimate: Estimate) -> Assessment | None:

@@ -2,6 +2,8 @@
 
 Each trait has a neutral default here, and a method overrides those that apply to it. The scenario's
 schema reads the traits of the class, and the control centre those of the instance.
+
+What a plug-in may say too, such as ``every_frame`` and ``quantity``, is in `interface.Monitor`.
 """
 
 from __future__ import annotations
@@ -32,11 +34,11 @@ class Traits:
     default_period = 0.0
     """A monitor's ``period``, in seconds, if the scenario gives none."""
     prefers_frames = False
-    """Whether it reads the PMU frames, and not the only estimator, if it is given no ``source``."""
+    """Whether its default ``source`` is the PMU frames even if the scenario has an estimator."""
     needs_estimator = False
     """Whether the PMU frames alone are of no use to a monitor."""
     needs_monitor = True
-    """If this is false, a controller may read a ``source`` of its own."""
+    """Whether a controller acts on a monitor. If not, it may read a ``source`` of its own."""
     needs_frequency = False
     """Whether it reads the frequency, which only PMUs measure."""
     needs: Sequence[int] = ()
@@ -44,9 +46,9 @@ class Traits:
     needs_currents = False
     """Whether the PMUs at those buses must also measure the current in every branch."""
     twin_reads_phasors = True
-    """Whether the twin of a monitor that reads the frames gets the true phasors at the PMUs. They
-    take time to work out, so a monitor that has no use for them sets this to False. So does one
-    whose twin is to find the current in every branch from the true voltages."""
+    """Whether its twin, which is shown the truth, gets ``phasors`` when the monitor reads frames.
+    Set it to False to save the time if they are not used, or to have the twin work out every
+    branch's current from the true voltages."""
     watched_buses: Sequence[int] = ()
     """A notice names any of these buses whose voltage its source never shows."""
     first_wait: float | None = None

@@ -23,7 +23,10 @@ class Threshold:
 
 
 def ceiling(limit: float, hysteresis: float | None, usual: float) -> Threshold:
-    """Return an upper limit on a value that is never negative. See `hysteresis_within`."""
+    """Return an upper limit on a value that is never negative.
+
+    ``hysteresis`` is what the user gave, or None for the ``usual`` one. See `hysteresis_within`.
+    """
     if limit <= 0:
         raise InputError(f"with a limit of {limit:g}, an alarm could never clear", "Raise it.")
     return Threshold(limit, hysteresis_within(limit, hysteresis, usual), is_floor=False)
