@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 
+@pytest.mark.long
 def test_the_command_draws_and_ranks(cli):
     result = cli("margin", "ieee39", "--rank", 1, "--curves", "pv.html", "--json")
     loadings = {row["outage"]: round(row["max_loading"], 4) for row in result.json["outages"]}

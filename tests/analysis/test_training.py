@@ -9,6 +9,7 @@ from testbed.learning import load_model
 from testbed.studies import train
 
 
+@pytest.mark.long
 def test_the_command_writes_a_model_and_its_report(cli):
     result = cli("train", "tree", "ieee14", "--pmus", "1,14", "--cases", 400, "--json")
     assert result.json["test"] == load_model("tree.json").scores["test"]

@@ -68,6 +68,7 @@ def test_n_minus_1_is_every_branch_of_each_grid():
     assert plants == ["gen 2", "gen 3", "gen 6", "gen 8"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -28,6 +28,7 @@ def begun(tmp_path, monkeypatch):
     return numbers
 
 
+@pytest.mark.long
 def test_only_what_is_missing_or_damaged_is_run_again(begun, cli):
     def interrupt(done, total):
         if done == 2:

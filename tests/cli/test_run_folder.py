@@ -44,6 +44,7 @@ def test_a_failed_expectation_exits_with_1_and_a_collapse_with_0(cli):
     assert sorted(path.name for path in Path("runs").iterdir()) == ["starter-001", "starter-002"]
 
 
+@pytest.mark.long
 def test_an_existing_run_is_kept_unless_asked_and_other_files_always_are(cli):
     cli("run", *SHORT, "--out", "run")
     Path("run/notes.txt").write_text("mine")

@@ -19,6 +19,7 @@ def test_the_generator_draws_every_event_and_method_that_it_lists(tmp_path):
         assert found == set(methods)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(5))
 def test_a_random_scenario_gives_a_sound_run(seed, tmp_path):
     scenario = random_scenario(seed, tmp_path, QUICK_GRIDS)

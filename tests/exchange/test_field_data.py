@@ -36,6 +36,7 @@ def values(run, monitor):
     return run.table("monitors").query(f"monitor == '{monitor}'").value.to_numpy()
 
 
+@pytest.mark.long
 def test_a_real_capture_alarms_where_wireshark_sees_the_frequency_stray(cli):
     capture = shared_file("captures/C37.118_1PMU_UDP.pcap")
     fields = ["-Y", "synphasor.frtype == 0", "-T", "fields", "-e"]

@@ -13,6 +13,7 @@ def _in_this_process(monkeypatch):
     monkeypatch.setattr("testbed.parallel.WORTH_WORKERS", np.inf)
 
 
+@pytest.mark.long
 def test_the_neural_estimator_follows_an_angle_through_180_degrees(simulate):
     name = "pandapower:example_multivoltage"
     grid = load_grid(name)

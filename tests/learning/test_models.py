@@ -99,6 +99,7 @@ def test_the_neural_estimator_reaches_the_published_r_squared_with_under_27_inpu
     )
 
 
+@pytest.mark.long
 def test_it_also_learns_from_loads_alone():
     model, grid = (
         train("neural", "ieee14", cases=500, inputs="loads", hidden=8),
@@ -184,6 +185,7 @@ def test_a_model_is_refused_where_it_does_not_fit(refusal):
     assert "which no RTU measures" in refusal(rtus=[{"buses": [9]}], estimators=neural)
 
 
+@pytest.mark.long
 def test_a_model_fits_its_grid_as_a_run_saves_it_but_not_with_another_load(simulate):
     grid = load_grid(simulate().folder / "grid.json")
     assert TreeMonitor(grid, model=small("tree")).needs[:2] == [1, 14]

@@ -39,6 +39,7 @@ def _copy(sound, _in_scratch_folder):
     shutil.copytree(sound, ".", dirs_exist_ok=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("file", READERS)
 def test_it_reads_as_before_or_is_refused_by_its_cause(file):
     path, read = Path(file), READERS[file]

@@ -177,6 +177,7 @@ def test_odd_values_leave_a_sound_run(simulate, tmp_path):
     assert run.summary["actions"] == 3 * 5
 
 
+@pytest.mark.long
 def test_one_that_overwrites_all_it_is_given_harms_no_other(simulate):
     vandal = "class Base:\n    feed = 'both'\n    def __init__(self, grid): spoil(grid)\n"
     bodies = dict.fromkeys(SECTIONS, ("spoil(given)",))

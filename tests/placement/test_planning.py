@@ -48,6 +48,7 @@ def test_every_heuristic_sees_all_keeps_to_its_sites_and_repeats():
     assert results == compare("ieee30", **options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["spanning-tree", "annealing"])
 def test_a_heuristic_keeps_to_a_depth(method):
     placed = place("ieee57", method, depth=2)
@@ -238,6 +239,7 @@ def test_a_merged_site_needs_all_its_meters_and_costs_the_most_of_its_buses():
         assert 5 not in place("ieee14", reduce="transformers", costs=costs).buses
 
 
+@pytest.mark.long
 def test_a_line_with_unequal_shunts_is_not_taken_for_a_transformer():
     merged = place(shared_file("grids/v33_nordic44.raw"), reduce="transformers").reductions
     assert len(merged) == 12

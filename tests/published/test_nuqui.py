@@ -30,6 +30,7 @@ def test_depths_on_utility_a_are_the_proven_minima():
         assert least <= searched
 
 
+@pytest.mark.long
 def test_without_utility_a_a_public_grid_stands_in():
     result = study("nuqui-phases", quick=True)
     assert "--grid. ieee30 stands in" in result.summary["experiments"][0]["grid"]
@@ -61,6 +62,7 @@ def test_annealing_keeps_to_the_links_and_phases_only_grow():
     assert round(whole["PMUs"] * 0.14) >= max(3, pmus[0] + (dark[0] > 0))
 
 
+@pytest.mark.long
 def test_more_and_better_pmus_make_better_estimates():
     rows = {name: figures for name, *figures in table(study("nuqui-accuracy", quick=True))}
     assert rows["Partial: class 0.3"][0] > rows["Full: class 0.3"][0]
@@ -109,6 +111,7 @@ def test_trials_scatter_as_dense_algebra_predicts(pmus):
     assert found[0] == pytest.approx(np.sqrt((spread**2).sum(axis=1).mean()), rel=0.1)
 
 
+@pytest.mark.long
 def test_updating_leaves_the_error_of_the_last_scans_age():
     result = study("nuqui-ramp", quick=True)
     gains = {name: figures for name, *figures in table(result)}

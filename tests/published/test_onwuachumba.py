@@ -93,6 +93,7 @@ def test_the_networks_have_too_few_inputs_for_wls_and_are_tested_on_other_patter
     assert np.isin(tasks[0].use, (FIT, PRUNE)).sum() == (tasks[0].use == TEST).sum() == 56
 
 
+@pytest.mark.long
 def test_learned_estimates_beat_the_mean_and_noise_makes_them_worse():
     rows = rows_of(quick("neural"))
     assert [row[1] for row in rows] == 3 * list(neural.MODELS)

@@ -196,6 +196,7 @@ def test_any_value_anywhere_is_read_or_refused_in_words(path, junk):
     assert all(problem.cause and problem.file for problem in problems)
 
 
+@pytest.mark.long
 def test_a_typing_error_is_reported_without_importing_the_numerical_libraries():
     program = (
         "import sys; from testbed.cli import main\n"

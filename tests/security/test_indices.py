@@ -135,6 +135,7 @@ def test_each_part_of_the_criterion_can_make_a_state_insecure():
     assert alarms == [False, True, True, True]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("monitor", "options"),
     [

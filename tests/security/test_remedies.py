@@ -77,6 +77,7 @@ def test_the_least_shedding_is_as_small_as_a_search_of_all_splits_finds():
             assert monitor.assess(state(smaller)).value < wanted
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("controller", "first"),
     [
@@ -133,6 +134,7 @@ def test_blocked_taps_are_released_once_the_alarm_has_been_clear(simulate):
     assert actions(run) == [(1, "Block all tap changers"), (9, "Release all tap changers")]
 
 
+@pytest.mark.long
 def test_monitors_are_ranked_and_can_be_scored_against_another(simulate):
     run = simulate(
         grid="ieee39",

@@ -31,6 +31,7 @@ def highest_in_pandapower(net):
     return max(net[f"res_{kind}"].loading_percent.max() for kind in ("line", "trafo")) / 100
 
 
+@pytest.mark.long
 def test_loadings_are_pandapower_s(simulate):
     net = substation_network()
     net.trafo["vn_lv_kv"], net.line["df"], net.trafo3w["vn_mv_kv"] = 21.0, 0.8, 19.0

@@ -19,6 +19,7 @@ def logged(run, kind):
     return run.log[run.log.kind == kind].text.tolist()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("pmu_delay", "rtu_delay"), [(0, 0), (1.3, 0), (0.02, 2.5)])
 def test_every_estimator_follows_a_ramp_and_a_trip_whichever_feed_is_slower(
     simulate, pmu_delay, rtu_delay
@@ -139,6 +140,7 @@ def test_pseudo_measurements_bridge_an_outage(simulate):
     assert any(text.startswith("Assumes p at bus") for text in logged(run, "estimator"))
 
 
+@pytest.mark.long
 def test_updating_the_hybrids_coefficients_cuts_its_error_five_times():
     scores = testbed.run("morning-ramp", overrides={"duration": 60}).summary["estimators"]
     constant, updated, recomputed = (score["vm_rmse"] for score in scores.values())

@@ -46,6 +46,7 @@ def test_ideal_instruments_give_the_truth_through_every_kind_of_switching(
     assert run.vm("scada").loc[4.5, 20] == run.vm("stream").loc[4.5, 20] == 0
 
 
+@pytest.mark.long
 def test_both_estimators_work_on_coupled_buses_star_points_and_phase_shifts(simulate):
     pp.to_json(substation_network(), "grid.json")
     run = simulate(

@@ -166,6 +166,7 @@ def test_an_external_grid_holds_the_frequency_of_a_feeder(simulate, grid):
     assert alone.summary["frequency"]["lowest"] < load_grid(grid).frequency - 0.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("capacities", [("0", "0"), ("9999", "9999"), ("Inf", "Inf"), ("92", "60")])
 def test_placeholder_capacities_neither_collapse_nor_freeze_the_frequency(simulate, capacities):
     text = m_file().replace(" 1 400 0", f" 1 {capacities[0]} 0")

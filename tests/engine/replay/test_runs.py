@@ -116,6 +116,7 @@ def test_each_island_keeps_its_true_frequency(simulate):
     assert twins[0].max() > 60.2 > run.summary["frequency"]["highest"]
 
 
+@pytest.mark.long
 def test_a_window_starts_on_the_network_of_its_time(watched):
     part = testbed.replay(watched.folder, start="2.5 s", end=4)
     assert (part.summary["replay"]["start"], part.summary["end_time"]) == (2.5, 4)

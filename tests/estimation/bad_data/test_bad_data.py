@@ -65,6 +65,7 @@ def test_several_errors_are_named_with_their_sizes_and_the_truth_comes_back(meth
     assert error_of(found, truth) < 1e-7
 
 
+@pytest.mark.long
 @given(st.integers(0, 121), st.sampled_from([0, -1, 100, 138, 1000, -1e6, 1e20]))
 def test_a_wild_value_is_rejected_however_it_upsets_the_iteration(place, factor):
     truth = base("ieee14")

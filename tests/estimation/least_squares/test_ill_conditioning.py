@@ -49,6 +49,7 @@ def test_every_estimator_returns_the_state_of_a_feeder_with_very_short_lines(met
     assert not estimate.findings
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", [LinearEstimator, WlsEstimator])
 def test_noise_there_gives_the_errors_and_the_objective_that_are_promised(method):
     truth, random = street(), np.random.default_rng(1)

@@ -14,6 +14,7 @@ from tests.support import phasors, runpp_voltages
 PLAIN = {"zero_injection": False, "bad_data": False, "reference": "utc"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", ["case14", "case39", "case118"])
 def test_wls_equals_pandapowers_estimator_on_noisy_measurements(case):
     net, random, rows = getattr(pandapower.networks, case)(), np.random.default_rng(1), []

@@ -46,6 +46,7 @@ def test_the_pseudo_measurements_are_the_fewest_and_restore_the_whole(seed, shar
     assert error_of(restored, truth) < 1e-6
 
 
+@pytest.mark.long
 @given(*PLANS)
 def test_within_an_island_every_difference_of_angles_is_known(seed, share):
     truth = base("ieee30")

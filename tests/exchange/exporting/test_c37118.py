@@ -53,6 +53,7 @@ def test_wireshark_reads_the_stream(run):
     np.testing.assert_allclose(shown, expected, rtol=1e-6, atol=1e-3)
 
 
+@pytest.mark.long
 def test_a_large_fleet_is_split():
     scenario = {"grid": "ieee118", "duration": 0.06, "pmus": [{"buses": "all"}] * 2}
     run = testbed.run(scenario, "run", report=False)

@@ -68,6 +68,7 @@ def test_the_command_and_the_function_have_one_default_format(copy, cli):
     assert export(copy, "out")["format"] == DEFAULT_FORMAT
 
 
+@pytest.mark.long
 def test_units_agree_with_pandapower_on_a_grid_with_switches_and_star_points():
     pp.to_json(net := substation_network(), "yard.json")
     groups = [{"buses": "all", **IDEAL}]

@@ -128,6 +128,7 @@ def test_options_that_choose_a_start_change_nothing(options):
     assert (grid.notices, gap(solve_base_case(grid), wanted) < 1e-7) == ((), True)
 
 
+@pytest.mark.long
 def test_flow_follows_the_network_on_reactive_limits_and_names_what_it_does_not(cli):
     pp.set_user_pf_options(net := with_curve(), enforce_q_lims=True, ac=False)
     pp.to_json(net, "net.json")
@@ -168,6 +169,7 @@ def test_closing_what_lacks_data_changes_nothing_and_the_log_says_so(simulate, w
     assert run.log.text.str.contains("No effect, as it lacks data").any()
 
 
+@pytest.mark.long
 def test_an_older_file_with_controllers_is_read():
     ContinuousTapControl(net := substation_network(), 0, 1.0)
     net.format_version = net.version = "3.0.0"

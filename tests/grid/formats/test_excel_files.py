@@ -27,6 +27,7 @@ def saved(sheets):
     return "grid.xlsx"
 
 
+@pytest.mark.long
 def test_a_workbook_keeps_its_solution_and_coordinates():
     net = pandapower.networks.case14()
     grid = load_grid(saved(sheets_of(net)))
@@ -44,6 +45,7 @@ def test_a_workbook_edited_by_hand_reads_as_meant():
     assert abs(voltages(load_grid(saved(sheets))) - runpp_voltages(net)).max() < 1e-8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("rows", "line"), [([1], 3), (slice(None), 2)])
 @pytest.mark.parametrize(
     ("column", "cell"),

@@ -24,6 +24,7 @@ SOLUTIONS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("file", SOLUTIONS)
 def test_published_files_give_matpowers_solution(file):
     expected = pd.read_csv(shared_file(f"solutions/{SOLUTIONS[file]}.csv"))
@@ -32,6 +33,7 @@ def test_published_files_give_matpowers_solution(file):
     assert abs(voltages(grid) - phasors(expected.vm, expected.va)).max() < 1e-8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", TEXTS)
 @pytest.mark.parametrize(
     ("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r"), ("utf-16-be", " \r\r\n")]
@@ -106,6 +108,7 @@ def test_pandapower_solves_the_network_alike(kind):
     assert abs(runpp_voltages(net) - reference()).max() < 1e-8
 
 
+@pytest.mark.long
 def test_a_run_on_a_file_trips_a_circuit_by_its_id_and_opens_without_the_file(tmp_path):
     Path("four.raw").write_text(raw_file())
     events = [{"at": 1, "trip": {"branch": "30-10/b2"}}]

@@ -11,6 +11,7 @@ from tests.grid.samples import NAMES, loaded, m_file, reference, tables, voltage
 LAST = m_file().count("\n")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("statements", "factor"),
     [

@@ -22,6 +22,7 @@ def gap_to_own_voltages(grid):
     return abs(ours - theirs)[ours != 0].max()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "tolerance"),
     [
@@ -37,6 +38,7 @@ def test_solved_files_return_their_own_voltages(name, tolerance):
     assert abs(runpp_voltages(grid.source.net) - voltages(grid)).max() < 1e-8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "words"),
     [("v33_nordic44", "bus 5300, by 64.9 MW .* Each has a plant"), ("v33_frankenstein_70", "1005")],
@@ -64,6 +66,7 @@ def test_a_wrong_version_names_a_line_unless_the_layout_is_the_same(version):
             loaded(raw_file(version, label=label))
 
 
+@pytest.mark.long
 def test_a_file_that_stops_before_its_motors_says_so():
     text = raw_file().partition("0 / END OF GNE")[0]
     assert f"ends at line {text.count(chr(10))} with no Q" in said(loaded(text))
@@ -71,12 +74,14 @@ def test_a_file_that_stops_before_its_motors_says_so():
         loaded(text.rstrip() + ", BEGIN GNE DATA")
 
 
+@pytest.mark.long
 def test_stale_reactive_outputs_do_not_make_a_file_unsolved():
     grid = loaded(raw_file(solved=True))
     assert "solution" not in said(grid)
     assert gap_to_own_voltages(grid) < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("codes", "impedance", "first", "second"),
     [

@@ -39,6 +39,7 @@ WITH_RELEASED_LIMITS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("grid", "expected"), MATPOWER_WITHOUT_LIMITS.items())
 def test_without_limits(cli, grid, expected):
     found = cli("margin", grid, "--no-q-limits", "--json").json
@@ -70,6 +71,7 @@ def test_two_buses_match_the_closed_form(x, angle):
     assert find_margin(from_pandapower(net)).max_loading == pytest.approx(nose, rel=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     ["ieee14", *(pytest.param(name, marks=pytest.mark.long) for name in ("ieee39", "ieee57"))],

@@ -100,6 +100,7 @@ def measured_network(noise=0):
     return net
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("noise", [0, 1])
 def test_a_network_s_own_measurements_give_pandapower_s_estimate(cli, noise):
     net = measured_network(noise)
@@ -155,6 +156,7 @@ def test_one_call_plots_voltages_flows_and_monitors(simulate):
         run.plot("flow")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "command", ["flow", "margin", "place", "place --compare", "observe --pmus 1"]
 )

@@ -102,6 +102,7 @@ def test_the_wrong_breaker_stops_the_estimator_and_the_flows_give_it_away(idle):
     assert flows["4-12"] < 1 < 10 < flows["12-16"]
 
 
+@pytest.mark.long
 def test_only_the_right_branch_brings_the_estimator_back():
     commands = [{"at": at, "reclose": {"branch": b}} for at, b in ((40, "12-16"), (60, "4-12"))]
     run = play("exercise-wrong-breaker", *commands, duration=80)
