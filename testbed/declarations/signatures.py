@@ -61,8 +61,9 @@ def keys_as_options(
             else _ItsOwn()
         )
         scope = f" It is for {', '.join(fields)}." if len(fields) < len(sections) else ""
+        kind = type(default).__name__ if isinstance(default, int | float | str) else "Any"
         if key not in but:
             yield (
-                Parameter(key, Parameter.KEYWORD_ONLY, default=default),
+                Parameter(key, Parameter.KEYWORD_ONLY, default=default, annotation=kind),
                 f"{first.description}{scope}",
             )
