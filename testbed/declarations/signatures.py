@@ -16,9 +16,9 @@ Option = tuple[Parameter, str]
 """A keyword argument, and its meaning."""
 
 
-class _ItsOwn:
+class _VaryingDefault:
     def __repr__(self) -> str:
-        return "<its own>"
+        return "<varies>"
 
 
 def takes_options(options: Iterable[Option]) -> Callable[[Function], Function]:
@@ -47,7 +47,7 @@ def keys_as_options(
 ) -> Iterator[Option]:
     """Yield the keys of some alternative sections, each with the names of those that take it.
 
-    Where their defaults differ, or the key has no plain one, its default shows as ``<its own>``.
+    Where their defaults differ, or the key has no plain one, its default shows as ``<varies>``.
     """
     for key in dict.fromkeys(key for each in sections.values() for key in each.model_fields):
         fields = {
@@ -58,9 +58,9 @@ def keys_as_options(
         default = (
             first.default
             if is_plain and all(f.default == first.default for f in others)
-            else _ItsOwn()
+            else _VaryingDefault()
         )
-        scope = f" It is for {', '.join(fields)}." if len(fields) < len(sections) else ""
+        scope = f" It applies only to: {', '.join(fields)}." if len(fields) < len(sections) else ""
         kind = type(default).__name__ if isinstance(default, int | float | str) else "Any"
         if key not in but:
             yield (
