@@ -28,8 +28,10 @@ class Twin(MonitorCaller):
 
     def __init__(self, name: str, scenario: Scenario, centre: ControlCentre, field: Field) -> None:
         first, monitor = centre.monitors[name], centre.factory.make(scenario.monitors[name])
-        super().__init__(name, 0, field.clock, field.recorder, monitor, first.interval)
+        delay = 0  # A twin takes no simulated time to compute.
+        super().__init__(name, delay, field.clock, field.recorder, monitor, first.interval)
         if self._wants_every_frame:
+            # It gets the same frames as the first instance, so it assesses at the same ones.
             self._throttle = Throttle(ticks(first.period))
         self._frames = Throttle(first.source_interval * SECOND)
         reads_frames = scenario.source_of(name) not in scenario.estimators

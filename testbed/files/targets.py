@@ -21,7 +21,7 @@ def check_file(file: Path | None, overwrite: bool, *suffixes: str) -> None:
         return
     if file.suffix.lower() not in suffixes:
         fix = f"End it in {' or '.join(suffixes)}."
-        raise InputError("this is not a name for it", fix, str(file))
+        raise InputError("the file's name does not end as its format requires", fix, str(file))
     if file.is_dir() or (file.exists() and not overwrite):
         raise InputError("this already exists", "Choose another, or add --overwrite.", str(file))
     if not file.parent.is_dir():
